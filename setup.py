@@ -1,0 +1,17 @@
+from glob import glob
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+setup(
+    name="vo_ros",
+    packages=find_packages(include=["vo_ros", "vo_ros.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/vo_ros"]),
+        ("share/vo_ros", ["package.xml"]),
+        *[
+            (f"share/vo_ros/{folder}", sorted(path for path in glob(f"{folder}/*") if Path(path).is_file()))
+            for folder in ("launch", "config", "rviz")
+        ],
+    ],
+)

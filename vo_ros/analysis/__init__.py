@@ -1,0 +1,1 @@
+"""Trajectory files, scores, plots and the input check."""

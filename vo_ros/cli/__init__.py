@@ -1,0 +1,1 @@
+"""The vo-ros command line, one file per command."""

@@ -1,0 +1,1 @@
+"""From sensor data to measurements: rectification, the gyro, edges, keypoints and descriptors."""

@@ -1,0 +1,121 @@
+"""Rectification: from calibrated cameras to ideal ones whose rows match."""
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import Camera, RectifiedRig, Rig
+from vo_ros.geometry.poses import invert
+
+_SAME_PIXEL = 1e-3  # px; cameras that differ from the ideal by less are not resampled
+_MAX_TANGENT = 1.5  # of half the field of view: a pinhole stretches a fisheye's rim beyond use
+_BORDER_SAMPLES = 64  # per side of the image
+_ZOOM_STEP = 1.005
+
+
+class Rectifier:
+    """Resamples frames with maps that are computed once.
+
+    The rectified x axis runs along the baseline. A rig with one camera above the other therefore
+    comes out turned by a quarter, and every later stage sees a horizontal one.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self._cameras = [rig.left] if rig.right is None else [rig.left, rig.right]
+        rotations = _rectifying_rotations(rig)
+        self.rig = _ideal_rig(self._cameras, rotations, rig.baseline)
+        self._maps = [_maps(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
+
+    def rectify(self, frame: Frame) -> Frame:
+        images = []
+        for image, camera, maps in zip((frame.left, frame.right), self._cameras, self._maps, strict=False):
+            if image is None:
+                raise InputError("the frame has no right image; give both images, or use the method mono")
+            if image.ndim != 2 or image.dtype != np.uint8:
+                raise InputError(f"the image is {image.dtype} of shape {image.shape}; convert it to 8-bit grey")
+            if image.shape[::-1] != camera.size:
+                raise InputError(
+                    f"the image is {image.shape[1]}x{image.shape[0]} but the calibration is for "
+                    f"{camera.width}x{camera.height}; calibrate at the size in use"
+                )
+            if maps is None:
+                # Kernels are compiled for one kind of array; any other kind would compile them again.
+                images.append(np.require(image, requirements="CW"))
+            else:
+                images.append(cv2.remap(image, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
+        return Frame(frame.stamp, *images)
+
+
+def _rectifying_rotations(rig: Rig) -> list[Array]:
+    """R_rect_camera of each camera: x along the baseline, z as near both optical axes as that allows."""
+    if rig.right is None or rig.T_right_left is None:
+        return [np.eye(3)]
+    T_left_right = invert(rig.T_right_left)
+    x = T_left_right[:3, 3] / rig.baseline
+    if x[0] < -abs(x[1]):
+        raise InputError("the right camera is on the left (negative baseline); swap the cameras or their calibrations")
+    ahead = np.array([0.0, 0.0, 1.0]) + T_left_right[:3, 2]
+    y = np.cross(ahead, x)
+    if np.linalg.norm(y) < 1.0:
+        raise InputError("the cameras do not look the same way across their baseline; check the stereo calibration")
+    y /= np.linalg.norm(y)
+    R_rect_left = np.array([x, y, np.cross(x, y)])
+    return [R_rect_left, R_rect_left @ T_left_right[:3, :3]]
+
+
+def _ideal_rig(cameras: list[Camera], rotations: list[Array], baseline: float) -> RectifiedRig:
+    """The widest view, at the left camera's pixel count, in which every pixel is real in each camera."""
+    left, R_rect_left = cameras[0], rotations[0]
+    on_its_side = abs(R_rect_left[0, 1]) > abs(R_rect_left[0, 0])
+    width, height = left.size[::-1] if on_its_side else left.size
+    middle = np.array([width - 1, height - 1]) / 2
+    # Keep the principal point as far from the image's middle as the left camera has it.
+    offset = left.matrix[:2, 2] - (np.array(left.size) - 1) / 2
+    cx, cy = middle + np.round(R_rect_left[:2, :2]) @ offset
+    focal = float(left.matrix[0, 0] + left.matrix[1, 1]) / 2
+
+    def rig_at(zoom: float) -> RectifiedRig:
+        return RectifiedRig(width, height, focal * zoom, float(cx), float(cy), baseline, R_rect_left)
+
+    def is_real(zoom: float) -> bool:
+        return all(_covers(camera, R, rig_at(zoom)) for camera, R in zip(cameras, rotations, strict=True))
+
+    if all(camera.is_ideal for camera in cameras) and is_real(1.0):
+        return rig_at(1.0)
+    # Zooms come from a fixed ladder, so that one rig, rounded differently by each file format, gets one view.
+    for step in range(int(np.log(0.5) / np.log(_ZOOM_STEP)), int(np.log(3.0) / np.log(_ZOOM_STEP))):
+        zoom = _ZOOM_STEP**step
+        if middle.max() <= _MAX_TANGENT * focal * zoom and is_real(zoom):
+            return rig_at(zoom)
+    raise InputError("the cameras share almost no view after rectification; check the calibration")
+
+
+def _source_pixels(camera: Camera, R_rect_camera: Array, rig: RectifiedRig, inset: float = 0.0) -> tuple[Array, Array]:
+    """Pixels along the rectified image's border, and where `camera` sees them."""
+    along = np.linspace(0.0, 1.0, _BORDER_SAMPLES)
+    sides = [np.column_stack((along, np.full_like(along, end))) for end in (0.0, 1.0)]
+    unit_border = np.vstack(sides + [side[:, ::-1] for side in sides])
+    border = (inset + (1 - 2 * inset) * unit_border) * (rig.width - 1, rig.height - 1)
+    return border, camera.project(rig.rays(border) @ R_rect_camera)
+
+
+def _covers(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> bool:
+    _, pixels = _source_pixels(camera, R_rect_camera, rig)
+    if not ((pixels >= -0.5) & (pixels <= np.array(camera.size) - 0.5)).all():
+        return False
+    # Far outside its calibrated view a polynomial lens folds back into the image.
+    _, inner = _source_pixels(camera, R_rect_camera, rig, inset=0.01)
+    centre = camera.matrix[:2, 2]
+    return bool((np.linalg.norm(pixels - centre, axis=1) > np.linalg.norm(inner - centre, axis=1)).all())
+
+
+def _maps(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> tuple[Array, Array] | None:
+    """The maps for `cv2.remap`, or None where the camera is the ideal one already."""
+    border, pixels = _source_pixels(camera, R_rect_camera, rig)
+    size = (rig.width, rig.height)
+    if camera.size == size and np.abs(border - pixels).max() < _SAME_PIXEL:
+        return None
+    make = cv2.fisheye.initUndistortRectifyMap if camera.model == "equidistant" else cv2.initUndistortRectifyMap
+    return make(camera.matrix, camera.distortion, R_rect_camera, rig.matrix, size, cv2.CV_16SC2)

@@ -1,0 +1,1 @@
+"""Poses, cameras, triangulation, RANSAC and bundle adjustment."""

@@ -1,0 +1,1 @@
+"""The estimators, and the pipeline that chains the stages."""

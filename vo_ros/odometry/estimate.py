@@ -1,0 +1,53 @@
+"""What every estimator takes beside its images, and what it gives out."""
+
+import enum
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.frames import Frame
+
+
+class State(str, enum.Enum):
+    INITIALISING = "initialising"
+    TRACKING = "tracking"
+    LOST = "lost"
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """Other sensors' view of the left camera's motion since the last frame that was tracked."""
+
+    gyro_turn: Array | None = None  # R_previous_current, with the gyro's bias still in it
+    guess: Array | None = None  # T_previous_current, such as from wheel odometry
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The left camera's optical frame, as calibrated, at one frame. The origin is that frame at the start."""
+
+    stamp: int  # ns
+    state: State
+    pose: Array  # 4x4 T_origin_camera
+    pose_covariance: Array  # 6x6, of the position and of small turns about the origin's axes
+    twist: Array  # (6,) m/s and rad/s in the camera's frame
+    twist_covariance: Array  # 6x6
+    features: int = 0
+    score: float = 0.0  # 0 to 1: how much of the scene agrees with the pose
+    points: Array = field(default_factory=lambda: np.empty((0, 3)))  # added to the map by this frame, in the origin
+    warnings: tuple[str, ...] = ()  # what is wrong now, each with its remedy
+    milliseconds: dict[str, float] = field(default_factory=dict)  # by stage
+
+
+class Estimator(ABC):
+    """Rectified frames in, poses out. To start again, make a new one."""
+
+    @abstractmethod
+    def track(self, frame: Frame, hints: Hints) -> Estimate:
+        """Estimate the pose at `frame`, whose stamp is later than the last one's."""
+
+    def debug_image(self) -> Array | None:
+        """A BGR picture of the last frame's matches, drawn only when asked for."""
+        return None

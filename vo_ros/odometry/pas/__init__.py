@@ -1,0 +1,1 @@
+"""Perspective Alignment Search over 1D stereo edges."""

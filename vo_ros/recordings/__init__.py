@@ -1,0 +1,1 @@
+"""Data-set and bag readers, calibration files and the simulator."""
