@@ -42,7 +42,7 @@ class Rectifier:
                 )
             if maps is None:
                 # Kernels are compiled for one kind of array; any other kind would compile them again.
-                images.append(np.require(image, requirements="CW"))
+                images.append(np.require(image, requirements=("C", "W")))
             else:
                 images.append(cv2.remap(image, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
         return Frame(frame.stamp, *images)

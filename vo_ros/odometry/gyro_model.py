@@ -51,7 +51,7 @@ class GyroModel:
         error = rotation_log(gyro_turn) - self.bias * elapsed - seen
         self._bias_variance += _BIAS_WALK**2 * elapsed
         # A wild error is given a wide variance, so that one glitch cannot move the bias.
-        variance = max(self.sigma(elapsed) ** 2, error @ error / _OUTLIER_SIGMAS**2)
+        variance = max(self.sigma(elapsed) ** 2, float(error @ error) / _OUTLIER_SIGMAS**2)
         gain = self._bias_variance * elapsed / variance
         self.bias = self.bias + gain * error
         self._bias_variance *= 1.0 - gain * elapsed

@@ -9,7 +9,7 @@ from vo_ros.base.settings import Settings, Value
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimator
 
-METHOD_NAMES = ("pas",)
+METHOD_NAMES = ("pas", "keyframe", "mer", "mono")
 
 
 @dataclass(frozen=True)
