@@ -1,0 +1,161 @@
+"""How far an estimate is from the truth. No scale is ever fitted."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import to_seconds, to_stamp
+from vo_ros.base.errors import InputError
+from vo_ros.geometry.poses import make_pose, rotation_exp, rotation_log, transform
+from vo_ros.geometry.trajectory import Trajectory
+
+SHORT_LENGTHS = (20.0, 40.0, 60.0, 80.0, 100.0)  # m
+KITTI_LENGTHS = (100.0, 200.0, 300.0, 400.0, 500.0, 600.0, 700.0, 800.0)  # m
+KITTI_STEP = 10  # frames between the starts of segments
+
+_SAME_INSTANT = to_stamp(0.01)
+_MAX_TRUTH_GAP = to_stamp(0.25)  # over a longer gap, interpolated truth is no truth
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The mean error at the end of a segment, per length. It is NaN where no segment fits the path."""
+
+    percent: float
+    degrees_per_metre: float
+    segments: int
+    lengths: tuple[float, ...]  # m
+
+
+@dataclass(frozen=True)
+class Scores:
+    drift: Drift
+    ate: float  # m; root mean square of the position error after a rigid alignment
+    axis_errors: tuple[float, ...]  # m; root mean square along the first camera's x, y and z, with no alignment
+    final_error: float  # m; at the last pose, with no alignment
+    path_length: float  # m, of the truth
+    poses: int  # that had truth
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with the units in the names."""
+        measured = self.drift.segments > 0
+        return {
+            "drift_percent": self.drift.percent if measured else None,
+            "drift_deg_per_m": self.drift.degrees_per_metre if measured else None,
+            "segments": self.drift.segments,
+            "segment_lengths_m": list(self.drift.lengths),
+            "ate_m": self.ate,
+            "axis_errors_m": dict(zip("xyz", self.axis_errors, strict=True)),
+            "final_error_m": self.final_error,
+            "path_length_m": self.path_length,
+            "scored_poses": self.poses,
+        }
+
+
+def score(estimate: Trajectory, truth: Trajectory, lengths: Sequence[float] | None = None) -> Scores:
+    """Every score of `estimate`. Without `lengths`, a path that is long enough gets KITTI's, any other 20 to 100 m."""
+    poses, true_poses = associate(estimate, truth)
+    path_length = float(distances_along(true_poses)[-1])
+    if lengths is None:
+        lengths = KITTI_LENGTHS if path_length > KITTI_LENGTHS[-1] else SHORT_LENGTHS
+    errors = from_first(poses)[:, :3, 3] - from_first(true_poses)[:, :3, 3]
+    return Scores(
+        drift=drift(poses, true_poses, lengths),
+        ate=absolute_error(poses, true_poses),
+        axis_errors=tuple(np.sqrt(np.mean(errors**2, axis=0)).tolist()),
+        final_error=float(np.linalg.norm(errors[-1])),
+        path_length=path_length,
+        poses=len(poses),
+    )
+
+
+def drift(poses: Array, true_poses: Array, lengths: Sequence[float] = SHORT_LENGTHS, step: int | None = None) -> Drift:
+    """KITTI's odometry measure on paired (n, 4, 4) poses.
+
+    A segment starts at every `step`th frame: by default every frame, or every tenth, as in KITTI,
+    where no length is under 100 m.
+    """
+    if not lengths or not all(0 < length < math.inf for length in lengths):
+        raise InputError("segment lengths must be positive; give metres, such as 20,40,60")
+    step = step or (KITTI_STEP if min(lengths) >= KITTI_LENGTHS[0] else 1)
+    travelled = distances_along(true_poses)
+    first, length = (grid.ravel() for grid in np.meshgrid(np.arange(0, len(poses), step), lengths))
+    last = np.searchsorted(travelled, travelled[first] + length, side="right")
+    first, last, length = (values[last < len(poses)] for values in (first, last, length))
+    if not len(first):
+        return Drift(math.nan, math.nan, 0, tuple(lengths))
+
+    inverse = np.linalg.inv  # not the transpose: rotations read from text are not quite orthonormal
+    errors = inverse(inverse(poses[first]) @ poses[last]) @ inverse(true_poses[first]) @ true_poses[last]
+    shifts = np.linalg.norm(errors[:, :3, 3], axis=1)
+    turns = np.arccos(np.clip((np.trace(errors[:, :3, :3], axis1=1, axis2=2) - 1) / 2, -1.0, 1.0))
+    return Drift(100 * float(np.mean(shifts / length)), math.degrees(np.mean(turns / length)), len(first), (*lengths,))
+
+
+def pooled(drifts: Iterable[Drift]) -> Drift:
+    """The mean over the segments of several recordings."""
+    measured = [each for each in drifts if each.segments]
+    if not measured:
+        return Drift(math.nan, math.nan, 0, ())
+    counts = [each.segments for each in measured]
+    means = np.average([(each.percent, each.degrees_per_metre) for each in measured], axis=0, weights=counts)
+    lengths = sorted({length for each in measured for length in each.lengths})
+    return Drift(float(means[0]), float(means[1]), sum(counts), tuple(lengths))
+
+
+def absolute_error(poses: Array, true_poses: Array) -> float:
+    """The ATE in metres of paired (n, 4, 4) poses, after the rigid alignment that makes it least."""
+    positions, true_positions = poses[:, :3, 3], true_poses[:, :3, 3]
+    centre, true_centre = positions.mean(axis=0), true_positions.mean(axis=0)
+    u, _, vt = np.linalg.svd((true_positions - true_centre).T @ (positions - centre))
+    rotation = u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
+    aligned = transform(make_pose(rotation, true_centre - rotation @ centre), positions)
+    return float(np.sqrt(np.mean(np.sum((aligned - true_positions) ** 2, axis=1))))
+
+
+def associate(estimate: Trajectory, truth: Trajectory) -> tuple[Array, Array]:
+    """The estimated poses that have truth, and the truth at their stamps. Without stamps, poses pair by order."""
+    if not len(estimate) or not len(truth):
+        raise InputError("a trajectory has no poses; there is nothing to score")
+    if estimate.stamps is None or truth.stamps is None:
+        if len(estimate) != len(truth):
+            raise InputError(
+                f"the estimate has {len(estimate)} poses and the truth {len(truth)}, and without stamps they "
+                "pair by order; give files of equal length, or both in TUM format"
+            )
+        return estimate.poses, truth.poses
+    true_poses = [_pose_at(truth.stamps, truth.poses, int(stamp)) for stamp in estimate.stamps]
+    known = [index for index, pose in enumerate(true_poses) if pose is not None]
+    if not known:
+        spans = [f"{to_seconds(s[0]):.3f} to {to_seconds(s[-1]):.3f} s" for s in (estimate.stamps, truth.stamps)]
+        raise InputError(
+            f"no stamp of the estimate ({spans[0]}) is near one of the truth ({spans[1]}); put both on one clock"
+        )
+    return estimate.poses[known], np.array([true_poses[index] for index in known])
+
+
+def distances_along(poses: Array) -> Array:
+    """(n,) metres travelled up to each pose."""
+    steps = np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1)
+    return np.concatenate(([0.0], np.cumsum(steps)))
+
+
+def from_first(poses: Array) -> Array:
+    """(n, 4, 4) poses relative to the first of them."""
+    return np.linalg.inv(poses[0]) @ poses
+
+
+def _pose_at(stamps: Array, poses: Array, stamp: int) -> Array | None:
+    after = min(int(np.searchsorted(stamps, stamp)), len(stamps) - 1)
+    before = max(after - 1, 0)
+    start, end = int(stamps[before]), int(stamps[after])
+    if start < stamp < end and end - start <= _MAX_TRUTH_GAP:
+        share, first, second = (stamp - start) / (end - start), poses[before], poses[after]
+        turn = rotation_exp(share * rotation_log(first[:3, :3].T @ second[:3, :3]))
+        return make_pose(first[:3, :3] @ turn, (1 - share) * first[:3, 3] + share * second[:3, 3])
+    gap, nearest = min((abs(stamp - start), before), (abs(stamp - end), after))
+    return poses[nearest] if gap <= _SAME_INSTANT else None
