@@ -1,0 +1,180 @@
+"""The inner loops of bundle adjustment.
+
+A pose moves by a small step in its own frame, translation first; a point moves in the world.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import kernel
+
+Vector = tuple[float, float, float]
+
+_NEAREST_DEPTH = 1e-6
+_BEHIND_ERROR = 100.0  # sigmas charged for a point behind the camera, so that no step gains by hiding one
+_LEAST_PIVOT = 1e-150
+_MAX_RANGE_FACTOR = 4.0  # by which one step may change a point's distance
+
+
+class Problem(NamedTuple):
+    intrinsics: tuple[float, float, float, float]  # focal, cx, cy, focal times baseline
+    pose_of: Array  # (n,) int64
+    point_of: Array  # (n,) int64
+    measured: Array  # (n, 3) u, v, disparity
+    information: Array  # (n, 4) uu, uv, vv, disparity
+    fixed_poses: int
+    free_points: Array  # (m,) bool
+    loss_scale: float
+
+
+class System(NamedTuple):
+    """The normal equations of f free poses and m points. The last column of each block is the gradient."""
+
+    poses: Array  # (6f, 6f + 1)
+    points: Array  # (m, 3, 4)
+    coupling: Array  # (6f + 1, 3, m); its last row is filled by `eliminate_points`
+    errors: Array  # (n,) sigmas
+
+
+@kernel
+def _row(slope: Vector, point: Vector, pose: Array, residual: float) -> tuple[float, ...]:
+    """A residual's derivatives by pose (6) and by point (3), then itself. `slope` is by the camera-frame `point`."""
+    a, b, c = slope
+    x, y, z = point
+    return (
+        -a,
+        -b,
+        -c,
+        b * z - c * y,
+        c * x - a * z,
+        a * y - b * x,
+        pose[0, 0] * a + pose[0, 1] * b + pose[0, 2] * c,
+        pose[1, 0] * a + pose[1, 1] * b + pose[1, 2] * c,
+        pose[2, 0] * a + pose[2, 1] * b + pose[2, 2] * c,
+        residual,
+    )
+
+
+@kernel
+def linearise(problem: Problem, poses: Array, points: Array, system: System) -> float:
+    """Add every observation to a zeroed `system`, and return the cost under the Cauchy loss."""
+    focal, cx, cy, focal_baseline = problem.intrinsics
+    measured, information = problem.measured, problem.information
+    pose_blocks, point_blocks, coupling, errors = system
+    scale = problem.loss_scale**2
+    gradient = len(pose_blocks)
+    cost = 0.0
+    for k in range(len(measured)):
+        index, m = problem.pose_of[k], problem.point_of[k]
+        pose = poses[index]
+        dx, dy, dz = points[m, 0] - pose[0, 3], points[m, 1] - pose[1, 3], points[m, 2] - pose[2, 3]
+        x = pose[0, 0] * dx + pose[1, 0] * dy + pose[2, 0] * dz
+        y = pose[0, 1] * dx + pose[1, 1] * dy + pose[2, 1] * dz
+        z = pose[0, 2] * dx + pose[1, 2] * dy + pose[2, 2] * dz
+        if not z > _NEAREST_DEPTH:
+            errors[k] = np.inf
+            cost += scale * math.log1p(_BEHIND_ERROR**2 / scale)
+            continue
+
+        # Whitening by the information's Cholesky factor leaves three independent residuals of unit variance.
+        uu = math.sqrt(information[k, 0])
+        uv = information[k, 1] / max(uu, _LEAST_PIVOT)
+        vv = math.sqrt(max(information[k, 2] - uv * uv, 0.0))
+        dd = math.sqrt(information[k, 3])
+        q = 1.0 / z
+        f = focal * q
+        du, dv = f * x + cx - measured[k, 0], f * y + cy - measured[k, 1]
+        point = (x, y, z)
+        a = _row((uu * f, uv * f, -f * q * (uu * x + uv * y)), point, pose, uu * du + uv * dv)
+        b = _row((0.0, vv * f, -f * q * vv * y), point, pose, vv * dv)
+        c = _row((0.0, 0.0, -dd * focal_baseline * q * q), point, pose, dd * (focal_baseline * q - measured[k, 2]))
+        square = a[9] ** 2 + b[9] ** 2 + c[9] ** 2
+        errors[k] = math.sqrt(square)
+        cost += scale * math.log(1.0 + square / scale)
+        weight = scale / (scale + square)
+
+        free_point = problem.free_points[m]
+        if free_point:
+            for i in range(3):
+                for j in range(i, 4):
+                    point_blocks[m, i, j] += weight * (a[6 + i] * a[6 + j] + b[6 + i] * b[6 + j] + c[6 + i] * c[6 + j])
+        if index < problem.fixed_poses:
+            continue
+        start = 6 * (index - problem.fixed_poses)
+        for i in range(6):
+            row, wa, wb, wc = np.uint64(start + i), weight * a[i], weight * b[i], weight * c[i]
+            for j in range(6):
+                pose_blocks[row, np.uint64(start + j)] += wa * a[j] + wb * b[j] + wc * c[j]
+            pose_blocks[row, gradient] += wa * a[9] + wb * b[9] + wc * c[9]
+            if free_point:
+                for j in range(3):
+                    coupling[row, j, m] += wa * a[6 + j] + wb * b[6 + j] + wc * c[6 + j]
+    return cost
+
+
+@kernel
+def eliminate_points(system: System, offsets: Array) -> None:
+    """Turn `system.poses` into its Schur complement.
+
+    Each point's block becomes its Cholesky factor, with the diagonal inverted, and the coupling is
+    whitened by it. `offsets` (m, 3) lead from a camera that sees the point to the point.
+    """
+    pose_blocks, blocks, coupling, _ = system
+    size, count = len(pose_blocks), len(blocks)
+    for m in range(count):
+        # Damping by the point's own distance holds one that has no parallax, and no other.
+        damping = 1.0 / max(offsets[m, 0] ** 2 + offsets[m, 1] ** 2 + offsets[m, 2] ** 2, _NEAREST_DEPTH**2)
+        for i in range(3):
+            pivot = blocks[m, i, i]
+            for k in range(i):
+                pivot -= blocks[m, k, i] ** 2
+            blocks[m, i, i] = 1.0 / math.sqrt(max(pivot, 0.0) + damping)
+            for j in range(i + 1, 3):
+                if i > 0:
+                    blocks[m, i, j] -= blocks[m, 0, i] * blocks[m, 0, j]
+                blocks[m, i, j] *= blocks[m, i, i]
+            coupling[size, i, m] = blocks[m, i, 3]
+    for row in range(size + 1):
+        for m in range(count):
+            a = coupling[row, 0, m] * blocks[m, 0, 0]
+            b = (coupling[row, 1, m] - blocks[m, 0, 1] * a) * blocks[m, 1, 1]
+            c = (coupling[row, 2, m] - blocks[m, 0, 2] * a - blocks[m, 1, 2] * b) * blocks[m, 2, 2]
+            coupling[row, 0, m], coupling[row, 1, m], coupling[row, 2, m] = a, b, c
+    for i in range(size):
+        for j in range(i, size + 1):
+            total = 0.0
+            for k in range(3):
+                for m in range(count):
+                    total += coupling[i, k, m] * coupling[j, k, m]
+            pose_blocks[i, j] -= total
+            if j < size:
+                pose_blocks[j, i] = pose_blocks[i, j]
+
+
+@kernel
+def move_points(system: System, pose_step: Array, share: float, offsets: Array, points: Array) -> None:
+    """Move `points` by `share` of the step that goes with `pose_step`, after `eliminate_points`.
+
+    Along its ray a point moves in inverse distance, in which its projections are nearly linear.
+    """
+    _, blocks, coupling, _ = system
+    size = len(pose_step)
+    for m in range(len(points)):
+        a, b, c = coupling[size, 0, m], coupling[size, 1, m], coupling[size, 2, m]
+        for row in range(size):
+            a += coupling[row, 0, m] * pose_step[row]
+            b += coupling[row, 1, m] * pose_step[row]
+            c += coupling[row, 2, m] * pose_step[row]
+        dz = -share * c * blocks[m, 2, 2]
+        dy = (-share * b - blocks[m, 1, 2] * dz) * blocks[m, 1, 1]
+        dx = (-share * a - blocks[m, 0, 1] * dy - blocks[m, 0, 2] * dz) * blocks[m, 0, 0]
+        x, y, z = offsets[m, 0], offsets[m, 1], offsets[m, 2]
+        along = (x * dx + y * dy + z * dz) / max(x * x + y * y + z * z, _NEAREST_DEPTH**2)
+        factor = 1.0 / min(max(1.0 - along, 1.0 / _MAX_RANGE_FACTOR), _MAX_RANGE_FACTOR)
+        stretch = factor * (1.0 - along) - 1.0
+        points[m, 0] += factor * dx + stretch * x
+        points[m, 1] += factor * dy + stretch * y
+        points[m, 2] += factor * dz + stretch * z
