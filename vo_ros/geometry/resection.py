@@ -31,9 +31,12 @@ def resect(
 
 
 def reprojection_errors(rig: RectifiedRig, T_camera_world: Array, points: Array, pixels: Array) -> Array:
-    """(k, n) pixel distances under each of (k, 4, 4) poses; infinite behind the camera."""
+    """(k, n) pixel distances under each of (k, 4, 4) poses; infinite behind the camera.
+
+    `pixels` is (n, 2), or (k, n, 2) where each pose has its own.
+    """
     x, y, z = (T_camera_world[:, :3, :3] @ points.T + T_camera_world[:, :3, 3:]).transpose(1, 0, 2)
     ahead = z > 0
     scale = rig.focal / np.where(ahead, z, 1.0)
-    du, dv = scale * x + (rig.cx - pixels[:, 0]), scale * y + (rig.cy - pixels[:, 1])
+    du, dv = scale * x + (rig.cx - pixels[..., 0]), scale * y + (rig.cy - pixels[..., 1])
     return np.where(ahead, np.sqrt(du * du + dv * dv), np.inf)
