@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.frontend.boxes import Box
 from vo_ros.frontend.frames import Frame
 
 
@@ -22,6 +23,7 @@ class Hints:
 
     gyro_turn: Array | None = None  # R_previous_current, with the gyro's bias still in it
     guess: Array | None = None  # T_previous_current, such as from wheel odometry
+    boxes: tuple[Box, ...] = ()  # what a detector saw in this frame
 
 
 @dataclass(frozen=True, eq=False)
