@@ -24,8 +24,10 @@ UNKNOWN_VARIANCE = 9999.0  # the value by which ROS odometry sources say "do not
 LOST = "tracking is lost; check that the cameras are uncovered and see a lit scene with some structure"
 
 _COAST_TIME = 1.0  # s at the last velocity while lost; then the pose holds
+_BLEND_TIME = 1.0  # s over which the output takes in what a recovery corrects, so that it does not jump
 _ANGULAR_ACCELERATION = 6.0  # rad/s^2
 _MAX_TURN_RATE = 1.5  # rad/s
+_LEAST_SIGMA = 1e-6  # m and rad; keeps a prior finite when no time has passed
 _GUESS_SLIP = 0.3  # share of a guessed step by which wheels may be wrong
 
 
@@ -44,6 +46,11 @@ class Prediction:
     turn_sigma: float  # rad; the standard deviation of the orientation's error
     from_gyro: bool = False
 
+    @property
+    def sigmas(self) -> Array:
+        """(6,) standard deviations of the pose, for a prior."""
+        return np.repeat((self.reach / 3, self.turn_sigma), 3) + _LEAST_SIGMA
+
 
 class MotionModel:
     """Call `predict` once a frame, then one of `tracked`, `lost` and `initialising`.
@@ -57,11 +64,13 @@ class MotionModel:
         self._T_rect_left = make_pose(R_rect_left)
         self._rect_to_left = np.kron(np.eye(2), R_rect_left.T)
         self._gyro = GyroModel()
-        self.pose = np.eye(4)  # T_world_camera at the last frame given out
+        self.pose = np.eye(4)  # T_world_camera at the last frame
         self.elapsed = 0.0  # s from that frame to the one being predicted
         self._covariance = np.zeros((6, 6))
         self._velocity: Array | None = None  # (6,) in the camera's frame
         self._unseen = 0.0  # s for which the pose has not been measured
+        self._lag = np.zeros(6)  # from the pose to the one given out, in the camera's frame
+        self._lag_time = 0.0  # s until that is gone
         self._stamp: int | None = None
         self._gyro_turn: Array | None = None
         self._predictions: list[Prediction] = []
@@ -74,6 +83,9 @@ class MotionModel:
         """Where to look for the camera, the likeliest place first. The last one uses no hint."""
         self.elapsed = 0.0 if self._stamp is None else to_seconds(stamp - self._stamp)
         self._stamp = stamp
+        if self._lag_time:
+            remaining = max(self._lag_time - self.elapsed, 0.0)
+            self._lag, self._lag_time = self._lag * (remaining / self._lag_time), remaining
         plain = self._extrapolated()
         step, reach, turn_sigma = invert(self.pose) @ plain.pose, plain.reach, plain.turn_sigma
         if hints.guess is not None:
@@ -105,6 +117,9 @@ class MotionModel:
             self._velocity = pose_to_vector(step) / self.elapsed
             if self._gyro_turn is not None:
                 self._gyro.learn(self._gyro_turn, step[:3, :3], self.elapsed)
+        elif self._unseen:
+            coasted = self._predictions[0].pose @ pose_from_vector(self._lag)
+            self._lag, self._lag_time = pose_to_vector(invert(pose) @ coasted), _BLEND_TIME
         self._unseen = 0.0
         self._advance(pose, step_covariance)
         return self._estimate(State.TRACKING, step_covariance / self.elapsed**2 if measured else None, details)
@@ -157,10 +172,11 @@ class MotionModel:
         if self._gyro_turn is not None and self._gyro.disagrees:
             details["warnings"] = (*details.get("warnings", ()), DISAGREEMENT)
         assert self._stamp is not None, "predict comes first"
+        pose = self.pose @ pose_from_vector(self._lag) if self._lag_time else self.pose
         return Estimate(
             stamp=self._stamp,
             state=state,
-            pose=T_left_rect @ self.pose @ self._T_rect_left,
+            pose=T_left_rect @ pose @ self._T_rect_left,
             pose_covariance=to_left @ self._covariance @ to_left.T + (0.0 if state is State.TRACKING else unknown),
             twist=np.zeros(6) if self._velocity is None else to_left @ self._velocity,
             twist_covariance=unknown if twist_covariance is None else to_left @ twist_covariance @ to_left.T,

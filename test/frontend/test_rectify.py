@@ -1,0 +1,56 @@
+import cv2
+import numpy as np
+import pytest
+
+from vo_ros.base.errors import InputError
+from vo_ros.frontend.frames import Frame
+from vo_ros.frontend.rectify import Rectifier
+from vo_ros.geometry.cameras import Camera, Rig
+from vo_ros.geometry.poses import make_pose, pose_from_vector, transform
+
+MATRIX = np.array([[300.0, 0, 205], [0, 302, 148], [0, 0, 1]])
+LENSES = {
+    "plumb_bob": (-0.28, 0.07, 2e-4, -3e-4, 0),
+    "rational_polynomial": (0.5, 0.02, 1e-4, 2e-4, 0, 0.8, 0.1, 0),
+    "equidistant": (0.02, -0.01, 0.003, 0),
+}
+
+
+def spot(camera, point):
+    """An image that shows only `point`."""
+    x, y = camera.project(point[None])[0]
+    rows, columns = np.indices((camera.height, camera.width))
+    return (255 * np.exp(-((columns - x) ** 2 + (rows - y) ** 2) / 8)).astype(np.uint8)
+
+
+def centre(image):
+    moments = cv2.moments(image)
+    return np.array([moments["m10"], moments["m01"]]) / moments["m00"]
+
+
+@pytest.mark.parametrize("offset", [(-0.12, 0.002, 0.003), (0.001, -0.12, 0.0), (0.0, 0.12, 0.002)])
+@pytest.mark.parametrize("model", LENSES)
+def test_a_point_lands_on_one_row_and_triangulates_to_itself(model, offset):
+    camera = Camera(400, 300, MATRIX, LENSES[model], model)
+    T_right_left = pose_from_vector(np.array([*offset, 0.01, -0.02, 0.015]))
+    rectifier = Rectifier(Rig(camera, camera, T_right_left))
+    for point in np.array([(0.3, -0.2, 1.0), (-0.5, 0.3, 1.5)]):
+        frame = rectifier.rectify(Frame(0, spot(camera, point), spot(camera, transform(T_right_left, point))))
+        left, right = centre(frame.left), centre(frame.right)
+        assert left[1] == pytest.approx(right[1], abs=0.05)
+        found = rectifier.rig.triangulate(left[None], left[:1] - right[:1])[0]
+        np.testing.assert_allclose(rectifier.rig.R_rect_left.T @ found, point, atol=0.005)
+
+
+def test_images_of_an_ideal_rig_are_not_resampled():
+    camera = Camera(400, 300, np.array([[300.0, 0, 205], [0, 300, 148], [0, 0, 1]]))
+    image = np.zeros((300, 400), np.uint8)
+    assert Rectifier(Rig(camera, camera, make_pose(None, (-0.1, 0, 0)))).rectify(Frame(0, image, image)).left is image
+
+
+def test_swapped_cameras_and_a_wrong_image_size_are_named():
+    camera = Camera(400, 300, MATRIX)
+    with pytest.raises(InputError, match="swap"):
+        Rectifier(Rig(camera, camera, make_pose(None, (0.1, 0, 0))))
+    with pytest.raises(InputError, match="200x150 but the calibration is for 400x300"):
+        Rectifier(Rig(camera)).rectify(Frame(0, np.zeros((150, 200), np.uint8)))

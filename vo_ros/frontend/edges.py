@@ -1,0 +1,83 @@
+"""1D edge stereo: edges along every second row of the left image, each with its disparity."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.settings import Settings, setting
+from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, keep_spread, smooth_rows
+from vo_ros.frontend.edge_matching import STRIDE, match_peaks
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import RectifiedRig
+
+_NEAREST_BASELINES = 3.0  # nearer than this, two cameras see a surface too differently
+_LEAST_DISPARITY = 0.05  # px; edges at infinity get this one, so that every point is finite
+_START_YIELD = 0.5  # matches per edge tried
+_LEAST_YIELD = 0.3  # bounds the work on a scene that does not match
+_CONTROLLER_GAIN = 0.5
+_MAX_GAIN = 2.0  # between the cameras' exposures
+_EXPOSURE_ROWS = 16  # every so many rows tell an image's exposure
+
+
+@dataclass(frozen=True)
+class EdgeSettings(Settings):
+    edge_count: int = setting(1500, "Stereo matches to aim for in each frame", "", (50, 50_000))
+    edge_contrast: float = setting(4.0, "Weakest step that counts as an edge", "grey levels", (0.5, 100.0))
+    min_depth: float = setting(0.0, "Nearest depth to match; 0 means three baselines", "m", (0.0, 100.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The matched edges of one frame, in order of rows."""
+
+    stamp: int  # ns
+    pixels: Array  # (n, 2) float32, in the rectified left image
+    disparities: Array  # (n,) float32 px, positive
+    strengths: Array  # (n,) float32 grey levels; positive where the right side is the brighter
+
+    def __len__(self) -> int:
+        return len(self.pixels)
+
+
+class EdgeStereo:
+    def __init__(self, rig: RectifiedRig, settings: EdgeSettings) -> None:
+        self._settings = settings
+        self._width = rig.width
+        nearest = settings.min_depth or _NEAREST_BASELINES * rig.baseline
+        self._max_disparity = min(math.ceil(rig.focal * rig.baseline / nearest) + 1, rig.width)
+        self._rows = np.zeros((2, (rig.height - 1) // 2, rig.width + 2 * STRIDE), np.int16)
+        # Suppression leaves at most every third pixel of a row.
+        self._peaks = np.empty((self._rows.shape[1] * (rig.width // 3 + 1), 3), np.int16)
+        self._yield = _START_YIELD
+
+    def match(self, frame: Frame) -> Edges:
+        assert frame.right is not None, "edge stereo needs both images"
+        left, right = self._rows
+        smooth_rows(frame.left, 1.0, 0.0, left)
+        smooth_rows(frame.right, *_exposure_correction(frame.left, frame.right), right)
+
+        found = find_peaks(left, self._width, int(self._settings.edge_contrast * RESPONSE_SCALE), self._peaks)
+        tried = keep_spread(self._peaks[:found], self._width, int(self._settings.edge_count / self._yield))
+        peaks, disparities = self._peaks[:tried], np.empty(tried, np.float32)
+        match_peaks(left, right, self._width, peaks, self._max_disparity, disparities)
+
+        matched = np.flatnonzero(disparities > -0.5)
+        if tried:
+            self._yield += _CONTROLLER_GAIN * (max(len(matched) / tried, _LEAST_YIELD) - self._yield)
+        kept = peaks.take(matched, axis=0).astype(np.float32)
+        pixels = np.column_stack((kept[:, 0] - 0.5, 2 * kept[:, 1] + 1))
+        return Edges(
+            frame.stamp, pixels, np.maximum(disparities[matched], _LEAST_DISPARITY), kept[:, 2] / RESPONSE_SCALE
+        )
+
+
+def _exposure_correction(left: Array, right: Array) -> tuple[float, float]:
+    """The gain and offset that make the right image as bright and as contrasty as the left."""
+    (left_mean, left_spread), (right_mean, right_spread) = (
+        (value.item() for value in cv2.meanStdDev(image[::_EXPOSURE_ROWS])) for image in (left, right)
+    )
+    gain = min(max((left_spread + 1) / (right_spread + 1), 1 / _MAX_GAIN), _MAX_GAIN)
+    return gain, left_mean - gain * right_mean

@@ -1,0 +1,149 @@
+"""Kernels that cut 8x8 patches out of keyframes and find them again, to a fraction of a pixel.
+
+Patches are compared with their mean and contrast taken out, so exposure does not matter.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import inline_kernel, kernel
+from vo_ros.base.simd import convert, load, load_square, store, total
+
+SIDE = 8
+AREA = SIDE * SIDE
+MIDDLE = (SIDE - 1) / 2
+
+_FRAMED = SIDE + 2  # a patch and the ring that its gradients need
+_ITERATIONS = 8
+_SETTLED = 0.03  # px
+_MAX_SHIFT = 4.0  # px from where a patch was expected
+_DAMPING = 0.01  # of the gradients' energy; holds a patch that could slide along its edge
+_MIN_CORRELATION = 0.75
+_INDEPENDENT_PIXELS = 12.0  # of a patch's 64, since blur and interpolation tie neighbours together
+_ALIASING = 0.02  # share of the energy across a straight edge that pixels make appear along it
+
+
+@inline_kernel
+def normalised(patch: Any) -> tuple[Any, float]:
+    """The patch with zero mean and unit norm, and the factor that gave it that norm."""
+    centred = patch - total(patch) / AREA
+    factor = 1.0 / math.sqrt(total(centred * centred) + 1.0)
+    return centred * factor, factor
+
+
+@inline_kernel
+def beside_exposure(change: Any, template: Any) -> Any:
+    """The part of a change to `template` that no gain and offset could explain."""
+    return change - total(change) / AREA - template * total(change * template)
+
+
+@inline_kernel
+def read_patch(image: Array, top: int, left: int) -> Any:
+    return convert(load_square(image, top, left, SIDE), np.float32)
+
+
+@kernel
+def follow_patches(
+    keyframes: Array, image: Array, scale: float, sources: Array, expected: Array, floor: float, found: Array
+) -> None:
+    """Find patches of `keyframes` (k, height, width) in `image`, all at `scale` times the full size.
+
+    sources:  (n, 7) keyframe, pixel in it, and the 2x2 step there per pixel's step in the image
+    expected: (n, 2) pixels at full size
+    floor:    the least standard deviation of a patch's place, in pixels of `image`
+    found:    (n, 6) pixel at full size and its 2x2 information, which is zero where the patch is not found
+    """
+    framed, template = np.empty((_FRAMED, _FRAMED), np.float32), np.empty((3, AREA), np.float32)
+    for k in range(len(sources)):
+        found[k, 0], found[k, 1] = expected[k, 0], expected[k, 1]
+        found[k, 2] = found[k, 3] = found[k, 4] = found[k, 5] = 0.0
+        if not _cut_patch(keyframes, sources, k, scale, framed):
+            continue
+        xx, xy, yy = _make_template(framed, template)
+        x, y, correlation = _align(image, template, xx, xy, yy, expected[k, 0] * scale, expected[k, 1] * scale)
+        if correlation > _MIN_CORRELATION:
+            xx, xy, yy = _information(xx, xy, yy, 2.0 * (1.0 - correlation), floor)
+            found[k, 0], found[k, 1] = x / scale, y / scale
+            found[k, 2], found[k, 5] = xx * scale**2, yy * scale**2
+            found[k, 3] = found[k, 4] = xy * scale**2
+
+
+@kernel
+def _cut_patch(keyframes: Array, sources: Array, k: int, scale: float, framed: Array) -> bool:
+    """Resample a source as the image should show it, if it lies within its keyframe."""
+    a, b, c, d = sources[k, 3], sources[k, 4], sources[k, 5], sources[k, 6]
+    x, y, half = sources[k, 1] * scale, sources[k, 2] * scale, MIDDLE + 1
+    across, down = half * (abs(a) + abs(b)), half * (abs(c) + abs(d))
+    if not (across < x < keyframes.shape[2] - 1.01 - across and down < y < keyframes.shape[1] - 1.01 - down):
+        return False
+    keyframe, one = np.uint64(sources[k, 0]), np.uint64(1)
+    for row in range(_FRAMED):
+        u, v = np.float32(x - half * a + (row - half) * b), np.float32(y - half * c + (row - half) * d)
+        for column in range(_FRAMED):
+            i, j = np.uint32(v), np.uint32(u)
+            right, lower = u - np.float32(j), v - np.float32(i)
+            p, q = np.float32(keyframes[keyframe, i, j]), np.float32(keyframes[keyframe, i, j + one])
+            r, s = np.float32(keyframes[keyframe, i + one, j]), np.float32(keyframes[keyframe, i + one, j + one])
+            upper = p + (q - p) * right
+            framed[row, column] = upper + (r + (s - r) * right - upper) * lower
+            u, v = u + np.float32(a), v + np.float32(c)
+    return True
+
+
+@kernel
+def _make_template(framed: Array, template: Array) -> tuple[float, float, float]:
+    """Store the normalised patch and its two gradients, and return the gradients' products."""
+    patch, factor = normalised(load_square(framed, 1, 1, SIDE))
+    gx = beside_exposure((load_square(framed, 1, 2, SIDE) - load_square(framed, 1, 0, SIDE)) * (factor / 2), patch)
+    gy = beside_exposure((load_square(framed, 2, 1, SIDE) - load_square(framed, 0, 1, SIDE)) * (factor / 2), patch)
+    store(template, 0, 0, patch)
+    store(template, 1, 0, gx)
+    store(template, 2, 0, gy)
+    return float(total(gx * gx)), float(total(gx * gy)), float(total(gy * gy))
+
+
+@kernel
+def _align(
+    image: Array, template: Array, xx: float, xy: float, yy: float, start_x: float, start_y: float
+) -> tuple[float, float, float]:
+    """Gauss-Newton on the patch's place. Returns it with the correlation, which is 0 on failure."""
+    damping = _DAMPING * (xx + yy)
+    xx, yy = xx + damping, yy + damping
+    determinant = xx * yy - xy * xy
+    x, y, correlation = start_x, start_y, 0.0
+    for _ in range(_ITERATIONS):
+        inside = MIDDLE <= x < image.shape[1] - MIDDLE - 1 and MIDDLE <= y < image.shape[0] - MIDDLE - 1
+        if not (inside and abs(x - start_x) < _MAX_SHIFT and abs(y - start_y) < _MAX_SHIFT):
+            return x, y, 0.0
+        left, top = int(x - MIDDLE), int(y - MIDDLE)
+        right, lower = x - MIDDLE - left, y - MIDDLE - top
+        upper_rows = read_patch(image, top, left) * (1 - right) + read_patch(image, top, left + 1) * right
+        lower_rows = read_patch(image, top + 1, left) * (1 - right) + read_patch(image, top + 1, left + 1) * right
+        patch, _ = normalised(upper_rows * (1 - lower) + lower_rows * lower)
+        correlation = total(patch * load(template, 0, 0, AREA))
+        along_x, along_y = total(patch * load(template, 1, 0, AREA)), total(patch * load(template, 2, 0, AREA))
+        step_x, step_y = (xy * along_y - yy * along_x) / determinant, (xy * along_x - xx * along_y) / determinant
+        x, y = x + step_x, y + step_y
+        if step_x**2 + step_y**2 < _SETTLED**2:
+            break
+    return x, y, correlation if math.isfinite(x + y) else 0.0
+
+
+@kernel
+def _information(xx: float, xy: float, yy: float, residual: float, floor: float) -> tuple[float, float, float]:
+    """The information of a patch's place, in 1/px^2. A straight edge tells nothing along itself."""
+    mean, spread = (xx + yy) / 2, math.sqrt(((xx - yy) / 2) ** 2 + xy * xy) + 1e-12
+    noise = residual / 4  # of the residual half is the template's, and a central difference halves that
+    strong, weak = mean + spread - noise, mean - spread - noise - _ALIASING * (mean + spread)
+    strong, weak = place_information(strong, residual, floor), place_information(weak, residual, floor)
+    mean, ratio = (strong + weak) / 2, (strong - weak) / (2 * spread)
+    return mean + ratio * (xx - yy) / 2, ratio * xy, mean - ratio * (xx - yy) / 2
+
+
+@inline_kernel
+def place_information(energy: float, residual: float, floor: float) -> float:
+    """The information along a direction in which the normalised patch's gradients have this energy."""
+    return 1.0 / (max(residual, 0.0) / (_INDEPENDENT_PIXELS * energy) + floor**2) if energy > 0 else 0.0

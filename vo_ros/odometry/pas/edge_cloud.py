@@ -1,0 +1,37 @@
+"""A frame's edges as points in space."""
+
+from functools import cached_property
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.edges import Edges
+from vo_ros.geometry.cameras import RectifiedRig
+
+_NEAR_SHARE = 0.25
+
+
+class EdgeCloud:
+    def __init__(self, rig: RectifiedRig, edges: Edges) -> None:
+        self._rig = rig
+        self.edges = edges
+        self.polarities = (edges.strengths > 0).astype(np.int64)
+
+    def __len__(self) -> int:
+        return len(self.edges)
+
+    @cached_property
+    def points(self) -> Array:
+        """(n, 3) in the camera's frame."""
+        return self._rig.triangulate(self.edges.pixels, self.edges.disparities)
+
+    @cached_property
+    def near_depth(self) -> float:
+        """The depth of the points that tell most about translation: a quarter are nearer."""
+        rank = int(len(self) * (1 - _NEAR_SHARE))
+        return self._rig.focal * self._rig.baseline / float(np.partition(self.edges.disparities, rank)[rank])
+
+    def sample(self, count: int) -> Array:
+        """Indices of at most `count` edges, taken evenly."""
+        count = min(count, len(self))
+        return np.arange(count) * len(self) // max(count, 1)

@@ -1,0 +1,83 @@
+"""The paper's refinement: damped Gauss-Newton on the keyframe's score table, from the edges alone."""
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.poses import invert, pose_from_vector, transform
+from vo_ros.odometry.motion import Prediction
+from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.odometry.pas.keyframe import Keyframe
+from vo_ros.odometry.pas.refiner import Fit, Refiner
+from vo_ros.odometry.pas.search import NEAREST
+from vo_ros.odometry.pas.table import PEAK, RADIUS
+
+_POINTS = 800
+_STEP_SCALES = (0.5, 1.0, 2.0, 4.0)  # the table is no parabola, so each step is tried at several lengths
+_CURVATURE = 2 / RADIUS**2  # of a kernel, per cell squared
+_INDEPENDENT_SHARE = 0.1  # of the points: neighbours on one edge err alike
+_AGREES = 0.5  # a point's least score to count as a match
+_ABOVE_CHANCE = 0.15  # by which a fit must beat the table's mean
+
+
+class KernelRefiner(Refiner):
+    """With no iterations it leaves the pose alone, and only rates it."""
+
+    def __init__(self, keyframe: Keyframe, iterations: int) -> None:
+        self._keyframe, self._iterations = keyframe, iterations
+
+    def see(self, frame: Frame, cloud: EdgeCloud) -> None:
+        chosen = cloud.sample(_POINTS)
+        self._pixels, self._points, self._classes = (
+            cloud.edges.pixels[chosen],
+            cloud.points[chosen],
+            cloud.polarities[chosen],
+        )
+
+    def refine(self, start: Array, prediction: Prediction) -> Fit:
+        pose = invert(self._keyframe.pose) @ start
+        # The same damping as the prior, in the units of a score: one cell is one standard deviation.
+        damping = np.diag(_CURVATURE / prediction.sigmas**2)
+        scores, gradient, curvature = self._linearise(pose)
+        for _ in range(self._iterations):
+            step = np.linalg.solve(curvature + damping, gradient)
+            trials = [pose @ pose_from_vector(scale * step) for scale in _STEP_SCALES]
+            totals = [self._sample(trial)[0].sum() for trial in trials]
+            if max(totals) <= scores.sum():
+                break
+            pose = trials[int(np.argmax(totals))]
+            scores, gradient, curvature = self._linearise(pose)
+
+        covariance = _CURVATURE * np.linalg.inv(_INDEPENDENT_SHARE * curvature + damping)
+        score = float(scores.mean())
+        trusted = score > self._keyframe.table.scores.mean() / PEAK + _ABOVE_CHANCE
+        # Edges differ from frame to frame even at rest, so about half of them agreeing is a full overlap.
+        return Fit(self._keyframe.pose @ pose, covariance, self._pixels[scores > _AGREES], score, 2 * score, trusted)
+
+    def begin(self, pose: Array) -> bool:
+        return True
+
+    def accept(self, fit: Fit, prediction: Prediction, as_keyframe: bool) -> Array:
+        return fit.pose
+
+    def _sample(self, T_keyframe_camera: Array) -> tuple[Array, Array, Array]:
+        """Each point's score from 0 to 1, the (n, 2) slope of the table there, and the point in the keyframe."""
+        table = self._keyframe.table
+        points = transform(T_keyframe_camera, self._points)
+        points[:, 2] = np.maximum(points[:, 2], NEAREST)
+        cells = np.clip(table.cells(points) - 0.5, 0, (table.width - 2, table.height - 2))
+        (x, y), (right, lower) = cells.astype(int).T, (cells % 1).T
+        a, b, c, d = (table.scores[self._classes, y + i, x + j] / PEAK for i in (0, 1) for j in (0, 1))
+        upper_row, lower_row = a + (b - a) * right, c + (d - c) * right
+        slopes = np.column_stack(((b - a) * (1 - lower) + (d - c) * lower, lower_row - upper_row))
+        return upper_row + (lower_row - upper_row) * lower, slopes, points
+
+    def _linearise(self, T_keyframe_camera: Array) -> tuple[Array, Array, Array]:
+        """The scores, and their sum's gradient and curvature by a small motion of the camera."""
+        scores, slopes, points = self._sample(T_keyframe_camera)
+        by_point = np.column_stack((slopes, -(slopes * points[:, :2]).sum(axis=1) / points[:, 2]))
+        by_point = by_point * (self._keyframe.table.focal / points[:, 2:]) @ T_keyframe_camera[:3, :3]
+        by_motion = np.hstack((by_point, np.cross(self._points, by_point)))
+        # A kernel curves only across its edge, which is the direction of the slope.
+        across = by_motion / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-9)
+        return scores, by_motion.sum(axis=0), _CURVATURE * across.T @ across

@@ -1,0 +1,53 @@
+"""The keyframe that frames are searched against, and the grids of poses on which that is done."""
+
+import math
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import invert
+from vo_ros.odometry.motion import Prediction
+from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.odometry.pas.search import Found, Grid, search
+from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.odometry.pas.table import draw_table, empty_table
+
+_KERNEL_RADIUS = 7.0  # px
+_STEP = 3.0  # px that one step of the grid moves a near point
+_STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
+_MAX_REACH = 2000  # steps; keeps indices within 16 bits
+_PULL = 0.02
+
+
+class Keyframe:
+    """Holds one frame's edges at a time, so that the table's memory is used again."""
+
+    def __init__(self, rig: RectifiedRig, settings: PasSettings) -> None:
+        self._rig, self._settings = rig, settings
+        self.table = empty_table(rig, _KERNEL_RADIUS, classes=2)
+        self.pose = np.eye(4)  # T_world_camera
+        self.cloud: EdgeCloud | None = None
+
+    def replace(self, cloud: EdgeCloud, pose: Array) -> None:
+        self.cloud, self.pose = cloud, pose
+        draw_table(self.table, cloud.points, cloud.polarities)
+
+    def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Found:
+        """PAS: the best translation within the prediction's reach, under its rotation. The pose is in the world."""
+        steps = grid_steps(self._rig, cloud, _STEP)
+        reach = grid_reach(steps, prediction.reach, 0.0)
+        grid = Grid(invert(self.pose) @ prediction.pose, steps, reach, _PULL)
+        chosen = cloud.sample(self._settings.search_points)
+        found = search(self.table, cloud.points[chosen], cloud.polarities[chosen], grid, self._settings.search_budget)
+        return found._replace(pose=self.pose @ found.pose)
+
+
+def grid_steps(rig: RectifiedRig, cloud: EdgeCloud, pixels: float) -> Array:
+    """Steps that each move the cloud's near points by about `pixels`, indoors as on a road."""
+    return _STEPS_BY_AXIS * np.repeat((cloud.near_depth, 1.0), 3) * (pixels / rig.focal)
+
+
+def grid_reach(steps: Array, distance: float, angle: float) -> Array:
+    spans = (distance,) * 3 + (angle,) * 3
+    return np.array([min(math.ceil(span / step), _MAX_REACH) for span, step in zip(spans, steps, strict=True)])

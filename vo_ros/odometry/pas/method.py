@@ -1,0 +1,35 @@
+"""The method `pas`: edge stereo, then Perspective Alignment Search."""
+
+import dataclasses
+from collections.abc import Mapping
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import Stopwatch
+from vo_ros.base.settings import Value
+from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.odometry.estimate import Estimate, Estimator, Hints
+from vo_ros.odometry.methods import Method
+from vo_ros.odometry.motion import MotionSettings
+from vo_ros.odometry.pas.odometry import PasOdometry
+from vo_ros.odometry.pas.settings import PasSettings
+
+
+class PasEstimator(Estimator):
+    def __init__(self, rig: RectifiedRig, settings: Mapping[str, Value]) -> None:
+        self._stereo = EdgeStereo(rig, EdgeSettings.pick(settings))
+        self._odometry = PasOdometry(rig, PasSettings.pick(settings), MotionSettings.pick(settings))
+
+    def track(self, frame: Frame, hints: Hints) -> Estimate:
+        watch = Stopwatch()
+        edges = self._stereo.match(frame)
+        watch.lap("edges")
+        estimate = self._odometry.align(frame, edges, hints)
+        return dataclasses.replace(estimate, milliseconds=watch.milliseconds | estimate.milliseconds)
+
+    def debug_image(self) -> Array | None:
+        return self._odometry.debug_image()
+
+
+METHOD = Method((EdgeSettings, PasSettings, MotionSettings), PasEstimator)

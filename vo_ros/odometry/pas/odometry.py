@@ -1,0 +1,134 @@
+"""Perspective Alignment Search: predict, search the translation, refine, and renew the keyframe."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import Stopwatch
+from vo_ros.frontend.edges import Edges
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import invert, make_pose, rotation_angle, transform
+from vo_ros.odometry.estimate import Estimate, Hints
+from vo_ros.odometry.motion import MotionModel, MotionSettings, Prediction
+from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.odometry.pas.kernel_refinement import KernelRefiner
+from vo_ros.odometry.pas.keyframe import Keyframe
+from vo_ros.odometry.pas.photometric import PhotometricRefiner
+from vo_ros.odometry.pas.picture import draw_alignment
+from vo_ros.odometry.pas.refiner import Fit, Refiner
+from vo_ros.odometry.pas.settings import PasSettings
+
+_MIN_EDGES = 20
+_KERNEL_ITERATIONS = 10
+_CONVINCING = 0.7  # of the last frame's score; with less, the next starting point is tried too
+_PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
+_STANDING = 0.1  # of the spacing of keyframes
+_OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreement, a new one is due
+_PATIENCE = 1.5  # s for which a standing robot waits for whatever blocks its view
+_MAP_DISPARITY = 4.0  # px; farther edges are too uncertain for the map
+
+
+class PasOdometry:
+    def __init__(self, rig: RectifiedRig, settings: PasSettings, motion: MotionSettings) -> None:
+        self._rig, self._settings = rig, settings
+        self._motion = MotionModel(motion, rig.R_rect_left)
+        self._keyframe = Keyframe(rig, settings)
+        self._refiner: Refiner
+        if settings.refinement == "photometric":
+            self._refiner = PhotometricRefiner(rig, settings)
+        else:
+            self._refiner = KernelRefiner(self._keyframe, _KERNEL_ITERATIONS if settings.refinement == "kernel" else 0)
+        self._has_map = False
+        self._score = 1.0  # of the last frame that was tracked
+        self._unmatched = 0.0  # s for which there was a scene that did not fit
+        self._shown: tuple[Array, EdgeCloud, Array] | None = None
+
+    def align(self, frame: Frame, edges: Edges, hints: Hints) -> Estimate:
+        """The pose at a rectified `frame`, whose `edges` are given."""
+        self._watch = Stopwatch()
+        predictions = self._motion.predict(frame.stamp, hints)
+        cloud = EdgeCloud(self._rig, edges)
+        self._refiner.see(frame, cloud)
+        self._watch.lap("refine")
+        best = self._best_fit(cloud, predictions) if self._has_map and len(cloud) >= _MIN_EDGES else None
+        estimate = self._without_fit(cloud) if best is None else self._with_fit(cloud, *best)
+        self._watch.lap("keyframe")
+        self._shown = frame.left, cloud, np.empty((0, 2)) if best is None else best[0].agreeing
+        return dataclasses.replace(estimate, milliseconds=self._watch.milliseconds)
+
+    def debug_image(self) -> Array | None:
+        return None if self._shown is None else draw_alignment(*self._shown, self._keyframe, self._motion.pose)
+
+    def _best_fit(self, cloud: EdgeCloud, predictions: list[Prediction]) -> tuple[Fit, Prediction] | None:
+        best = None
+        for fit, prediction in self._fits(cloud, predictions):
+            if fit.trusted and (best is None or len(fit.agreeing) > len(best[0].agreeing)):
+                best = fit, prediction
+                if fit.score >= _CONVINCING * self._score:
+                    break
+        return best
+
+    def _fits(self, cloud: EdgeCloud, predictions: list[Prediction]) -> Iterator[tuple[Fit, Prediction]]:
+        """Ever dearer attempts at the pose. Nearly always the first one convinces."""
+        for prediction in predictions:
+            yield self._search_and_refine(cloud, prediction, prediction.pose), prediction
+        if self._settings.search:
+            # Without a gyro the rotation may be too wrong for the search, but not for refinement.
+            fit = self._refiner.refine(prediction.pose, prediction)
+            yield fit, prediction
+            yield (
+                self._search_and_refine(cloud, prediction, make_pose(fit.pose[:3, :3], prediction.pose[:3, 3])),
+                prediction,
+            )
+
+    def _search_and_refine(self, cloud: EdgeCloud, prediction: Prediction, pose: Array) -> Fit:
+        if self._settings.search:
+            pose = self._keyframe.search_translation(cloud, dataclasses.replace(prediction, pose=pose)).pose
+            self._watch.lap("search")
+        fit = self._refiner.refine(pose, prediction)
+        self._watch.lap("refine")
+        return fit
+
+    def _with_fit(self, cloud: EdgeCloud, fit: Fit, prediction: Prediction) -> Estimate:
+        self._score, self._unmatched = fit.score, 0.0
+        spacing = self._spacing(fit.pose)
+        due = spacing >= 1 or fit.overlap < (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
+        pose = self._refiner.accept(fit, prediction, as_keyframe=due)
+        points = self._renew_keyframe(cloud, pose) if due else np.empty((0, 3))
+        return self._motion.tracked(pose, fit.covariance, features=len(fit.agreeing), score=fit.score, points=points)
+
+    def _without_fit(self, cloud: EdgeCloud) -> Estimate:
+        """Coast, and begin a new map once the old one is out of reach."""
+        first = self._keyframe.cloud is None
+        estimate = self._motion.initialising() if first else self._motion.lost()
+        if len(cloud) < _MIN_EDGES:
+            return estimate
+        self._unmatched += self._motion.elapsed
+        if self._has_map and self._unmatched < _PATIENCE and self._spacing(self._motion.pose) < 1:
+            return estimate
+        self._has_map = self._refiner.begin(self._motion.pose)
+        if not self._has_map:
+            return estimate
+        self._motion.restarted()
+        self._score, self._unmatched = 1.0, 0.0
+        points = self._renew_keyframe(cloud, self._motion.pose)
+        if first:
+            return self._motion.tracked(np.eye(4), np.zeros((6, 6)), features=len(cloud), score=1.0, points=points)
+        return estimate
+
+    def _spacing(self, pose: Array) -> float:
+        """How far `pose` is from the keyframe, where 1 calls for a new one."""
+        assert self._keyframe.cloud is not None
+        step = invert(self._keyframe.pose) @ pose
+        distance = min(self._settings.keyframe_distance, _PARALLAX * self._keyframe.cloud.near_depth)
+        angle = math.degrees(rotation_angle(step[:3, :3]))
+        return max(math.hypot(*step[:3, 3]) / distance, angle / self._settings.keyframe_angle)
+
+    def _renew_keyframe(self, cloud: EdgeCloud, pose: Array) -> Array:
+        """Returns the points that the map gains."""
+        self._keyframe.replace(cloud, pose)
+        return transform(pose, cloud.points.compress(cloud.edges.disparities > _MAP_DISPARITY, axis=0))

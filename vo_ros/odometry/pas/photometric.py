@@ -1,0 +1,97 @@
+"""Photometric refinement: patches at the edges are aligned from coarse to fine, and the pose is fitted to them."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.bundle import Adjusted, Observations, PosePrior, adjust_bundle
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import invert, make_pose
+from vo_ros.odometry.motion import Prediction
+from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.odometry.pas.patch_map import Matches, PatchMap
+from vo_ros.odometry.pas.refiner import Fit, Refiner
+from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.odometry.pas.window import MAX_ERROR
+
+_COARSEST_SIDE = 40  # px; the least height or width of a level in which patches still fit
+_MAX_LEVELS = 5
+_COARSE_PATCHES = 100
+_MIN_PATCHES = 12
+_MIN_SCORE = 0.2
+_ITERATIONS = 3
+_COVARIANCE_FACTOR = 6.0  # the fit takes the landmarks as exact and each patch as independent
+
+
+@dataclass(frozen=True, eq=False)
+class _PatchFit(Fit):
+    matches: Matches
+
+
+class PhotometricRefiner(Refiner):
+    def __init__(self, rig: RectifiedRig, settings: PasSettings) -> None:
+        self._rig = rig
+        self._map = PatchMap(rig, settings.patch_count, settings.window_size)
+        self._levels = int(np.clip(np.log2(min(rig.width, rig.height) / _COARSEST_SIDE) + 1, 1, _MAX_LEVELS))
+        self._correction = np.eye(3)  # by which vision has turned the gyro's predictions since the keyframe
+        self._variances = np.zeros(6)  # of the predictions since the keyframe
+
+    def see(self, frame: Frame, cloud: EdgeCloud) -> None:
+        self._frame, self._edges = frame, cloud.edges
+        self._pyramid = [frame.left]
+        while len(self._pyramid) < self._levels:
+            self._pyramid.append(cv2.pyrDown(self._pyramid[-1]))
+
+    def refine(self, start: Array, prediction: Prediction) -> Fit:
+        # Only proven patches lead the way, so that something which moves through the view cannot.
+        leaders = self._map.proven if self._map.proven >= _COARSE_PATCHES // 2 else len(self._map)
+        few = np.arange(0, leaders, max(leaders // _COARSE_PATCHES, 1))
+        pose = start
+        for level in reversed(range(self._levels)):
+            matches = self._map.follow(self._pyramid, level, pose, few if level else np.arange(len(self._map)))
+            if level == 0 or len(matches.patches) >= _MIN_PATCHES // 2:
+                fitted = self._fit_pose(pose, matches, prediction)
+                pose = fitted.poses[-1]
+
+        matches = matches.where(fitted.errors < MAX_ERROR)
+        count = len(matches.patches)
+        score = min(count / max(matches.in_view, 1), 1.0)
+        trusted = count >= _MIN_PATCHES and score >= _MIN_SCORE
+        covariance = _COVARIANCE_FACTOR * fitted.covariance
+        return _PatchFit(
+            pose, covariance, matches.found[:, :2], score, count / max(len(self._map), 1), trusted, matches
+        )
+
+    def begin(self, pose: Array) -> bool:
+        self._map.clear()
+        nothing = Matches(np.empty(0, np.int64), np.empty((0, 6)), np.empty((0, 7)), 0)
+        self._add_keyframe(pose, (np.eye(4), np.zeros((6, 6))), nothing)
+        return len(self._map) >= _MIN_PATCHES
+
+    def accept(self, fit: Fit, prediction: Prediction, as_keyframe: bool) -> Array:
+        assert isinstance(fit, _PatchFit)
+        turn = prediction.pose[:3, :3].T @ fit.pose[:3, :3] if prediction.from_gyro else np.eye(3)
+        self._correction = self._correction @ turn
+        self._variances += prediction.sigmas**2
+        if not as_keyframe:
+            return fit.pose
+        # The step keeps the gyro's own turn, and holds the translation where nothing else would.
+        step = invert(self._map.newest_pose) @ fit.pose @ make_pose(self._correction.T)
+        return self._add_keyframe(fit.pose, (step, np.diag(1 / self._variances)), fit.matches)
+
+    def _add_keyframe(self, pose: Array, step: tuple[Array, Array], kept: Matches) -> Array:
+        assert self._frame.right is not None
+        self._correction, self._variances = np.eye(3), np.zeros(6)
+        return self._map.add_keyframe(self._pyramid, self._frame.right, self._edges, pose, step, kept)
+
+    def _fit_pose(self, pose: Array, matches: Matches, prediction: Prediction) -> Adjusted:
+        information = matches.found[:, 2:].reshape(-1, 2, 2)
+        seen = Observations(np.ones(len(information), np.int64), matches.patches, matches.found[:, :2], information)
+        prior = PosePrior(0, 1, np.eye(4), np.diag(prediction.sigmas**-2))
+        poses = np.array((prediction.pose, pose))
+        return adjust_bundle(
+            self._rig, poses, self._map.landmarks, seen, fixed_points=True, priors=(prior,), iterations=_ITERATIONS
+        )
