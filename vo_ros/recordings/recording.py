@@ -1,14 +1,20 @@
 """What every source of frames looks like: a data set, a bag, a folder or the simulator."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator
 
 from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.geometry.cameras import Rig
 from vo_ros.geometry.trajectory import Trajectory
 
+_MAX_WARNINGS = 20
+_SKEWS_KEPT = 1000
+
 
 class Recording(ABC):
+    kind = "recording"  # what was recognised, in words
+
     def __init__(self, name: str, rig: Rig, length: int | None, truth: Trajectory | None = None) -> None:
         self.name = name
         self.rig = rig
@@ -16,6 +22,7 @@ class Recording(ABC):
         self.truth = truth  # of the left camera's optical frame, in any world frame; for scoring only
         self.skipped = 0  # frames that could not be used, so far
         self.warnings: list[str] = []  # one line each; grows while reading
+        self.skews: deque[int] = deque(maxlen=_SKEWS_KEPT)  # ns; right stamp less left, where each has its own
 
     @abstractmethod
     def __iter__(self) -> Iterator[Frame | GyroSample]:
@@ -27,3 +34,12 @@ class Recording(ABC):
 
     def frames(self) -> Iterator[Frame]:
         return (item for item in self if isinstance(item, Frame))
+
+    def warn(self, line: str) -> None:
+        if line not in self.warnings and len(self.warnings) <= _MAX_WARNINGS:
+            full = len(self.warnings) == _MAX_WARNINGS
+            self.warnings.append(f"{self.name}: further warnings are not shown" if full else line)
+
+    def skip(self, reason: str, frames: int = 1) -> None:
+        self.skipped += frames
+        self.warn(reason)

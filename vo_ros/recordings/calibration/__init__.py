@@ -1,0 +1,1 @@
+"""Calibration files and `camera_info` messages, turned into rigs. Nothing here imports an offline library."""

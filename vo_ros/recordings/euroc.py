@@ -1,0 +1,61 @@
+"""EuRoC's layout, which TUM-VI and Kalibr's tools use as well."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import blaming
+from vo_ros.base.yaml_files import read_yaml
+from vo_ros.geometry.poses import invert
+from vo_ros.recordings.calibration.kalibr import pose_entry
+from vo_ros.recordings.calibration.read import find_calibration
+from vo_ros.recordings.frame_times import read_frame_times, stamp_images, stamps_from_names
+from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
+from vo_ros.recordings.options import SourceOptions
+from vo_ros.recordings.truth import attach_truth
+
+_TRUTH = "state_groundtruth_estimate0"
+
+
+def is_euroc(folder: Path) -> bool:
+    return (_root(folder) / "cam0" / "data").is_dir()
+
+
+def open_euroc(folder: Path, options: SourceOptions) -> ImageRecording:
+    root = _root(folder)
+    stereo = (root / "cam1").is_dir() and not options.mono
+    files = [_stamped(root / camera) for camera in ("cam0", "cam1")[: 1 + stereo]]
+    own_calibration = next(
+        (place for place in (folder, root, folder / "dso") if place.is_dir() and find_calibration(place)), folder
+    )
+    rig = options.read_rig(own_calibration, image_size(list_images(root / "cam0" / "data")), stereo)
+    T_body_left = _T_body_sensor(root / "cam0")
+    if rig.R_left_imu is None and T_body_left is not None and (T_body_imu := _T_body_sensor(root / "imu0")) is not None:
+        rig = dataclasses.replace(rig, R_left_imu=(invert(T_body_left) @ T_body_imu)[:3, :3])
+    recording = ImageRecording("EuRoC recording", str(folder), rig, *files)
+    if (root / "imu0" / "data.csv").is_file():
+        recording.attach_imu_file(root / "imu0" / "data.csv", recording.listed_stamps)
+    if T_body_left is not None:
+        T_body_marker = _T_body_sensor(root / _TRUTH)
+        T_marker_left = invert(np.eye(4) if T_body_marker is None else T_body_marker) @ T_body_left
+        attach_truth(recording, [root / _TRUTH / "data.csv"], T_body_left=T_marker_left)
+    return recording
+
+
+def _root(folder: Path) -> Path:
+    return folder / "mav0" if (folder / "mav0").is_dir() else folder
+
+
+def _stamped(camera: Path) -> list[ImageFile]:
+    images, index = list_images(camera / "data"), camera / "data.csv"
+    if not index.is_file() and (files := stamps_from_names(images)):
+        return files
+    return stamp_images([images], read_frame_times(index), index)[0]
+
+
+def _T_body_sensor(sensor: Path) -> Array | None:
+    path = sensor / "sensor.yaml"
+    with blaming(path):
+        return pose_entry(read_yaml(path), "T_BS") if path.is_file() else None

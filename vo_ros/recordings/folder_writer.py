@@ -1,0 +1,43 @@
+"""Any recording, written as a plain folder."""
+
+from pathlib import Path
+
+import cv2
+
+from vo_ros.base.atomic import refuse_occupied, staged
+from vo_ros.base.stamps import format_stamp
+from vo_ros.frontend.frames import Frame
+from vo_ros.recordings.calibration.camera_info import infos_from_rig
+from vo_ros.recordings.calibration.mounting import MOUNTING_FILE, mounting_yaml
+from vo_ros.recordings.calibration.ros import info_yaml
+from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.trajectory_files import tum_text
+
+_IMU_HEADER = "time [s],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s]\n"
+
+
+def write_folder(recording: Recording, path: str | Path) -> None:
+    """Nothing is rounded, so the folder gives the trajectory that `recording` gives."""
+    refuse_occupied(Path(path))
+    infos = dict(zip(("left", "right"), infos_from_rig(recording.rig), strict=False))
+    times: list[str] = []
+    rates: list[str] = []
+    with staged(Path(path)) as folder:
+        for side, info in infos.items():
+            (folder / side).mkdir(parents=True)
+            (folder / f"{side}.yaml").write_text(info_yaml(info, side))
+        for item in recording:
+            if isinstance(item, Frame):
+                for side in infos:
+                    _, png = cv2.imencode(".png", getattr(item, side))
+                    (folder / side / f"{len(times):06d}.png").write_bytes(png.tobytes())
+                times.append(f"{format_stamp(item.stamp)}\n")
+            else:
+                rates.append(",".join((format_stamp(item.stamp), *map(repr, item.rate.tolist()))) + "\n")
+        (folder / "times.txt").write_text("".join(times))
+        if rates:
+            (folder / "imu.csv").write_text(_IMU_HEADER + "".join(rates))
+        if recording.rig.R_left_imu is not None or recording.rig.T_base_left is not None:
+            (folder / MOUNTING_FILE).write_text(mounting_yaml(recording.rig))
+        if recording.truth is not None:
+            (folder / "truth.tum").write_text(tum_text(recording.truth))

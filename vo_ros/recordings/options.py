@@ -1,0 +1,32 @@
+"""What a user may say about a source, beyond where it is."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from vo_ros.base.errors import InputError
+from vo_ros.geometry.cameras import Rig
+from vo_ros.recordings.calibration.read import read_calibration
+
+_FRAME_RATES = (0.01, 1000.0)  # Hz
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    calibration: Path | None = None
+    mono: bool = False
+    rectified: bool = False
+    topics: tuple[str, ...] = ()
+    frame_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.frame_rate is not None and not _FRAME_RATES[0] <= self.frame_rate <= _FRAME_RATES[1]:
+            span = f"{_FRAME_RATES[0]:g} to {_FRAME_RATES[1]:g} Hz"
+            raise InputError(f"a frame rate of {self.frame_rate:g} is out of range; give {span}")
+
+    def read_rig(self, own_calibration: Path, image_size: tuple[int, int], stereo: bool) -> Rig:
+        """The rig from the user's calibration, or else from the one that came with the source."""
+        path = self.calibration or own_calibration
+        rig = read_calibration(path, image_size, mono=not stereo, rectified=self.rectified)
+        if stereo and rig.right is None:
+            raise InputError(f"{path}: the right camera's calibration is missing; add it, or use the method mono")
+        return rig

@@ -1,0 +1,107 @@
+"""Trajectories in the text formats of TUM, KITTI and EuRoC."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError, blaming
+from vo_ros.base.stamps import format_stamp, parse_stamps
+from vo_ros.base.tables import Row, read_table
+from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.recordings.transforms import is_unit, pose_from_quaternion, quaternion_of
+
+_TUM_COLUMNS, _KITTI_COLUMNS, _EUROC_COLUMNS = 8, 12, 17
+_LONGEST_STEP = 100.0  # s; files of keyframes are sparse
+_MAX_VALUE = 1e12  # beyond any position on Earth, yet safe to square
+_MAX_SKEW = 0.02  # of a rotation matrix that was written with few digits
+_POSITION_LABEL = r"(?:[tp]|pos(?:ition)?)?[_. ]?{0}\b|p_.*_{0}\b|.*position[_.]{0}\b"
+_QUATERNION_LABEL = r"q(?:uat(?:ernion)?)?(?:.*[_. ])?{0}\b|.*orientation[_.]{0}\b"
+_TIME_LABEL = r".*(?:time|stamp)|t\b"
+
+
+def read_trajectory(path: Path) -> Trajectory:
+    """Read `stamp x y z qx qy qz qw` rows, or 3x4 matrices with or without a stamp in front.
+
+    A header may name the columns in another order, as EuRoC's does. Stamped rows are sorted.
+    """
+    table = read_table(path)
+    with blaming(path):
+        rows = list(table.rows())
+        width = len(rows[0].cells)
+        if uneven := next((row for row in rows if len(row.cells) != width), None):
+            raise InputError(f"line {uneven.line} has {len(uneven.cells)} values, the first {width}; mend or remove it")
+        columns = _named_columns(table.header) or _usual_columns(width)
+        if columns is None:
+            poses = _matrix_poses(rows, first_column=width - _KITTI_COLUMNS)
+            if width == _KITTI_COLUMNS:
+                return Trajectory(None, poses)
+        else:
+            poses = _quaternion_poses(rows, columns[1:])
+        time = columns[0] if columns else 0
+        label = table.header[time] if table.header else ""
+        stamps = np.array(parse_stamps([row.cells[time] for row in rows], label, _LONGEST_STEP), np.int64)
+    stamps, order = np.unique(stamps, return_index=True)
+    return Trajectory(stamps, poses[order])
+
+
+def tum_text(trajectory: Trajectory) -> str:
+    if trajectory.stamps is None:
+        raise InputError("a trajectory without stamps has no TUM form; write it in KITTI's")
+    if not len(trajectory):
+        return ""
+    rows = np.column_stack((trajectory.poses[:, :3, 3], quaternion_of(trajectory.poses)))
+    return "".join(f"{format_stamp(stamp)} {_line(row)}" for stamp, row in zip(trajectory.stamps, rows, strict=True))
+
+
+def kitti_text(trajectory: Trajectory) -> str:
+    return "".join(_line(pose[:3].ravel()) for pose in trajectory.poses)
+
+
+def _line(values: Array) -> str:
+    return " ".join(f"{value:.9f}" for value in values) + "\n"
+
+
+def _named_columns(header: list[str]) -> list[int] | None:
+    """The columns of stamp, x, y, z, qx, qy, qz and qw, where the header names them all."""
+    patterns = [_TIME_LABEL, *map(_POSITION_LABEL.format, "xyz"), *map(_QUATERNION_LABEL.format, "xyzw")]
+    matches = [[column for column, label in enumerate(header) if re.match(pattern, label)] for pattern in patterns]
+    return [columns[0] for columns in matches] if all(matches) else None
+
+
+def _usual_columns(width: int) -> list[int] | None:
+    """As `_named_columns`, from the number of values. None stands for matrices."""
+    if width == _TUM_COLUMNS:
+        return list(range(width))
+    if width == _EUROC_COLUMNS:
+        return [0, 1, 2, 3, 5, 6, 7, 4]
+    if width in (_KITTI_COLUMNS, _KITTI_COLUMNS + 1):
+        return None
+    raise InputError(f"a row has {width} values; give 8 (TUM: stamp x y z qx qy qz qw) or 12 (KITTI: a 3x4 matrix)")
+
+
+def _quaternion_poses(rows: list[Row], columns: list[int]) -> Array:
+    values = _values(rows, columns)
+    _require(is_unit(values[:, 3:]), rows, "the quaternion is not of unit length")
+    return pose_from_quaternion(values[:, :3], values[:, 3:])
+
+
+def _matrix_poses(rows: list[Row], first_column: int) -> Array:
+    poses = np.tile(np.eye(4), (len(rows), 1, 1))
+    poses[:, :3] = _values(rows, list(range(first_column, first_column + _KITTI_COLUMNS))).reshape(-1, 3, 4)
+    rotations = poses[:, :3, :3]
+    skew = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
+    _require((skew < _MAX_SKEW) & (np.linalg.det(rotations) > 0), rows, "the matrix holds no rotation")
+    return poses
+
+
+def _values(rows: list[Row], columns: list[int]) -> Array:
+    values = np.array([row.numbers(columns) for row in rows])
+    _require((np.abs(values) < _MAX_VALUE).all(axis=1), rows, "a value is not finite")
+    return values
+
+
+def _require(holds: Array, rows: list[Row], fault: str) -> None:
+    if not holds.all():
+        raise InputError(f"line {rows[int(np.argmin(holds))].line}: {fault}; mend or remove the line")

@@ -1,0 +1,57 @@
+"""Rigid transforms as files and messages state them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
+from vo_ros.geometry.poses import make_pose
+
+_ROUNDING = 0.02  # of a rotation's entries or a quaternion's length; more than that is no rotation at all
+
+
+def checked_rotation(matrix: Array, name: str) -> Array:
+    """The rotation of which the 3x3 `matrix` is a rounded copy."""
+    if not np.abs(matrix).max() < 2 or np.abs(matrix @ matrix.T - np.eye(3)).max() > _ROUNDING:
+        raise InputError(f"{name} is not a rotation; check its numbers")
+    if np.linalg.det(matrix) < 0:
+        raise InputError(f"{name} mirrors an axis, so it is not a rotation; check its signs")
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
+
+
+def checked_pose(matrix: Array, name: str) -> Array:
+    """The pose of which the 3x4 or 4x4 `matrix` is a rounded copy."""
+    if len(matrix) == 4 and not np.allclose(matrix[3], (0, 0, 0, 1)):
+        raise InputError(f"the last row of {name} is not 0 0 0 1; write the matrix row by row")
+    return make_pose(checked_rotation(matrix[:3, :3], name), matrix[:3, 3])
+
+
+def is_unit(quaternions: Array) -> Array:
+    return np.abs(np.linalg.norm(np.clip(quaternions, -2, 2), axis=-1) - 1) < _ROUNDING
+
+
+def pose_from_quaternion(translation: Any, quaternion: Any) -> Array:
+    """(4, 4) from a translation and an x y z w quaternion, or (n, 4, 4) from n of each."""
+    quaternion = np.array(quaternion, float)
+    if not is_unit(quaternion).all() or not np.isfinite(translation).all():
+        raise InputError("a pose is not finite, or its quaternion is not of unit length; check its source")
+    poses = np.tile(np.eye(4), (*quaternion.shape[:-1], 1, 1))
+    poses[..., :3, :3] = Rotation.from_quat(quaternion).as_matrix()
+    poses[..., :3, 3] = translation
+    return poses
+
+
+def pose_from_message(message: Any) -> Array:
+    """From anything with the fields of geometry_msgs' Transform or Pose."""
+    is_pose = hasattr(message, "position")
+    t, q = (message.position, message.orientation) if is_pose else (message.translation, message.rotation)
+    return pose_from_quaternion((t.x, t.y, t.z), (q.x, q.y, q.z, q.w))
+
+
+def quaternion_of(pose: Array) -> Array:
+    """x y z w with w >= 0, of one pose or rotation or of n."""
+    quaternion = Rotation.from_matrix(np.array(pose[..., :3, :3])).as_quat()
+    return quaternion * np.where(quaternion[..., 3:] < 0, -1.0, 1.0)
