@@ -11,7 +11,7 @@ from vo_ros.base.clock import Stopwatch
 from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
-from vo_ros.geometry.poses import invert, make_pose, rotation_angle, transform
+from vo_ros.geometry.poses import invert, make_pose, orthonormalised, rotation_angle, transform
 from vo_ros.odometry.estimate import Estimate, Hints
 from vo_ros.odometry.motion import MotionModel, MotionSettings, Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
@@ -95,6 +95,8 @@ class PasOdometry:
 
     def _with_fit(self, cloud: EdgeCloud, fit: Fit, prediction: Prediction) -> Estimate:
         self._score, self._unmatched = fit.score, 0.0
+        # Each keyframe's pose goes into the next one several times, so its rounding error would multiply.
+        fit = dataclasses.replace(fit, pose=orthonormalised(fit.pose))
         spacing = self._spacing(fit.pose)
         due = spacing >= 1 or fit.overlap < (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
         pose = self._refiner.accept(fit, prediction, as_keyframe=due)

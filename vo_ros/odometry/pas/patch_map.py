@@ -29,9 +29,8 @@ class Matches(NamedTuple):
     in_view: int  # patches that were looked for
 
     def where(self, mask: Array) -> "Matches":
-        return Matches(
-            self.patches[mask], self.found.compress(mask, axis=0), self.sources.compress(mask, axis=0), self.in_view
-        )
+        found, sources = self.found.compress(mask, axis=0), self.sources.compress(mask, axis=0)
+        return Matches(self.patches[mask], found, sources, self.in_view)
 
 
 class PatchMap:
@@ -59,8 +58,8 @@ class PatchMap:
     def newest_pose(self) -> Array:
         return self._window.poses[-1]
 
-    def follow(self, pyramid: list[Array], level: int, pose: Array, chosen: Array) -> Matches:
-        """Look for the `chosen` patches around where `pose` puts them."""
+    def follow(self, pyramid: list[Array], level: int, pose: Array, chosen: Array) -> tuple[Matches, float]:
+        """Look for the `chosen` patches around where `pose` puts them. Also gives their median shift at `level`."""
         T_camera_world, scale = invert(pose), 0.5**level
         expected, sources, found = (np.empty((len(chosen), columns)) for columns in (2, 7, 6))
         landmarks, patches = self.landmarks.take(chosen, axis=0), self._patches.take(chosen, axis=0)
@@ -69,7 +68,10 @@ class PatchMap:
         follow_patches(self._images[level], pyramid[level], scale, sources, expected, _PLACE_FLOOR, found)
         x, y = expected.T
         in_view = (x > MIDDLE) & (y > MIDDLE) & (x < self._rig.width - MIDDLE) & (y < self._rig.height - MIDDLE)
-        return Matches(chosen, found, sources, int(np.count_nonzero(in_view))).where(found[:, 2] + found[:, 5] > 0)
+        seen = found[:, 2] + found[:, 5] > 0
+        shifts = np.hypot(found[:, 0] - x, found[:, 1] - y)[seen]
+        shift = scale * float(np.partition(shifts, len(shifts) // 2)[len(shifts) // 2]) if len(shifts) else 0.0
+        return Matches(chosen, found, sources, int(np.count_nonzero(in_view))).where(seen), shift
 
     def add_keyframe(
         self, pyramid: list[Array], right: Array, edges: Edges, pose: Array, step: tuple[Array, Array], kept: Matches

@@ -23,6 +23,12 @@ _COARSE_PATCHES = 100
 _MIN_PATCHES = 12
 _MIN_SCORE = 0.2
 _ITERATIONS = 3
+_LEVEL_STEP = 2  # a pose that fits one level is good enough for the next but one
+_SURE_TURN = 4.0  # px; with a less certain rotation, alignment starts at the coarsest level
+_FAR_OFF = 1.0  # px at a level; patches that had to move farther are aligned again from the new pose
+_REPEATS = 4
+_LOSS_SCALE = 2.0  # standard deviations
+_LOSS_PER_SHIFT = 5.0  # widens the loss while the pose is off, since every patch would count as an outlier
 _COVARIANCE_FACTOR = 6.0  # the fit takes the landmarks as exact and each patch as independent
 
 
@@ -49,12 +55,17 @@ class PhotometricRefiner(Refiner):
         # Only proven patches lead the way, so that something which moves through the view cannot.
         leaders = self._map.proven if self._map.proven >= _COARSE_PATCHES // 2 else len(self._map)
         few = np.arange(0, leaders, max(leaders // _COARSE_PATCHES, 1))
-        pose = start
-        for level in reversed(range(self._levels)):
-            matches = self._map.follow(self._pyramid, level, pose, few if level else np.arange(len(self._map)))
+        unsure = self._rig.focal * prediction.turn_sigma > _SURE_TURN
+        pose, level, repeats = start, self._levels - 1 if unsure else min(self._levels - 1, _LEVEL_STEP), _REPEATS
+        while level >= 0:
+            matches, shift = self._map.follow(self._pyramid, level, pose, few if level else np.arange(len(self._map)))
             if level == 0 or len(matches.patches) >= _MIN_PATCHES // 2:
-                fitted = self._fit_pose(pose, matches, prediction)
+                fitted = self._fit_pose(pose, matches, prediction, max(_LOSS_SCALE, _LOSS_PER_SHIFT * shift))
                 pose = fitted.poses[-1]
+            if shift > _FAR_OFF and repeats:
+                repeats -= 1
+            else:
+                level = max(level - _LEVEL_STEP, 0) if level else -1
 
         matches = matches.where(fitted.errors < MAX_ERROR)
         count = len(matches.patches)
@@ -87,11 +98,18 @@ class PhotometricRefiner(Refiner):
         self._correction, self._variances = np.eye(3), np.zeros(6)
         return self._map.add_keyframe(self._pyramid, self._frame.right, self._edges, pose, step, kept)
 
-    def _fit_pose(self, pose: Array, matches: Matches, prediction: Prediction) -> Adjusted:
+    def _fit_pose(self, pose: Array, matches: Matches, prediction: Prediction, loss_scale: float) -> Adjusted:
         information = matches.found[:, 2:].reshape(-1, 2, 2)
         seen = Observations(np.ones(len(information), np.int64), matches.patches, matches.found[:, :2], information)
         prior = PosePrior(0, 1, np.eye(4), np.diag(prediction.sigmas**-2))
         poses = np.array((prediction.pose, pose))
         return adjust_bundle(
-            self._rig, poses, self._map.landmarks, seen, fixed_points=True, priors=(prior,), iterations=_ITERATIONS
+            self._rig,
+            poses,
+            self._map.landmarks,
+            seen,
+            fixed_points=True,
+            priors=(prior,),
+            iterations=_ITERATIONS,
+            loss_scale=loss_scale,
         )
