@@ -23,7 +23,7 @@ def triangulate_midpoint(origins_a: Array, rays_a: Array, origins_b: Array, rays
     return np.where((reach_a > 0) & (reach_b > 0), points, np.nan)
 
 
-def stereo_covariances(rig: RectifiedRig, points: Array, pixel_sigma: float, disparity_sigma: float) -> Array:
+def stereo_covariances(rig: RectifiedRig, points: Array, pixel_sigma: float, disparity_sigma: Array | float) -> Array:
     """(n, 3, 3) covariances of (n, 3) points in the left camera, from noise in their pixel and their disparity."""
     pixel_size = points[:, 2] / rig.focal  # m
     along_ray = points * (disparity_sigma * pixel_size / rig.baseline)[:, None]

@@ -1,5 +1,6 @@
 """The motion model that every estimator shares: prediction, coasting while lost, and the output."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,8 +125,10 @@ class MotionModel:
         self._advance(pose, step_covariance)
         return self._estimate(State.TRACKING, step_covariance / self.elapsed**2 if measured else None, details)
 
-    def lost(self, **details: Any) -> Estimate:
-        """Give out a pose that coasts on the prediction, and then holds."""
+    def lost(self, hold: bool = False, **details: Any) -> Estimate:
+        """Give out a pose that coasts on the prediction, and then holds. With `hold` it does so at once."""
+        if hold:
+            self._predictions = [dataclasses.replace(self._predictions[-1], pose=self.pose)]
         prediction = self._predictions[0]
         # While the pose holds, only a gyro or wheels move it, and a standing robot gathers no error.
         reach = min(prediction.reach, self._settings.max_speed * self.elapsed)

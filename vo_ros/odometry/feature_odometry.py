@@ -1,0 +1,129 @@
+"""What the stereo estimators that match features share: their settings, their start, loss and recovery."""
+
+import dataclasses
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import Stopwatch
+from vo_ros.base.settings import Settings, setting
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.odometry.estimate import Estimate, Estimator, Hints
+from vo_ros.odometry.motion import MotionModel, MotionSettings, Prediction
+
+LEAST_FEATURES = 12  # that must agree on a pose
+MAP_DISPARITY = 4.0  # px; farther points are too uncertain to give out
+
+_NEAREST_BASELINES = 3
+_STANDING_SPEED = 0.03  # m/s and rad/s
+_PATIENCE = 1.5  # s for which a standing robot waits for whatever blocks its view
+_AGREEING_COLOUR, _OTHER_COLOUR = (0, 220, 0), (0, 0, 255)
+
+View = TypeVar("View")
+Map = TypeVar("Map")
+
+
+@dataclass(frozen=True)
+class FeatureSettings(Settings):
+    feature_count: int = setting(800, "Features to follow", "", (50, 10_000))
+    min_depth: float = setting(0.0, "Nearest depth to match; 0 means three baselines", "m", (0.0, 100.0))
+
+    def max_disparity(self, rig: RectifiedRig) -> float:
+        return min(rig.focal * rig.baseline / (self.min_depth or _NEAREST_BASELINES * rig.baseline), rig.width)
+
+
+class Fix(NamedTuple):
+    """A measured pose."""
+
+    pose: Array  # T_world_camera
+    covariance: Array  # 6x6, of the motion since the last frame
+    pixels: Array  # (n, 2) of the features that were matched
+    origins: Array  # (n, 2) where the last keyframe or reference frame has them
+    agreeing: Array  # (n,) bool
+    score: float
+    points: Array  # (m, 3) that this frame adds to the map
+
+
+class NoMotionError(Exception):
+    """The features matched, but their fit failed: the pose is to stay as it is, rather than coast."""
+
+
+class FeatureOdometry(Estimator, Generic[View, Map]):
+    """Follows a map while it can be found, and falls back on a new one that is begun at each lost frame."""
+
+    def __init__(self, rig: RectifiedRig, motion: MotionSettings) -> None:
+        self._motion = MotionModel(motion, rig.R_rect_left)
+        self._map: Map | None = None
+        self._spare: Map | None = None
+        self._patience = 0.0
+        self._shown: tuple[Array, Fix | None] | None = None
+
+    @abstractmethod
+    def observe(self, frame: Frame) -> View:
+        """The features of a frame."""
+
+    @abstractmethod
+    def begin(self, view: View, pose: Array) -> tuple[Map, Array] | None:
+        """A map of this one view and its (m, 3) points, or None where there is too little to see."""
+
+    @abstractmethod
+    def follow(self, known: Map, view: View, predictions: list[Prediction]) -> Fix | None:
+        """Find the view's pose in the `known` map and bring that up to date, or leave it as it is."""
+
+    def track(self, frame: Frame, hints: Hints) -> Estimate:
+        self.watch = Stopwatch()
+        predictions = self._motion.predict(frame.stamp, hints)
+        view = self.observe(frame)
+        fix, hold = None, False
+        for known in (self._map, self._spare):
+            try:
+                fix = None if known is None else self.follow(known, view, predictions)
+            except NoMotionError:
+                hold = True
+            if fix is not None:
+                if known is self._spare:
+                    self._motion.restarted()
+                self._map, self._spare = known, None
+                break
+        estimate = self._without_fix(view, hold) if fix is None else self._with_fix(fix)
+        self._shown = frame.left, fix
+        self.watch.lap("map")
+        return dataclasses.replace(estimate, milliseconds=self.watch.milliseconds)
+
+    def debug_image(self) -> Array | None:
+        """Features that agree with the pose in green, each with its path, and those that do not in red."""
+        if self._shown is None:
+            return None
+        image, fix = self._shown
+        picture = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
+        if fix is not None:
+            paths = np.rint(np.stack((fix.pixels, fix.origins), axis=1)).astype(np.int32)
+            cv2.polylines(picture, list(paths[fix.agreeing]), False, _AGREEING_COLOUR)
+            for pixel, agrees in zip(paths[:, 0].tolist(), fix.agreeing, strict=True):
+                cv2.circle(picture, pixel, 2, _AGREEING_COLOUR if agrees else _OTHER_COLOUR, cv2.FILLED)
+        return picture
+
+    def _with_fix(self, fix: Fix) -> Estimate:
+        features = int(fix.agreeing.sum())
+        estimate = self._motion.tracked(fix.pose, fix.covariance, features=features, score=fix.score, points=fix.points)
+        self._patience = _PATIENCE if np.abs(estimate.twist).max() < _STANDING_SPEED else 0.0
+        return estimate
+
+    def _without_fix(self, view: View, hold: bool) -> Estimate:
+        if self._map is None:
+            begun = self.begin(view, np.eye(4))
+            if begun is None:
+                return self._motion.initialising()
+            self._map, points = begun
+            self._motion.elapsed = 0.0  # nothing was measured over the time that has passed
+            return self._motion.tracked(np.eye(4), np.zeros((6, 6)), features=len(points), score=1.0, points=points)
+        estimate = self._motion.lost(hold)
+        self._patience -= self._motion.elapsed
+        begun = self.begin(view, self._motion.pose) if self._patience <= 0 else None
+        self._spare = None if begun is None else begun[0]
+        return estimate

@@ -1,0 +1,1 @@
+"""Keyframe tracking with TailoredBRIEF: stereo landmarks, guided matching and a windowed bundle adjustment."""

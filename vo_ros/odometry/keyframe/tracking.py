@@ -1,0 +1,77 @@
+"""A frame's pose among the landmarks: guided matching and RANSAC, then patches and a robust fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.keypoints import inside
+from vo_ros.frontend.matching import Guide, match_descriptors
+from vo_ros.frontend.patches import align_patches
+from vo_ros.geometry.bundle import refine_pose
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.resection import resect
+from vo_ros.odometry.feature_odometry import LEAST_FEATURES
+from vo_ros.odometry.keyframe.landmarks import Landmarks, patch_warps, project
+from vo_ros.odometry.keyframe.view import View
+from vo_ros.odometry.motion import Prediction
+
+OUTLIER_SIGMAS = 4.0
+
+_LEAST_RADIUS = 8.0  # px around a predicted pixel
+_MAX_DISTANCE = 50  # bits
+_RATIO = 0.9  # of the best distance to the second best, at most
+_RANSAC_THRESHOLD = 2.5  # px; keypoints are whole pixels, and not always the same spot of a corner
+_ENOUGH_CONFIRMED = 3 * LEAST_FEATURES
+_MAX_GROWTH = 2.0  # beyond it a patch is too blurred to place
+
+
+class Sighting(NamedTuple):
+    """The landmarks that were found in a frame, and the pose that they give."""
+
+    pose: Array  # T_world_camera
+    covariance: Array  # 6x6
+    rows: Array  # (n,) of the landmarks
+    pixels: Array  # (n, 2)
+    information: Array  # (n, 2, 2)
+    agreeing: Array  # (n,) bool
+    expected: int  # landmarks in view from the pose
+
+    @property
+    def score(self) -> float:
+        return float(self.agreeing.sum() / self.expected)
+
+
+def match_pose(rig: RectifiedRig, landmarks: Landmarks, view: View, prediction: Prediction | None) -> Array | None:
+    """A rough pose from matched descriptors. They are sought near the `prediction`, or without one everywhere."""
+    guide = None
+    if prediction is not None:
+        pixels, depths = project(rig, prediction.pose, landmarks.points)
+        radii = _LEAST_RADIUS + rig.focal * (3 * prediction.turn_sigma + prediction.reach / depths)
+        guide = Guide(pixels, radii, view.keypoints.pixels)
+    matches = match_descriptors(landmarks.descriptors, view.descriptors, landmarks.masks, guide)
+    rows, keypoints, *_ = matches.distinct(_MAX_DISTANCE, _RATIO)
+    # Whatever moves through the scene is never confirmed, and so has no vote while the scene has enough.
+    confirmed = landmarks.confirmed[rows]
+    if confirmed.sum() >= _ENOUGH_CONFIRMED:
+        rows, keypoints = rows[confirmed], keypoints[confirmed]
+    points, pixels = landmarks.points[rows], view.keypoints.pixels[keypoints]
+    found = resect(rig, points, pixels, _RANSAC_THRESHOLD)
+    if found is None or found.inliers.sum() < LEAST_FEATURES:
+        return None
+    return refine_pose(rig, found.model, points[found.inliers], pixels[found.inliers], loss_scale=1.0).poses[0]
+
+
+def sight_landmarks(rig: RectifiedRig, landmarks: Landmarks, view: View, pose: Array) -> Sighting | None:
+    """Place every landmark that is in view from a rough `pose` by its patch, and fit the pose to them."""
+    pixels, depths = project(rig, pose, landmarks.points)
+    rows = np.flatnonzero(inside(pixels, view.left.shape))
+    warps = patch_warps(rig, pose, landmarks.patch_axes[rows], pixels[rows], depths[rows])
+    seen = align_patches(landmarks.patches[rows], view.left, pixels[rows], warps)
+    found = seen.found & (np.abs(warps).max(axis=(1, 2)) > 1 / _MAX_GROWTH)
+    pixels, information = seen.pixels[found], seen.information[found]
+    fit = refine_pose(rig, pose, landmarks.points[rows[found]], pixels, information)
+    agreeing = fit.errors < OUTLIER_SIGMAS
+    if agreeing.sum() < LEAST_FEATURES:
+        return None
+    return Sighting(fit.poses[0], fit.covariance, rows[found], pixels, information, agreeing, len(rows))

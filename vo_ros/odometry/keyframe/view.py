@@ -1,0 +1,14 @@
+"""One frame, as the keyframe tracker sees it."""
+
+from typing import NamedTuple
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.keypoints import Keypoints
+
+
+class View(NamedTuple):
+    left: Array
+    right: Array
+    smoothed: Array  # the left image, for BRIEF
+    keypoints: Keypoints
+    descriptors: Array  # (n, 4) uint64

@@ -1,0 +1,72 @@
+"""A stereo pair's features as uncertain points, and the matches between two such clouds."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.keypoints import Keypoints
+from vo_ros.frontend.patches import Disparities, align_patches, cut_patches, match_stereo, refine_disparities
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.triangulation import stereo_covariances, triangulate_midpoint
+
+_WINDOW_RADIUS = 6  # px; the window that stands in for a descriptor where the detector has none
+_PIXEL_SIGMA = 0.3  # px
+_LEAST_DISPARITY = 1.0  # px; the depth of a farther point errs too much to one side for a Gaussian
+
+
+class Cloud(NamedTuple):
+    pixels: Array  # (n, 2) in the left image
+    disparities: Array  # (n,)
+    points: Array  # (n, 3) in the left camera
+    covariances: Array  # (n, 3, 3)
+
+    def take(self, rows: Array) -> "Cloud":
+        return Cloud(*(column[rows] for column in self))
+
+
+class Features(NamedTuple):
+    left: Array
+    right: Array
+    cloud: Cloud
+    descriptors: Array  # (n, k) float32, or uint8 bits
+
+
+def find_features(rig: RectifiedRig, left: Array, right: Array, keypoints: Keypoints, max_disparity: float) -> Features:
+    """The keypoints that correlation finds in the right image too."""
+    pixels = np.rint(keypoints.pixels).astype(float)
+    stereo = match_stereo(left, right, pixels, max_disparity)
+    cloud, rows = _triangulate(rig, pixels, stereo)
+    descriptors = _windows(left, cloud.pixels) if keypoints.descriptors is None else keypoints.descriptors[rows]
+    return Features(left, right, cloud, descriptors)
+
+
+def match_clouds(rig: RectifiedRig, before: Features, after: Features) -> tuple[Cloud, Cloud]:
+    """The same points in both frames, row by row: features that are each other's nearest descriptor."""
+    norm = cv2.NORM_HAMMING if before.descriptors.dtype == np.uint8 else cv2.NORM_L2
+    mutual = cv2.BFMatcher(norm, crossCheck=True).match(before.descriptors, after.descriptors)
+    old_rows, new_rows = np.array([(match.queryIdx, match.trainIdx) for match in mutual], int).reshape(-1, 2).T
+    old, new = before.cloud.take(old_rows), after.cloud.take(new_rows)
+    # A detector does not hit the same spot twice, so the old window says where exactly the point is now.
+    seen = align_patches(cut_patches(before.left, old.pixels), after.left, new.pixels)
+    guesses = np.where(seen.found, new.disparities, np.nan)
+    new, rows = _triangulate(rig, seen.pixels, refine_disparities(after.left, after.right, seen.pixels, guesses))
+    return old.take(rows), new
+
+
+def _triangulate(rig: RectifiedRig, pixels: Array, stereo: Disparities) -> tuple[Cloud, Array]:
+    """The cloud of those `pixels` that have a usable disparity, and their rows."""
+    rows = np.flatnonzero(stereo.values >= _LEAST_DISPARITY)
+    pixels, disparities = pixels[rows], stereo.values[rows]
+    in_right = np.column_stack((pixels[:, 0] - disparities, pixels[:, 1]))
+    points = triangulate_midpoint(np.zeros(3), rig.rays(pixels), np.array([rig.baseline, 0, 0]), rig.rays(in_right))
+    covariances = stereo_covariances(rig, points, _PIXEL_SIGMA, stereo.information[rows] ** -0.5)
+    return Cloud(pixels, disparities, points, covariances), rows
+
+
+def _windows(image: Array, pixels: Array) -> Array:
+    """The brightness around each pixel, less its mean and of length 1, so that exposure does not matter."""
+    windows = cut_patches(image, pixels, _WINDOW_RADIUS).reshape(-1, (2 * _WINDOW_RADIUS + 1) ** 2).astype(np.float32)
+    windows -= windows.mean(axis=1, keepdims=True)
+    return windows / np.maximum(np.linalg.norm(windows, axis=1, keepdims=True), 1.0)

@@ -1,0 +1,99 @@
+"""Stereo odometry after that of the Mars Exploration Rovers (Cheng, Maimone and Matthies).
+
+Each stereo pair gives a cloud of points with covariances. The cloud is matched to the one before, and
+the motion is the rigid transform that aligns the two.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.detectors import DETECTORS
+from vo_ros.frontend.frames import Frame
+from vo_ros.frontend.keypoints import KeypointFinder
+from vo_ros.frontend.patches import PATCH_RADIUS
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import invert, transform
+from vo_ros.odometry.feature_odometry import LEAST_FEATURES, MAP_DISPARITY, FeatureOdometry, Fix, NoMotionError
+from vo_ros.odometry.mer.alignment import Motion, find_consensus, matrix_weighted, scalar_weighted
+from vo_ros.odometry.mer.clouds import Cloud, Features, find_features, match_clouds
+from vo_ros.odometry.mer.settings import MerSettings
+from vo_ros.odometry.motion import MotionSettings, Prediction
+
+_OUTLIER_SIGMAS = 3.5
+_REFITS = 2
+_STANDING_FLOW = 2.0  # px; with less the reference frame stays, so that a standing robot gathers no error
+_OVERLAP_STANDING = 0.1  # share of the reference frame's features below which it is replaced all the same
+_COVARIANCE_SCALE = 4.0  # neighbouring points err alike, which the fit does not know
+
+
+@dataclass
+class Reference:
+    """The frame that the next one is matched to."""
+
+    features: Features
+    pose: Array  # T_world_camera
+
+    def points(self) -> Array:
+        cloud = self.features.cloud
+        return transform(self.pose, cloud.points[cloud.disparities > MAP_DISPARITY])
+
+
+class MerOdometry(FeatureOdometry[Features, Reference]):
+    def __init__(self, rig: RectifiedRig, settings: MerSettings, motion: MotionSettings) -> None:
+        super().__init__(rig, motion)
+        self._rig, self._settings = rig, settings
+        self._finder = KeypointFinder(DETECTORS[settings.detector](), settings.feature_count, PATCH_RADIUS)
+
+    def observe(self, frame: Frame) -> Features:
+        assert frame.right is not None, "a cloud needs both images"
+        keypoints = self._finder.find(frame.left)
+        self.watch.lap("detect")
+        features = find_features(self._rig, frame.left, frame.right, keypoints, self._settings.max_disparity(self._rig))
+        self.watch.lap("stereo")
+        return features
+
+    def begin(self, view: Features, pose: Array) -> tuple[Reference, Array] | None:
+        reference = Reference(view, pose)
+        return (reference, reference.points()) if len(view.descriptors) >= 2 * LEAST_FEATURES else None
+
+    def follow(self, known: Reference, view: Features, predictions: list[Prediction]) -> Fix | None:
+        if len(view.descriptors) < LEAST_FEATURES:
+            return None
+        before, after = match_clouds(self._rig, known.features, view)
+        self.watch.lap("match")
+        motion = self._align(before, after)
+        self.watch.lap("align")
+        if motion is None:
+            return None
+
+        pose, agreeing = known.pose @ invert(motion.T_after_before), motion.errors < _OUTLIER_SIGMAS
+        flow = np.median(np.hypot(*(after.pixels - before.pixels)[agreeing].T))
+        points = np.empty((0, 3))
+        if flow > _STANDING_FLOW or agreeing.sum() < _OVERLAP_STANDING * len(known.features.descriptors):
+            known.features, known.pose = view, pose
+            points = known.points()
+        covariance = _COVARIANCE_SCALE * motion.covariance
+        return Fix(pose, covariance, after.pixels, before.pixels, agreeing, float(agreeing.mean()), points)
+
+    def _align(self, before: Cloud, after: Cloud) -> Motion | None:
+        """The motion, or None where too few pairs agree on one."""
+        if len(before.points) < LEAST_FEATURES:
+            return None
+        if self._settings.ransac:
+            consensus = find_consensus(self._rig, before, after)
+            if consensus is None or consensus.inliers.sum() < LEAST_FEATURES:
+                return None
+            start, used = consensus
+        else:
+            used = np.ones(len(before.points), bool)
+            start = scalar_weighted(before, after, used)
+        for _ in range(1 + _REFITS * self._settings.ransac):
+            motion = matrix_weighted(before, after, start, used)
+            if motion is None:
+                raise NoMotionError
+            start, used = motion.T_after_before, motion.errors < _OUTLIER_SIGMAS
+            if used.sum() < LEAST_FEATURES:
+                raise NoMotionError
+        return motion
