@@ -9,6 +9,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.boxes import Box
 from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.planes import GroundPlane
 
 
 class State(str, enum.Enum):
@@ -41,6 +42,7 @@ class Estimate:
     points: Array = field(default_factory=lambda: np.empty((0, 3)))  # added to the map by this frame, in the origin
     warnings: tuple[str, ...] = ()  # what is wrong now, each with its remedy
     milliseconds: dict[str, float] = field(default_factory=dict)  # by stage
+    ground: GroundPlane | None = None  # the ground ahead in the rectified camera's frame, where it is measured
 
 
 class Estimator(ABC):

@@ -1,11 +1,13 @@
 """The stages of one method, chained in one process."""
 
 import dataclasses
+from collections.abc import Iterable
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Value, resolve
+from vo_ros.frontend.boxes import Box
 from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.frontend.gyro import GyroIntegrator, OrientationHistory
 from vo_ros.frontend.rectify import Rectifier
@@ -25,6 +27,7 @@ class Odometry:
         elif rig.right is None:
             raise InputError(f"the method {method} needs two cameras and this rig has one; use the method mono")
         self._rectifier = Rectifier(rig)
+        self.rectified_rig = self._rectifier.rig
         self._integrator = GyroIntegrator()
         self._orientations = None if rig.R_left_imu is None else OrientationHistory(rig.R_left_imu, rig.imu_time_offset)
         self.reset()
@@ -33,15 +36,17 @@ class Odometry:
         """Start again from the origin."""
         self._estimator = self._method.build(self._rectifier.rig, self.settings)
         self._stamp: int | None = None
+        self.rectified: Frame | None = None  # the last frame, as the estimator saw it
 
     def add_gyro(self, sample: GyroSample) -> None:
         """Take a gyro sample. Without `Rig.R_left_imu` it is of no use, and is ignored."""
         if self._orientations is not None and (orientation := self._integrator.integrate(sample)):
             self._orientations.add(orientation)
 
-    def track(self, frame: Frame, guess: Array | None = None) -> Estimate:
+    def track(self, frame: Frame, guess: Array | None = None, boxes: Iterable[Box] = ()) -> Estimate:
         """Estimate the pose at `frame`. `guess` is the camera's motion since the last frame, if known.
 
+        `boxes` outline the objects in the rectified image, for the method mono.
         A frame that cannot be used raises `InputError` and changes nothing.
         """
         if self._stamp is not None and frame.stamp <= self._stamp:
@@ -52,8 +57,8 @@ class Odometry:
         if self._orientations is not None and self._stamp is not None:
             turn = self._orientations.turn(self._stamp, frame.stamp)
         watch.lap("rectify")
-        estimate = self._estimator.track(rectified, Hints(turn, guess))
-        self._stamp = frame.stamp
+        estimate = self._estimator.track(rectified, Hints(turn, guess, tuple(boxes)))
+        self._stamp, self.rectified = frame.stamp, rectified
         return dataclasses.replace(estimate, milliseconds=watch.milliseconds | estimate.milliseconds)
 
     def debug_image(self) -> Array | None:

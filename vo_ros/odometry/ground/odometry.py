@@ -1,0 +1,108 @@
+"""Odometry in metres, from odometry without a scale and the camera's height above the ground."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import Stopwatch
+from vo_ros.base.errors import InputError
+from vo_ros.frontend.boxes import Box
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import invert, make_pose, transform
+from vo_ros.odometry.estimate import Estimate, Hints, State
+from vo_ros.odometry.ground.settings import GroundSettings
+from vo_ros.odometry.ground.tracker import GroundTracker
+from vo_ros.odometry.ground.unscaled import Unscaled
+from vo_ros.odometry.motion import UNKNOWN_VARIANCE, MotionModel, MotionSettings
+
+NO_HEIGHT = (
+    "one camera needs its height above the ground to measure in metres; "
+    "give --camera-height M, or the setting camera_height"
+)
+NO_SCALE = "there is no scale yet; drive a little, with textured ground in the lower middle of the image"
+GROUND_UNSEEN = "the ground has not been measured for a long way, so the scale drifts; keep it in the camera's view"
+
+_LONG_WAY = 60.0  # camera heights
+_LEAST_HEIGHT = 0.01  # m
+_SCALE_BIAS = 0.01  # relative; what no number of readings averages away
+
+
+class GroundOdometry:
+    """Each step is scaled as it comes and never again, so the pose stays continuous when the scale changes."""
+
+    def __init__(self, rig: RectifiedRig, settings: GroundSettings) -> None:
+        if settings.camera_height < _LEAST_HEIGHT:
+            raise InputError(NO_HEIGHT)
+        self.tracker = GroundTracker(rig, settings)
+        self._camera_height = settings.camera_height
+        self._T_rect_left = make_pose(rig.R_rect_left)
+        self._motion = MotionModel(MotionSettings(), np.eye(3))
+        self._last_pose: Array | None = None  # without a scale
+        self._map_number: float | None = None
+        self._untold = np.zeros(3)  # the way gone before the first scale, in the odometry's units
+        self._has_had_scale = False
+        self._path = 0.0  # m
+
+    def track(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box] = ()) -> Estimate:
+        watch = Stopwatch()
+        step = np.eye(4) if self._last_pose is None else invert(self._last_pose) @ unscaled.pose
+        self._last_pose = unscaled.pose
+        self._see_ground(frame, unscaled, boxes)
+        scale = self._camera_height / self.tracker.filter.plane.height
+        if not self._has_had_scale:
+            self._catch_up(step, scale)
+        step[:3, 3] *= scale if self._has_had_scale else 0.0
+
+        if unscaled.is_tracked and self.tracker.has_height:
+            self._motion.predict(frame.stamp, Hints())
+            estimate = self._tracked(step, scale, unscaled)
+        else:
+            self._motion.predict(frame.stamp, Hints(guess=step))
+            estimate = self._motion.lost()
+            if unscaled.is_tracked or not self._has_had_scale:
+                estimate = replace(estimate, state=State.INITIALISING, warnings=(NO_SCALE,))
+            if unscaled.is_tracked:
+                self._motion.restarted()
+        watch.lap("ground")
+        return replace(estimate, milliseconds=watch.milliseconds)
+
+    def _see_ground(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box]) -> None:
+        if not unscaled.is_tracked:
+            self.tracker.interrupt()
+            return
+        if len(unscaled.points) and unscaled.points["map"][0] != self._map_number:
+            self._map_number, self._untold = unscaled.points["map"][0], np.zeros(3)
+            self.tracker.new_units()
+        self.tracker.update(frame, unscaled.pose @ self._T_rect_left.T, unscaled.positions, boxes)
+
+    def _catch_up(self, step: Array, scale: float) -> None:
+        """Count the way until there is a first scale, and then put the pose where that way has led."""
+        if self.tracker.has_height:
+            self._motion.pose = make_pose(self._motion.pose[:3, :3], scale * self._untold)
+            self._has_had_scale = True
+        else:
+            self._untold += self._motion.pose[:3, :3] @ step[:3, 3]
+
+    def _tracked(self, step: Array, scale: float, unscaled: Unscaled) -> Estimate:
+        pose = self._motion.pose @ step
+        scale_variance = self.tracker.filter.height_sigma**2 + _SCALE_BIAS**2
+        covariance = np.zeros((6, 6))
+        if unscaled.twist_covariance.max() < UNKNOWN_VARIANCE:
+            units = np.repeat((scale, 1.0), 3) * self._motion.elapsed
+            covariance = unscaled.twist_covariance * np.outer(units, units)
+        covariance[:3, :3] += scale_variance * np.outer(step[:3, 3], step[:3, 3])
+        estimate = self._motion.tracked(
+            pose,
+            covariance,
+            points=transform(pose @ self._T_rect_left.T, scale * unscaled.positions[unscaled.points["new"] > 0]),
+            warnings=(GROUND_UNSEEN,) if self.tracker.unmeasured > _LONG_WAY else (),
+            features=len(unscaled.points),
+            ground=self.tracker.plane,
+        )
+        # An error of scale lasts for many steps, so it adds up with the distance and not with its root.
+        self._path += float(np.linalg.norm(step[:3, 3]))
+        lasting = np.diag([_SCALE_BIAS**2 * self._path**2] * 3 + [0.0] * 3)
+        return replace(estimate, pose_covariance=estimate.pose_covariance + lasting)

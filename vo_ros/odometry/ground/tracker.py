@@ -1,0 +1,124 @@
+"""The ground under a camera whose motion is known up to scale."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import to_seconds
+from vo_ros.frontend.boxes import Box
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.planes import GroundPlane
+from vo_ros.geometry.poses import invert, rotation_angle
+from vo_ros.odometry.ground.cues import Pair, bend, dense_cue, object_cue, points_cue
+from vo_ros.odometry.ground.filter import GroundFilter
+from vo_ros.odometry.ground.settings import GroundSettings
+from vo_ros.odometry.ground.strip import visible_strip
+from vo_ros.odometry.ground.variances import SHIPPED_MODEL, Reading, read_model
+
+_BASELINE = 0.15  # camera heights of travel from one measurement to the next
+_FIRST_BASELINE = 0.015  # of the scene's depth, while the height is unknown
+_MOST_TURN = math.radians(20.0)  # between two images that still share a strip
+_HEADING_SIGMA = 0.03  # rad between the line of travel and the ground ahead
+_ROUGHNESS = 0.015  # of the height: camber, ruts and suspension, which no symptom shows
+_TRUSTED_SIGMA = 0.05  # relative; a reading this good may set the scale
+_CONTRADICTION = 4.0  # standard deviations
+_CONTRADICTIONS_TO_YIELD = 8  # measurements in a row
+
+
+class _Sight(NamedTuple):
+    frame: Frame
+    pose: Array  # T_world_camera, rectified
+
+
+class GroundTracker:
+    def __init__(self, rig: RectifiedRig, settings: GroundSettings) -> None:
+        self._rig, self._settings = rig, settings
+        self._model = read_model(Path(settings.ground_model) if settings.ground_model else SHIPPED_MODEL)
+        mounted = GroundPlane.pitched(math.radians(settings.camera_pitch), 1.0)
+        self.filter = GroundFilter(rig.R_rect_left @ mounted.normal)
+        self.has_height = False
+        self.unmeasured = 0.0  # camera heights travelled since the height was last read
+        self.readings: list[Reading] = []  # of the last frame
+        self._last: _Sight | None = None
+        self._reference: _Sight | None = None
+        self._bend = 0.0
+        self._contradictions = 0
+
+    @property
+    def plane(self) -> GroundPlane:
+        """The plane of the ground ahead, in metres."""
+        return GroundPlane(self.filter.plane.normal, self._settings.camera_height * math.exp(self._bend))
+
+    def new_units(self) -> None:
+        """The odometry's scale from here on has nothing to do with the one before."""
+        self.has_height, self._reference = False, None
+        self.filter.forget_height()
+
+    def interrupt(self) -> None:
+        """The pose of this frame was not measured."""
+        self.readings, self._reference = [], None
+
+    def update(self, frame: Frame, pose: Array, points: Array, boxes: Sequence[Box]) -> None:
+        """Take in a frame, its pose, and the (n, 3) `points` that it shows, in its own frame."""
+        self.readings = []
+        sight = _Sight(frame, pose)
+        last, reference = self._last or sight, self._reference or sight
+        self._last, self._reference = sight, reference
+        step = invert(pose) @ last.pose
+        travel = float(np.linalg.norm(step[:3, 3])) / self.filter.plane.height if self.has_height else 0.0
+        self.unmeasured += travel
+        self.filter.predict(step[:3, :3], travel, to_seconds(frame.stamp - last.frame.stamp))
+
+        if self._settings.ground_cues == "all":
+            self._fuse(object_cue(self._rig, boxes, self.filter.plane.normal, self.plane.height))
+        pair = Pair(reference.frame.left, frame.left, invert(reference.pose) @ pose)
+        if np.linalg.norm(pair.travel) > self._baseline(points):
+            self._measure(pair, points)
+            self._reference = sight
+        elif rotation_angle(pair.T_earlier_current[:3, :3]) > _MOST_TURN:
+            self._reference = sight
+
+    def _baseline(self, points: Array) -> float:
+        if self.has_height:
+            return _BASELINE * self.filter.plane.height
+        return _FIRST_BASELINE * float(np.median(np.linalg.norm(points, axis=1))) if len(points) else math.inf
+
+    def _measure(self, pair: Pair, points: Array) -> None:
+        # A robot moves along the ground, which tells the pitch before any cue does.
+        self.filter.update(0.0, pair.heading, _HEADING_SIGMA**2)
+        surprises = []
+        if self._settings.ground_cues != "points":
+            surprises += self._fuse(dense_cue(self._rig, pair, self.filter.plane, self.has_height))
+        if self._settings.ground_cues != "dense":
+            surprises += self._fuse(points_cue(self._rig, points, self.filter.plane, pair.heading))
+        strip = visible_strip(self._rig, self.filter.plane)
+        self._bend = 0.0 if strip is None else bend(self.filter.plane, pair.heading, strip)
+        if surprises:
+            self._contradictions = self._contradictions + 1 if min(surprises) > _CONTRADICTION else 0
+
+    def _fuse(self, readings: list[Reading]) -> list[float]:
+        """Take in `readings`, and return the surprise of each trusted height among them."""
+        self.readings += readings
+        surprises = []
+        for reading in readings:
+            variance = self._model.variance(reading, self._settings.learned_variances)
+            if reading.direction is not None:
+                self.filter.update(reading.value, reading.direction, variance)
+                continue
+            trusted = self._model.variance(reading) < _TRUSTED_SIGMA**2
+            variance += _ROUGHNESS**2
+            if trusted and (not self.has_height or self._contradictions >= _CONTRADICTIONS_TO_YIELD):
+                self.filter.set_height(math.exp(reading.value), variance)
+                self.has_height, self._contradictions = True, 0
+                surprises.append(0.0)
+            elif self.has_height:
+                surprise = self.filter.update(reading.value, None, variance)
+                surprises += [surprise] if trusted else []
+        if surprises and min(surprises) <= _CONTRADICTION:
+            self.unmeasured = 0.0
+        return surprises

@@ -1,0 +1,57 @@
+"""The two bundle adjustments, and the re-finding of stable points that a frame missed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.bundle import Observations, adjust_bundle
+from vo_ros.geometry.poses import invert, orthonormalised
+from vo_ros.odometry.mono.local_map import LocalMap
+from vo_ros.odometry.mono.patches import Found, align
+
+PIXEL_SIGMA = 0.3  # px, of a patch's place
+LOCAL_VIEWS = 5  # the last views, which the local adjustment moves
+_ANCHOR_VIEWS = 2  # held by every adjustment, because they define the scale
+_ITERATIONS = 2
+_OUTLIER = 1.5  # px
+_REFIND_VIEWS = 3  # for which a missed point is looked for
+
+
+class Adjustment(NamedTuple):
+    poses: Array  # (v, 4, 4)
+    tracks: Array  # (m,)
+    points: Array  # (m, 3)
+    outliers: tuple[Array, Array]  # the views and tracks of the pixels that do not fit
+
+    def apply(self, local_map: LocalMap, given_out: int) -> None:
+        """Update the map, but leave the view `given_out` in place, so that no step holds a correction of the past."""
+        shift = local_map.poses[given_out] @ invert(self.poses[given_out])
+        local_map.poses = self.poses
+        local_map.points[self.tracks] = self.points
+        local_map.move(orthonormalised(shift))
+        local_map.pixels[self.outliers] = np.nan
+
+
+def adjust(local_map: LocalMap, moving_views: int, iterations: int = _ITERATIONS) -> Adjustment:
+    """Refine the last `moving_views` and the stable points that they saw. The map itself is not changed."""
+    count = len(local_map.poses)
+    fixed = max(count - moving_views, min(_ANCHOR_VIEWS, count - 1))
+    seen = local_map.seen
+    tracks = np.flatnonzero(local_map.stable & seen[fixed:].any(axis=0) & (seen.sum(axis=0) > 1))
+    views, columns = np.nonzero(seen[:, tracks])
+    observations = Observations(views, columns, local_map.pixels[views, tracks[columns]], PIXEL_SIGMA**-2)
+    adjusted = adjust_bundle(
+        local_map.rig, local_map.poses, local_map.points[tracks], observations, fixed_poses=fixed, iterations=iterations
+    )
+    wrong = adjusted.errors * PIXEL_SIGMA > _OUTLIER
+    return Adjustment(adjusted.poses, tracks, adjusted.points, (views[wrong], tracks[columns[wrong]]))
+
+
+def refind(local_map: LocalMap) -> Found:
+    """The stable points that the last view missed, looked for where its adjusted pose puts them."""
+    missed = local_map.stable & ~local_map.live & local_map.seen[-1 - _REFIND_VIEWS :].any(axis=0)
+    expected = local_map.in_view(local_map.expect(np.flatnonzero(missed), local_map.poses[-1]))
+    found = align(local_map.image, local_map.patches, expected)
+    where = expected.pixels[np.searchsorted(expected.tracks, found.tracks)]
+    return found.only(np.linalg.norm(found.pixels - where, axis=1) < _OUTLIER)

@@ -1,0 +1,128 @@
+"""The recent views and the tracks through them."""
+
+import copy
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import invert, transform
+from vo_ros.odometry.mono.patches import MARGIN, Found, Patches, TrackingImage, cut_patches, follow
+
+RECENT_VIEWS = 10
+FAR = 1e6  # in the map's units: the depth of a point that shows no parallax
+_OLDER_KEYFRAMES = 5
+_NEAREST = 1e-3  # in the map's units
+
+
+class LocalMap:
+    """A view is a frame that moved enough to be kept. A track begins at a keyframe as a candidate,
+    whose point is provisional, and becomes stable when a later keyframe collects it."""
+
+    def __init__(self, rig: RectifiedRig, image: TrackingImage, pose: Array) -> None:
+        self.rig = rig
+        self.image = image  # of the last view
+        self.poses = pose[None].copy()  # (v, 4, 4) T_world_camera
+        self.keyframes = np.ones(1, bool)  # (v,)
+        self.pixels = np.empty((1, 0, 2))  # (v, n, 2); NaN where a view did not see a track
+        self.points = np.empty((0, 3))  # (n, 3) in the world
+        self.stable = np.empty(0, bool)  # (n,)
+        self.reported = np.empty(0, bool)  # (n,) whether a stable point has been given out
+        self.shapes = np.empty((0, 2, 2))  # (n, 2, 2) of the patches in the last view
+        self.patches = cut_patches(image, np.empty((0, 2)))
+
+    @property
+    def seen(self) -> Array:
+        """(v, n) bool."""
+        return np.isfinite(self.pixels[:, :, 0])
+
+    @property
+    def live(self) -> Array:
+        """(n,) bool: the tracks that the last view saw."""
+        return np.isfinite(self.pixels[-1, :, 0])
+
+    def world_rays(self, views: Array | int, pixels: Array) -> Array:
+        """(m, 3) directions of (m, 2) pixels, each in its own view or all in one."""
+        return (self.poses[views, :3, :3] @ self.rig.rays(pixels)[:, :, None])[:, :, 0]
+
+    def expect(self, tracks: Array, pose: Array) -> Found:
+        """Where a camera at `pose` should see `tracks`, and in which shape, if their patches face the last view."""
+        points = transform(invert(self.poses[-1]), self.points[tracks])
+        depths = np.maximum(points[:, 2:], _NEAREST)
+        rays = self.rig.rays(self.pixels[-1, tracks])
+        rays = np.where(np.isfinite(rays), rays, points / depths)
+        T_new_last = invert(pose) @ self.poses[-1]
+        moved = rays @ T_new_last[:3, :3].T + T_new_last[:3, 3] / depths
+        moved[:, 2] = np.maximum(moved[:, 2], _NEAREST)
+        slopes = (moved[:, :2] / moved[:, 2:])[:, :, None]
+        stretch = (T_new_last[:2, :2] - slopes * T_new_last[2, :2]) / moved[:, 2, None, None]
+        return Found(tracks, np.dstack((stretch @ self.shapes[tracks], self.rig.project(moved)[:, :, None])))
+
+    def in_view(self, expected: Found) -> Found:
+        limit = np.array([self.rig.width, self.rig.height]) - MARGIN
+        return expected.only(((expected.pixels > MARGIN) & (expected.pixels < limit)).all(axis=1))
+
+    def match(self, image: TrackingImage, tracks: Array, pose: Array) -> tuple[Found, int]:
+        """Guided matching of live `tracks`: those found in `image`, and how many were expected there."""
+        expected = self.in_view(self.expect(tracks, pose))
+        return follow(self.image, self.pixels[-1, expected.tracks], image, self.patches, expected), len(expected.tracks)
+
+    def with_view(self, image: TrackingImage, pose: Array, found: Found) -> "LocalMap":
+        """A copy that ends in a new view. Tracks keep their indices."""
+        new = copy.copy(self)
+        new.image, new.points, new.stable = image, self.points.copy(), self.stable.copy()
+        new.shapes = self.expect(np.arange(len(self.points)), pose).warps[:, :, :2].clip(-FAR, FAR)
+        new.poses = np.concatenate((self.poses, pose[None]))
+        new.keyframes = np.append(self.keyframes, False)
+        new.pixels = np.concatenate((self.pixels, np.full((1, len(self.points), 2), np.nan)))
+        new.observe(found)
+        new._forget_views()
+        return new
+
+    def observe(self, found: Found) -> None:
+        """Note what the last view saw."""
+        self.pixels[-1, found.tracks] = found.pixels
+        self.shapes[found.tracks] = found.warps[:, :, :2]
+
+    def add_candidates(self, pixels: Array) -> None:
+        """Begin tracks at (m, 2) corners of the last view, each at the depth of its nearest stable neighbour."""
+        depths = np.full(len(pixels), FAR)
+        known = np.flatnonzero(self.stable & self.live)
+        if len(known) and len(pixels):
+            nearest = known[cKDTree(self.pixels[-1, known]).query(pixels)[1]]
+            depths = transform(invert(self.poses[-1]), self.points[nearest])[:, 2]
+        observed = np.full((len(self.poses), len(pixels), 2), np.nan)
+        observed[-1] = pixels
+        self.pixels = np.concatenate((self.pixels, observed), axis=1)
+        self.points = np.vstack((self.points, transform(self.poses[-1], self.rig.rays(pixels) * depths[:, None])))
+        self.stable = np.append(self.stable, np.zeros(len(pixels), bool))
+        self.reported = np.append(self.reported, np.zeros(len(pixels), bool))
+        self.shapes = np.concatenate((self.shapes, np.broadcast_to(np.eye(2), (len(pixels), 2, 2))))
+        new = cut_patches(self.image, pixels)
+        self.patches = Patches(*(np.concatenate(pair) for pair in zip(self.patches, new, strict=True)))
+
+    def keep_views(self, views: Array | list[int]) -> None:
+        self.poses, self.keyframes, self.pixels = self.poses[views], self.keyframes[views], self.pixels[views]
+
+    def forget_tracks(self) -> None:
+        """Drop the candidates that were lost, and the stable points that no recent view saw."""
+        keep = self.live | (self.stable & self.seen[-RECENT_VIEWS // 2 :].any(axis=0))
+        self.pixels, self.points = self.pixels[:, keep], self.points[keep]
+        self.stable, self.reported, self.shapes = self.stable[keep], self.reported[keep], self.shapes[keep]
+        self.patches = Patches(*(part[keep] for part in self.patches))
+
+    def move(self, T_new_old: Array) -> None:
+        self.poses, self.points = T_new_old @ self.poses, transform(T_new_old, self.points)
+
+    def _forget_views(self) -> None:
+        """Keep the recent views and a few keyframes before them."""
+        views = np.arange(len(self.poses))
+        older = np.flatnonzero(self.keyframes[:-RECENT_VIEWS])
+        self.keep_views(np.concatenate((older[-_OLDER_KEYFRAMES:], views[-RECENT_VIEWS:])))
+
+    def forget_depths(self) -> None:
+        """Put every point far away along its ray in the last view, as no depth can be trusted."""
+        live = self.live
+        self.stable[:] = False
+        self.points[live] = self.poses[-1, :3, 3] + FAR * self.world_rays(-1, self.pixels[-1, live])

@@ -1,0 +1,90 @@
+"""Keeping the map: the two threads of every view, and the keyframes."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.boxes import Box
+from vo_ros.geometry.poses import invert, transform
+from vo_ros.odometry.mono.adjustment import LOCAL_VIEWS, adjust, refind
+from vo_ros.odometry.mono.corners import find_corners
+from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax, search_candidates
+from vo_ros.odometry.mono.local_map import LocalMap
+from vo_ros.odometry.mono.patches import Found, TrackingImage
+from vo_ros.odometry.mono.settings import MonoSettings
+
+First = TypeVar("First")
+Second = TypeVar("Second")
+
+_LONG_TRACK = 3  # views
+_FEW_STABLE = 100
+_KEYFRAME_SHARE = 0.75  # of the last keyframe's tracks; when fewer are left, the next is due
+_KEYFRAME_VIEWS = 5  # from one keyframe to the next, at most
+
+
+class Mapper:
+    """Jobs that run side by side only read the map. It is changed after they join, so their order cannot matter."""
+
+    def __init__(self, settings: MonoSettings) -> None:
+        self._settings = settings
+        self._worker = ThreadPoolExecutor(1, "mono") if settings.threads > 1 else None
+        self._keyframe_adjustment_due = False
+
+    def side_by_side(self, first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
+        if self._worker is None:
+            return first(), second()
+        job = self._worker.submit(second)
+        return first(), job.result()
+
+    def match_stable(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> tuple[Found, int]:
+        """Guided matching. In the frame after a keyframe, all views are adjusted beside it."""
+        tracks = np.flatnonzero(local_map.stable & local_map.live)
+        if not self._keyframe_adjustment_due:
+            return local_map.match(image, tracks, predicted)
+        self._keyframe_adjustment_due = False
+        matches, adjustment = self.side_by_side(
+            lambda: local_map.match(image, tracks, predicted), lambda: adjust(local_map, len(local_map.poses))
+        )
+        adjustment.apply(local_map, given_out=-1)
+        return matches
+
+    def add_view(self, local_map: LocalMap, image: TrackingImage, pose: Array, inliers: Found) -> LocalMap:
+        """The map with this view: the epipolar search runs beside the local adjustment and re-finding."""
+        extended = local_map.with_view(image, pose, inliers)
+
+        def adjust_and_refind() -> None:
+            adjust(extended, LOCAL_VIEWS).apply(extended, given_out=-2)
+            extended.observe(refind(extended))
+
+        _, candidates = self.side_by_side(adjust_and_refind, lambda: search_candidates(local_map, image, pose))
+        extended.observe(candidates.found)
+        extended.points[candidates.found.tracks] = transform(extended.poses[-1] @ invert(pose), candidates.points)
+        return extended
+
+    def collect(self, local_map: LocalMap) -> None:
+        """Make stable points of the long tracks that show enough parallax."""
+        seen = local_map.seen
+        length = _LONG_TRACK if self._settings.epipolar_search else 2
+        long = np.flatnonzero(local_map.live & ~local_map.stable & (seen.sum(axis=0) >= length))
+        collected = long[parallax(local_map, long) > STABLE_PARALLAX]
+        local_map.stable[collected] = True
+        self._keyframe_adjustment_due = True
+
+    def wants_keyframe(self, local_map: LocalMap) -> bool:
+        since = int(local_map.keyframes[::-1].argmax())
+        live = local_map.live
+        return bool(
+            since >= _KEYFRAME_VIEWS
+            or live.sum() < _KEYFRAME_SHARE * local_map.seen[-1 - since].sum()
+            or 0 < (live & local_map.stable).sum() < _FEW_STABLE
+        )
+
+    def begin_tracks(self, local_map: LocalMap, boxes: Sequence[Box]) -> None:
+        """Make the last view a keyframe, with new corners wherever it has no tracks."""
+        local_map.keyframes[-1] = True
+        local_map.forget_tracks()
+        taken = local_map.pixels[-1, local_map.live]
+        local_map.add_candidates(find_corners(local_map.image, self._settings.features - len(taken), taken, boxes))

@@ -1,0 +1,40 @@
+"""The method `mono`: odometry without a scale, and then the ground plane. The graph has a node for each."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.settings import Value
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
+from vo_ros.odometry.ground.odometry import GroundOdometry
+from vo_ros.odometry.ground.settings import GroundSettings
+from vo_ros.odometry.ground.unscaled import Unscaled
+from vo_ros.odometry.methods import Method
+from vo_ros.odometry.mono.odometry import MonoOdometry
+from vo_ros.odometry.mono.settings import MonoSettings
+
+
+class MetricMono(Estimator):
+    def __init__(self, rig: RectifiedRig, settings: Mapping[str, Value]) -> None:
+        self.ground = GroundOdometry(rig, GroundSettings.pick(settings))
+        self.mono = MonoOdometry(rig, MonoSettings.pick(settings))
+
+    def track(self, frame: Frame, hints: Hints) -> Estimate:
+        free = self.mono.track(frame, hints)
+        unscaled = Unscaled(free.state is State.TRACKING, free.pose, free.twist_covariance, self.mono.points)
+        metric = self.ground.track(frame, unscaled, hints.boxes)
+        return replace(
+            metric,
+            features=free.features,
+            score=free.score,
+            warnings=tuple(dict.fromkeys(free.warnings + metric.warnings)),
+            milliseconds=free.milliseconds | metric.milliseconds,
+        )
+
+    def debug_image(self) -> Array | None:
+        return self.mono.debug_image()
+
+
+METHOD = Method((MonoSettings, GroundSettings), MetricMono, stereo=False)

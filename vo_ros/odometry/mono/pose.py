@@ -1,0 +1,39 @@
+"""The pose of a frame from the stable points that it shows."""
+
+from typing import NamedTuple
+
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.bundle import refine_pose
+from vo_ros.geometry.resection import resect
+from vo_ros.odometry.mono.adjustment import PIXEL_SIGMA
+from vo_ros.odometry.mono.local_map import LocalMap
+from vo_ros.odometry.mono.patches import Found
+
+LEAST_POINTS = 15
+_INLIER = 2.0  # px
+_CLEAR_MAJORITY = 0.7  # of the matches; with that many, no other pose can have more
+_FIREWALL = 0.5  # of the matches; where fewer fit one pose, the map itself is wrong
+
+
+class Located(NamedTuple):
+    pose: Array  # T_world_camera
+    covariance: Array  # 6x6 in the camera's frame
+    inliers: Found
+
+
+def locate(local_map: LocalMap, found: Found, predicted: Array) -> Located | None:
+    """The pose that most of `found` fit, or None if they are too few. RANSAC runs only if the prediction fails."""
+    if len(found.tracks) < LEAST_POINTS:
+        return None
+    points = local_map.points[found.tracks]
+
+    def refined(start: Array) -> Located:
+        fit = refine_pose(local_map.rig, start, points, found.pixels, PIXEL_SIGMA**-2)
+        return Located(fit.poses[0], fit.covariance, found.only(fit.errors * PIXEL_SIGMA < _INLIER))
+
+    best = refined(predicted)
+    if len(best.inliers.tracks) < _CLEAR_MAJORITY * len(points):
+        consensus = resect(local_map.rig, points, found.pixels, _INLIER)
+        if consensus is not None:
+            best = max(best, refined(consensus.model), key=lambda located: len(located.inliers.tracks))
+    return best if len(best.inliers.tracks) >= max(LEAST_POINTS, _FIREWALL * len(points)) else None
