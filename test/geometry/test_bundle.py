@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from vo_ros.geometry.bundle import Observations, PosePrior, adjust_bundle, refine_pose
+from vo_ros.geometry.bundle import DisparityOffset, Observations, PosePrior, adjust_bundle, refine_pose
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, pose_from_vector, pose_to_vector, transform
 
@@ -111,3 +111,12 @@ def test_an_index_out_of_range_is_refused():
     poses, points, seen = scene(2, 5)
     with pytest.raises(ValueError, match="does not exist"):
         adjust_bundle(RIG, poses, points[:4], seen)
+
+
+def test_travel_reveals_a_disparity_offset():
+    poses, points, seen = scene(4, 80, noise=0.05)
+    seen = seen._replace(information=400.0, disparities=seen.disparities + 0.4, disparity_information=400.0)
+    fit = adjust_bundle(RIG, poses, points, seen, disparity_offset=DisparityOffset(0.0, 1.0), iterations=10)
+    sigma = fit.disparity_offset.information**-0.5
+    assert abs(fit.disparity_offset.value - 0.4) < 3 * sigma < 0.15
+    assert abs(adjust_bundle(RIG, poses, points, seen).disparity_offset.value) < 1e-12

@@ -1,4 +1,4 @@
-"""The inner loops of bundle adjustment.
+"""The observations and the points of bundle adjustment: linearised, eliminated and moved.
 
 A pose moves by a small step in its own frame, translation first; a point moves in the world.
 """
@@ -28,14 +28,21 @@ class Problem(NamedTuple):
     fixed_poses: int
     free_points: Array  # (m,) bool
     loss_scale: float
+    offset_prior: tuple[float, float]  # the disparity offset and its information
+    prior_poses: Array  # (k, 2) int64
+    prior_motions: Array  # (k, 4, 4)
+    prior_information: Array  # (k, 6, 6)
 
 
 class System(NamedTuple):
-    """The normal equations of f free poses and m points. The last column of each block is the gradient."""
+    """The normal equations of m points and of s = 6f + 1 other unknowns: f free poses, then the disparity offset.
 
-    poses: Array  # (6f, 6f + 1)
+    Only upper triangles count, and the last column of each block is the gradient.
+    """
+
+    poses: Array  # (s, s + 1)
     points: Array  # (m, 3, 4)
-    coupling: Array  # (6f + 1, 3, m); its last row is filled by `eliminate_points`
+    coupling: Array  # (s + 1, 3, m); its last row is filled by `eliminate_points`
     errors: Array  # (n,) sigmas
 
 
@@ -59,13 +66,13 @@ def _row(slope: Vector, point: Vector, pose: Array, residual: float) -> tuple[fl
 
 
 @kernel
-def linearise(problem: Problem, poses: Array, points: Array, system: System) -> float:
+def linearise(problem: Problem, poses: Array, points: Array, offset: float, system: System) -> float:
     """Add every observation to a zeroed `system`, and return the cost under the Cauchy loss."""
     focal, cx, cy, focal_baseline = problem.intrinsics
     measured, information = problem.measured, problem.information
     pose_blocks, point_blocks, coupling, errors = system
     scale = problem.loss_scale**2
-    gradient = len(pose_blocks)
+    last, gradient = len(pose_blocks) - 1, len(pose_blocks)
     cost = 0.0
     for k in range(len(measured)):
         index, m = problem.pose_of[k], problem.point_of[k]
@@ -87,18 +94,21 @@ def linearise(problem: Problem, poses: Array, points: Array, system: System) -> 
         q = 1.0 / z
         f = focal * q
         du, dv = f * x + cx - measured[k, 0], f * y + cy - measured[k, 1]
-        point = (x, y, z)
+        point, excess = (x, y, z), focal_baseline * q + offset - measured[k, 2]
         a = _row((uu * f, uv * f, -f * q * (uu * x + uv * y)), point, pose, uu * du + uv * dv)
         b = _row((0.0, vv * f, -f * q * vv * y), point, pose, vv * dv)
-        c = _row((0.0, 0.0, -dd * focal_baseline * q * q), point, pose, dd * (focal_baseline * q - measured[k, 2]))
+        c = _row((0.0, 0.0, -dd * focal_baseline * q * q), point, pose, dd * excess)
         square = a[9] ** 2 + b[9] ** 2 + c[9] ** 2
         errors[k] = math.sqrt(square)
         cost += scale * math.log(1.0 + square / scale)
         weight = scale / (scale + square)
 
+        pose_blocks[last, last] += weight * dd * dd
+        pose_blocks[last, gradient] += weight * dd * c[9]
         free_point = problem.free_points[m]
         if free_point:
             for i in range(3):
+                coupling[last, i, m] += weight * dd * c[6 + i]
                 for j in range(i, 4):
                     point_blocks[m, i, j] += weight * (a[6 + i] * a[6 + j] + b[6 + i] * b[6 + j] + c[6 + i] * c[6 + j])
         if index < problem.fixed_poses:
@@ -108,6 +118,7 @@ def linearise(problem: Problem, poses: Array, points: Array, system: System) -> 
             row, wa, wb, wc = np.uint64(start + i), weight * a[i], weight * b[i], weight * c[i]
             for j in range(6):
                 pose_blocks[row, np.uint64(start + j)] += wa * a[j] + wb * b[j] + wc * c[j]
+            pose_blocks[row, last] += wc * dd
             pose_blocks[row, gradient] += wa * a[9] + wb * b[9] + wc * c[9]
             if free_point:
                 for j in range(3):
@@ -116,17 +127,18 @@ def linearise(problem: Problem, poses: Array, points: Array, system: System) -> 
 
 
 @kernel
-def eliminate_points(system: System, offsets: Array) -> None:
+def eliminate_points(system: System, points: Array, centres: Array) -> None:
     """Turn `system.poses` into its Schur complement.
 
     Each point's block becomes its Cholesky factor, with the diagonal inverted, and the coupling is
-    whitened by it. `offsets` (m, 3) lead from a camera that sees the point to the point.
+    whitened by it. `centres` (m, 3) are those of cameras that see the points.
     """
     pose_blocks, blocks, coupling, _ = system
     size, count = len(pose_blocks), len(blocks)
     for m in range(count):
         # Damping by the point's own distance holds one that has no parallax, and no other.
-        damping = 1.0 / max(offsets[m, 0] ** 2 + offsets[m, 1] ** 2 + offsets[m, 2] ** 2, _NEAREST_DEPTH**2)
+        x, y, z = points[m, 0] - centres[m, 0], points[m, 1] - centres[m, 1], points[m, 2] - centres[m, 2]
+        damping = 1.0 / max(x * x + y * y + z * z, _NEAREST_DEPTH**2)
         for i in range(3):
             pivot = blocks[m, i, i]
             for k in range(i):
@@ -150,19 +162,17 @@ def eliminate_points(system: System, offsets: Array) -> None:
                 for m in range(count):
                     total += coupling[i, k, m] * coupling[j, k, m]
             pose_blocks[i, j] -= total
-            if j < size:
-                pose_blocks[j, i] = pose_blocks[i, j]
 
 
 @kernel
-def move_points(system: System, pose_step: Array, share: float, offsets: Array, points: Array) -> None:
+def move_points(system: System, pose_step: Array, share: float, points: Array, centres: Array) -> None:
     """Move `points` by `share` of the step that goes with `pose_step`, after `eliminate_points`.
 
     Along its ray a point moves in inverse distance, in which its projections are nearly linear.
     """
     _, blocks, coupling, _ = system
     size = len(pose_step)
-    for m in range(len(points)):
+    for m in range(len(blocks)):
         a, b, c = coupling[size, 0, m], coupling[size, 1, m], coupling[size, 2, m]
         for row in range(size):
             a += coupling[row, 0, m] * pose_step[row]
@@ -171,7 +181,7 @@ def move_points(system: System, pose_step: Array, share: float, offsets: Array, 
         dz = -share * c * blocks[m, 2, 2]
         dy = (-share * b - blocks[m, 1, 2] * dz) * blocks[m, 1, 1]
         dx = (-share * a - blocks[m, 0, 1] * dy - blocks[m, 0, 2] * dz) * blocks[m, 0, 0]
-        x, y, z = offsets[m, 0], offsets[m, 1], offsets[m, 2]
+        x, y, z = points[m, 0] - centres[m, 0], points[m, 1] - centres[m, 1], points[m, 2] - centres[m, 2]
         along = (x * dx + y * dy + z * dz) / max(x * x + y * y + z * z, _NEAREST_DEPTH**2)
         factor = 1.0 / min(max(1.0 - along, 1.0 / _MAX_RANGE_FACTOR), _MAX_RANGE_FACTOR)
         stretch = factor * (1.0 - along) - 1.0
