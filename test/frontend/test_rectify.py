@@ -1,10 +1,12 @@
 import cv2
 import numpy as np
 import pytest
+from scipy.ndimage import map_coordinates
 
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
+from vo_ros.frontend.remap import pixel_map, remap
 from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.geometry.poses import make_pose, pose_from_vector, transform
 
@@ -40,6 +42,16 @@ def test_a_point_lands_on_one_row_and_triangulates_to_itself(model, offset):
         assert left[1] == pytest.approx(right[1], abs=0.05)
         found = rectifier.rig.triangulate(left[None], left[:1] - right[:1])[0]
         np.testing.assert_allclose(rectifier.rig.R_rect_left.T @ found, point, atol=0.005)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("width", [32, 45])
+def test_remapping_is_bilinear_also_at_and_beyond_the_border(width):
+    rng = np.random.default_rng(0)
+    source = rng.choice(np.array([0, 255, 3, 128], np.uint8), (40, 50))
+    rows, columns = (np.round(rng.uniform(-3, side + 2, (300, width)) * 32) / 32 for side in source.shape)
+    expected = map_coordinates(source.astype(float), (rows, columns), order=1, mode="nearest")
+    np.testing.assert_allclose(remap(source, pixel_map(columns, rows, 50, 40)), expected, atol=0.7)
 
 
 def test_images_of_an_ideal_rig_are_not_resampled():

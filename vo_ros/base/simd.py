@@ -96,6 +96,31 @@ def load_square(_: Any, array: Any, row: Any, column: Any, side: Any) -> Any:
 
 
 @intrinsic
+def gather_pairs(_: Any, array: Any, row: Any, column: Any, offsets: Any) -> Any:
+    """The bytes array[row, column + offsets] and the byte after each, as two int16 vectors."""
+    result = Vector(types.int16, offsets.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs, word = ir.Constant(context.get_value_type(result), ir.Undefined), ir.IntType(16)
+        start = context.cast(builder, arguments[2], column, types.intp)
+        for lane in map(cgutils.int32_t, range(offsets.lanes)):
+            at = builder.add(start, builder.zext(builder.extract_element(arguments[3], lane), start.type))
+            pointer = _pointer(context, builder, types.void(array, row, types.intp), (*arguments[:2], at), 2)
+            pairs = builder.insert_element(
+                pairs, builder.load(builder.bitcast(pointer, word.as_pointer()), align=1), lane
+            )
+        # Both targets are little-endian.
+        low, high = (
+            builder.and_(pairs, pairs.type([255] * offsets.lanes)),
+            builder.lshr(pairs, pairs.type([8] * offsets.lanes)),
+        )
+        return context.make_tuple(builder, signature.return_type, (low, high))
+
+    if _is_matrix(array) and array.dtype == types.uint8:
+        return types.UniTuple(result, 2)(array, row, column, offsets), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     """array[row, column : column + lanes] = vector"""
 

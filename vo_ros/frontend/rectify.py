@@ -6,6 +6,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame
+from vo_ros.frontend.remap import PixelMap, pixel_map, remap
 from vo_ros.geometry.cameras import Camera, RectifiedRig, Rig
 from vo_ros.geometry.poses import invert
 
@@ -40,11 +41,9 @@ class Rectifier:
                     f"the image is {image.shape[1]}x{image.shape[0]} but the calibration is for "
                     f"{camera.width}x{camera.height}; calibrate at the size in use"
                 )
-            if maps is None:
-                # Kernels are compiled for one kind of array; any other kind would compile them again.
-                images.append(np.require(image, requirements=("C", "W")))
-            else:
-                images.append(cv2.remap(image, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
+            # Kernels are compiled for one kind of array; any other kind would compile them again.
+            image = np.require(image, requirements=("C", "W"))
+            images.append(image if maps is None else remap(image, maps))
         return Frame(frame.stamp, *images)
 
 
@@ -111,11 +110,12 @@ def _covers(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> bool:
     return bool((np.linalg.norm(pixels - centre, axis=1) > np.linalg.norm(inner - centre, axis=1)).all())
 
 
-def _maps(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> tuple[Array, Array] | None:
-    """The maps for `cv2.remap`, or None where the camera is the ideal one already."""
+def _maps(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> PixelMap | None:
+    """None where the camera is the ideal one already."""
     border, pixels = _source_pixels(camera, R_rect_camera, rig)
     size = (rig.width, rig.height)
     if camera.size == size and np.abs(border - pixels).max() < _SAME_PIXEL:
         return None
     make = cv2.fisheye.initUndistortRectifyMap if camera.model == "equidistant" else cv2.initUndistortRectifyMap
-    return make(camera.matrix, camera.distortion, R_rect_camera, rig.matrix, size, cv2.CV_16SC2)
+    columns, rows = make(camera.matrix, camera.distortion, R_rect_camera, rig.matrix, size, cv2.CV_32FC1)
+    return pixel_map(columns, rows, *camera.size)
