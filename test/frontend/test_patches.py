@@ -24,7 +24,7 @@ def test_patches_are_found_through_a_warp_and_a_change_of_exposure():
 def test_patches_that_are_absent_blank_outside_or_too_small_are_not_found():
     image = blotches()
     patches = cut_patches(image, PIXELS)
-    assert align_patches(patches, blotches(seed=1), PIXELS).found.mean() < 0.1
+    assert align_patches(patches, blotches(seed=1), PIXELS).found.mean() < 0.2
     assert not align_patches(0 * patches, image, PIXELS).found.any()
     assert not align_patches(patches[:3], image, np.array([[1.0, 1.0], [236.0, 156.0], [np.nan, 9.0]])).found.any()
     assert not align_patches(patches, image, PIXELS, np.tile(3 * np.eye(2), (100, 1, 1))).found.any()

@@ -8,19 +8,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.keypoints import inside
-from vo_ros.frontend.patch_kernels import LANES, SIDE, WINDOW_RADIUS, align, correlate_rows
+from vo_ros.frontend.patch_alignment import follow_patches
+from vo_ros.frontend.row_correlation import LANES, WINDOW_RADIUS, correlate_rows
 
 PATCH_RADIUS = 8  # px; leaves room to warp a patch that has shrunk
 
-_LEAST_CORRELATION = 0.8
-_MAX_SHIFT = 2.5  # px from the guess; beyond it the patch has slid onto something else
 _LEAST_MISFIT = 0.01  # one minus the correlation, which resampling alone causes
-_INDEPENDENT_PIXELS = SIDE * SIDE / 8  # neighbouring pixels err alike
 _LEAST_SIGMA = 0.1  # px; what the fit cannot see, such as a corner made by two depths
 _UNIQUENESS = 0.6  # a stereo match's misfit, at most, as a share of the next peak's
-_ROW_STIFFNESS = 0.05  # an edge keeps its row, while a corner may show that the rectification is a little off
+_ROW_INFORMATION = 10.0  # 1/px^2, of the claim that a match lies on the same row
+_LEAST_INFORMATION = 1.0  # 1/px^2, of a disparity
 _MAX_ROW_ERROR = 1.5  # px
-_LEAST_DISPARITY = 0.2  # px; farther points are put at this distance
 
 
 class Aligned(NamedTuple):
@@ -30,7 +28,7 @@ class Aligned(NamedTuple):
 
 
 class Disparities(NamedTuple):
-    values: Array  # (n,) px, positive; NaN where the right image has no sure match
+    values: Array  # (n,) px, which noise can take a little below 0; NaN where the right image has no sure match
     information: Array  # (n,) 1/px^2
 
 
@@ -40,24 +38,16 @@ def cut_patches(image: Array, pixels: Array, radius: int = PATCH_RADIUS) -> Arra
     return np.ascontiguousarray(sliding_window_view(image, (2 * radius + 1,) * 2)[v, u])
 
 
-def align_patches(
-    patches: Array, image: Array, guesses: Array, warps: Array | None = None, row_stiffness: float = 0.0
-) -> Aligned:
+def align_patches(patches: Array, image: Array, guesses: Array, warps: Array | None = None) -> Aligned:
     """Find the middles of `patches` in `image`, within a pixel or two of (n, 2) `guesses`.
 
     `warps` (n, 2, 2) take a step in the image to the step in the patch.
     """
-    warps = np.tile(np.eye(2), (len(patches), 1, 1)) if warps is None else np.ascontiguousarray(warps, float)
-    result = np.zeros((len(patches), 6))
-    result[:, :2] = guesses
-    align(patches, warps, image, row_stiffness, result)
-    pixels, correlations = result[:, :2], result[:, 2]
-    found = (correlations >= _LEAST_CORRELATION) & (np.hypot(*(pixels - guesses).T) <= _MAX_SHIFT)
-    # The information of the fit, with the least sigma added to its covariance.
-    uu, uv, vv = result[:, 3:].T * (_INDEPENDENT_PIXELS / (2 * (1 - correlations + _LEAST_MISFIT)))
-    floor = _LEAST_SIGMA**2 * (uu * vv - uv * uv)
-    information = np.array([uu + floor, uv, uv, vv + floor]) / (1 + _LEAST_SIGMA**2 * (uu + vv + floor))
-    return Aligned(pixels, information.T.reshape(-1, 2, 2), found)
+    sources, result = np.empty((len(patches), 7)), np.empty((len(patches), 6))
+    sources[:, 0], sources[:, 1:3] = np.arange(len(patches)), patches.shape[1] // 2
+    sources[:, 3:] = (np.eye(2) if warps is None else warps).reshape(-1, 4)
+    follow_patches(patches, image, 1.0, sources, np.ascontiguousarray(guesses, float), _LEAST_SIGMA, result)
+    return Aligned(result[:, :2], result[:, 2:].reshape(-1, 2, 2), result[:, 2] + result[:, 5] > 0)
 
 
 def match_stereo(left: Array, right: Array, pixels: Array, max_disparity: float) -> Disparities:
@@ -80,10 +70,18 @@ def refine_disparities(left: Array, right: Array, pixels: Array, guesses: Array)
     rows = np.flatnonzero(inside(whole, left.shape, PATCH_RADIUS) & np.isfinite(guesses))
     whole = whole[rows]
     starts = np.column_stack((whole[:, 0] - guesses[rows], whole[:, 1]))
-    seen = align_patches(cut_patches(left, whole), right, starts, row_stiffness=_ROW_STIFFNESS)
+    seen = align_patches(cut_patches(left, whole), right, starts)
     disparities, row_errors = (whole - seen.pixels).T
-    valid = seen.found & (np.abs(row_errors) <= _MAX_ROW_ERROR) & (disparities > -_MAX_ROW_ERROR)
+    # An edge may have slid along itself and goes back to its row; a corner may show that the rows are a little off.
+    uu, uv, _, vv = seen.information.reshape(-1, 4).T
+    with np.errstate(invalid="ignore"):
+        row_share = _ROW_INFORMATION / (_ROW_INFORMATION + vv - uv * uv / uu)
+        disparities += row_share * row_errors * uv / uu
+        information = uu - uv * uv / (vv + _ROW_INFORMATION)
+    valid = (
+        (information > _LEAST_INFORMATION) & (np.abs(row_errors) <= _MAX_ROW_ERROR) & (disparities > -_MAX_ROW_ERROR)
+    )
     result = Disparities(np.full(len(pixels), np.nan), np.zeros(len(pixels)))
-    result.values[rows[valid]] = np.maximum(disparities[valid], _LEAST_DISPARITY)
-    result.information[rows[valid]] = seen.information[valid, 0, 0]
+    result.values[rows[valid]] = disparities[valid]
+    result.information[rows[valid]] = information[valid]
     return result
