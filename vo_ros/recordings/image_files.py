@@ -11,7 +11,7 @@ from vo_ros.base.text import MEGABYTE, read_bytes
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.images import BitDepth, decode_image
 from vo_ros.geometry.cameras import Rig
-from vo_ros.recordings.pairing import nearest, skew_limit, too_far_apart
+from vo_ros.recordings.pairing import LONE_IMAGES, nearest, skew_limit, too_far_apart
 from vo_ros.recordings.stored import StoredRecording
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".pnm"}
@@ -59,9 +59,7 @@ class ImageRecording(StoredRecording):
             raise InputError(f"{self.name}: {too_far_apart(skews, limit)}")
         self.skews.extend(skews[position] for position in paired)
         lone_right = {file.stamp for file in right} - {right[indices[position]].stamp for position in paired}
-        self.leave_out(
-            len(left) - len(paired) + len(lone_right), "only one camera has an image; check for dropped frames"
-        )
+        self.leave_out(len(left) - len(paired) + len(lone_right), LONE_IMAGES)
         return [(left[position], right[indices[position]]) for position in paired]
 
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vo_ros.base.errors import InputError, blaming
-from vo_ros.recordings import euroc, folder, kitti
+from vo_ros.recordings import enav, euroc, folder, kitti, video
+from vo_ros.recordings.bags.files import METADATA_FILE, bag_files
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import Recording
 
@@ -13,6 +14,7 @@ _FOLDERS = (
     (kitti.is_sequence, kitti.open_sequence),
     (kitti.is_drive, kitti.open_drive),
     (euroc.is_euroc, euroc.open_euroc),
+    (enav.is_run, enav.open_run),
     (folder.has_images, folder.open_folder),
 )
 
@@ -33,6 +35,7 @@ def open_recording(
     in Hz, stamps the frames of a folder or a video.
     """
     path = Path(source)
+    path = path.parent if path.name == METADATA_FILE else path
     options = SourceOptions(Path(calibration) if calibration else None, mono, rectified, tuple(topics), frame_rate)
     with blaming(path):
         if not path.exists():
@@ -40,4 +43,21 @@ def open_recording(
         for recognises, opens in _FOLDERS:
             if path.is_dir() and recognises(path):
                 return opens(path, options)
-        raise InputError("no recording is here; give a bag, a video, a data set, or a folder with left/ and right/")
+        if files := bag_files(path):
+            from vo_ros.recordings.bags.recording import BagRecording  # rosbags is slow to import
+
+            return BagRecording(path, files, options)
+        if video.videos_in(path) if path.is_dir() else video.is_video(path):
+            return video.VideoRecording(path, options)
+        inside = [each.name for each in _subfolders(path) if _holds_recording(each)]
+        if inside:
+            raise InputError(f"the recordings are one level down; give one of {', '.join(inside):.300}")
+        raise InputError("this is no recording; give a bag, a video, a data set, or a folder with left/ and right/")
+
+
+def _subfolders(path: Path) -> list[Path]:
+    return sorted(each for each in path.iterdir() if each.is_dir()) if path.is_dir() else []
+
+
+def _holds_recording(path: Path) -> bool:
+    return (path / METADATA_FILE).exists() or any(recognises(path) for recognises, _ in _FOLDERS[:-1])

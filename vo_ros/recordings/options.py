@@ -7,7 +7,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.geometry.cameras import Rig
 from vo_ros.recordings.calibration.read import read_calibration
 
-_FRAME_RATES = (0.01, 1000.0)  # Hz
+FRAME_RATES = (0.01, 1000.0)  # Hz
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class SourceOptions:
     frame_rate: float | None = None
 
     def __post_init__(self) -> None:
-        if self.frame_rate is not None and not _FRAME_RATES[0] <= self.frame_rate <= _FRAME_RATES[1]:
-            span = f"{_FRAME_RATES[0]:g} to {_FRAME_RATES[1]:g} Hz"
+        if self.frame_rate is not None and not FRAME_RATES[0] <= self.frame_rate <= FRAME_RATES[1]:
+            span = f"{FRAME_RATES[0]:g} to {FRAME_RATES[1]:g} Hz"
             raise InputError(f"a frame rate of {self.frame_rate:g} is out of range; give {span}")
 
     def read_rig(self, own_calibration: Path, image_size: tuple[int, int], stereo: bool) -> Rig:

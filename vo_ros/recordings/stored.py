@@ -1,7 +1,8 @@
 """What recordings in files share: frames are checked as they stream, and gyro samples go between them."""
 
+import itertools
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from vo_ros.geometry.cameras import Rig
 from vo_ros.recordings.imu_files import GyroLog, read_gyro
 from vo_ros.recordings.recording import Recording
 
+_WILD_LEAD = to_stamp(1.0)
 UNKNOWN_MOUNTING = "{}: the IMU is not used, as its rotation to the camera is unknown; `vo-ros check` measures it"
 
 
@@ -28,7 +30,8 @@ class StoredRecording(Recording):
     def __iter__(self) -> Iterator[Frame | GyroSample]:
         stamps, rates = (self.gyro.stamps, self.gyro.rates) if self.gyro else (np.empty(0, np.int64), np.empty((0, 3)))
         given = 0
-        for frame in self._usable_frames():
+        self.skipped = self.missing
+        for frame in usable_frames(self, self._stored_frames()):
             instant = frame.stamp + to_stamp(self.rig.imu_time_offset)
             end = min(int(np.searchsorted(stamps, instant)) + 1, len(stamps))
             yield from (GyroSample(int(stamps[index]), rates[index]) for index in range(given, end))
@@ -62,21 +65,29 @@ class StoredRecording(Recording):
         elif self.rig.R_left_imu is None:
             self.warn(UNKNOWN_MOUNTING.format(self.name))
 
-    def _usable_frames(self) -> Iterator[Frame]:
-        self.skipped = self.missing
-        last = None
-        for frame in self._stored_frames():
-            if fault := frame_fault(frame, last, self.rig):
-                self.skip(f"{self.name}: {fault}")
-            else:
-                last = frame.stamp
-                yield frame
+
+def usable_frames(recording: Recording, frames: Iterable[Frame]) -> Iterator[Frame]:
+    """`frames` without those that no estimator could take, which `recording` counts."""
+    last = None
+    for frame, following in itertools.pairwise(itertools.chain(frames, [None])):
+        if frame is None:
+            return
+        # One stamp far in the future would make all later ones go back.
+        is_wild = (
+            following and frame.stamp - following.stamp > _WILD_LEAD and (last is not None and following.stamp > last)
+        )
+        if is_wild or (last is not None and frame.stamp <= last):
+            recording.skip(
+                f"{recording.name}: frames whose stamps repeat, jump or go back are skipped; check the clock"
+            )
+        elif fault := _size_fault(frame, recording.rig):
+            recording.skip(f"{recording.name}: {fault}")
+        else:
+            last = frame.stamp
+            yield frame
 
 
-def frame_fault(frame: Frame, last_stamp: int | None, rig: Rig) -> str | None:
-    """Why `frame` has to be skipped, in words that are the same for all frames with that fault."""
-    if last_stamp is not None and frame.stamp <= last_stamp:
-        return "frames whose stamps repeat or go back are skipped; check the clock that stamped them"
+def _size_fault(frame: Frame, rig: Rig) -> str | None:
     for image, camera in ((frame.left, rig.left), (frame.right, rig.right)):
         if image is not None and camera is not None and image.shape[::-1] != camera.size:
             return (

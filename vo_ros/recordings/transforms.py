@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
-from vo_ros.geometry.poses import make_pose
+from vo_ros.geometry.poses import invert, make_pose
 
 _ROUNDING = 0.02  # of a rotation's entries or a quaternion's length; more than that is no rotation at all
 
@@ -55,3 +55,34 @@ def quaternion_of(pose: Array) -> Array:
     """x y z w with w >= 0, of one pose or rotation or of n."""
     quaternion = Rotation.from_matrix(np.array(pose[..., :3, :3])).as_quat()
     return quaternion * np.where(quaternion[..., 3:] < 0, -1.0, 1.0)
+
+
+class TransformTree:
+    """Fixed transforms between named frames, as tf holds them. ROS 1's leading slashes are ignored."""
+
+    def __init__(self) -> None:
+        self._parents: dict[str, tuple[str, Array]] = {}
+
+    def add(self, parent: str, child: str, T_parent_child: Array) -> None:
+        self._parents[child.lstrip("/")] = parent.lstrip("/"), T_parent_child
+
+    def frames(self) -> list[str]:
+        return sorted({*self._parents, *(parent for parent, _ in self._parents.values())})
+
+    def lookup(self, target: str, source: str) -> Array | None:
+        """T_target_source, or None where no chain joins the two."""
+        above_target = self._ancestors(target)
+        for frame, T_frame_source in self._ancestors(source).items():
+            if frame in above_target:
+                return invert(above_target[frame]) @ T_frame_source
+        return None
+
+    def _ancestors(self, frame: str) -> dict[str, Array]:
+        """T_ancestor_frame by ancestor, starting with the frame itself."""
+        frame, pose = frame.lstrip("/"), make_pose()
+        found: dict[str, Array] = {}
+        while frame and frame not in found:
+            found[frame] = pose
+            frame, T_parent_child = self._parents.get(frame, ("", make_pose()))
+            pose = T_parent_child @ pose
+        return found

@@ -10,7 +10,7 @@ from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.text import MEGABYTE, decode_text, read_text
 from vo_ros.base.yaml_files import parse_yaml, read_yaml
 from vo_ros.geometry.cameras import Rig
-from vo_ros.recordings.calibration import kalibr, kitti, opencv, ros
+from vo_ros.recordings.calibration import enav, kalibr, kitti, opencv, ros
 from vo_ros.recordings.calibration.camera_info import CameraInfo, rig_from_infos
 from vo_ros.recordings.calibration.fields import UnfitCalibration, size
 from vo_ros.recordings.calibration.mounting import with_mounting
@@ -23,11 +23,16 @@ _USUAL_NAMES = (
     r"ost\.(txt|ya?ml|ini)",
     r"intrinsics\.(ya?ml|xml|json)",
     r"calib(_cam_to_cam)?\.txt",
+    enav.INTRINSICS_FILE,
     r"calibrationdata.*\.(tar\.gz|tgz|tar)",
     r".*(calib|camera|stereo).*\.(ya?ml|xml|json|ini)",
 )
 _SENSOR_FILES = ("cam0/sensor.yaml", "mav0/cam0/sensor.yaml")
 _GZIP_MAGIC, _TAR_MAGIC, _TAR_MAGIC_OFFSET = b"\x1f\x8b", b"ustar", 257
+
+
+class WrongSize(UnfitCalibration):
+    """A calibration for images of another size."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +76,19 @@ def find_calibration(folder: Path) -> Path | None:
     return next((path for path in named + [folder / name for name in _SENSOR_FILES] if path.is_file()), None)
 
 
+def both_sides(path: Path) -> list[Path]:
+    """`path` and any file beside it with "right" for "left" in its name, or the reverse; the left one first."""
+    name = path.name.lower()
+    for side, opposite in (("left", "right"), ("right", "left")):
+        for other in path.parent.iterdir() if side in name else ():
+            if other.name.lower() == name.replace(side, opposite):
+                return [path, other] if side == "left" else [other, path]
+    return [path]
+
+
 def require_size(rig: Rig, image_size: tuple[int, int]) -> None:
     if rig.left.size != image_size:
-        raise UnfitCalibration(
+        raise WrongSize(
             f"the calibration is for {rig.left.width}x{rig.left.height} but the images are "
             f"{image_size[0]}x{image_size[1]}; calibrate at the size in use, or state the binning and roi"
         )
@@ -82,6 +97,8 @@ def require_size(rig: Rig, image_size: tuple[int, int]) -> None:
 def _read_file(path: Path, request: _Request) -> Rig:
     if _is_tarball(path):
         return request.rig(_infos_in_tarball(path))
+    if path.name in (enav.INTRINSICS_FILE, enav.TRANSFORMS_FILE):
+        return enav.rig_from_tables(path.parent, request.size_or(None), request.mono)
     text = read_text(path)
     if ros.is_ost(text):
         return request.rig(_with_other_camera(path, ros.infos_from_ost(text), request))
@@ -99,6 +116,8 @@ def _read_file(path: Path, request: _Request) -> Rig:
         raise InputError("this format does not describe rectified images; use the raw ones, without --rectified")
     if "cam0" in document:
         return kalibr.rig_from_chain(document, request.mono)
+    if enav.FACTORY_CAMERAS[0] in document:
+        return enav.rig_from_factory_file(document, request.mono)
     if "T_BS" in document:
         return _read_sensors(path, document, request.mono)
     if (
@@ -145,16 +164,13 @@ def _infos_in_tarball(path: Path) -> list[CameraInfo]:
 
 
 def _with_other_camera(path: Path, infos: list[CameraInfo], request: _Request) -> list[CameraInfo]:
-    """`infos`, completed by the file whose name has "right" for "left" or the other way round."""
-    for side, other_side in (("left", "right"), ("right", "left")):
-        wanted = path.name.lower().replace(side, other_side)
-        if len(infos) == 1 and wanted != path.name.lower() and not request.mono:
-            for other in path.parent.iterdir():
-                if other.name.lower() == wanted:
-                    with blaming(other):
-                        others = _infos(read_text(other))
-                    return infos + others if side == "left" else others + infos
-    return infos
+    if len(infos) > 1 or request.mono:
+        return infos
+    completed = []
+    for side in both_sides(path):
+        with blaming(side):
+            completed += infos if side == path else _infos(read_text(side))
+    return completed
 
 
 def _other_half_of_storage(path: Path, document: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,168 @@
+"""A bag as a recording."""
+
+import itertools
+import re
+import statistics
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vo_ros.base.clock import to_stamp
+from vo_ros.base.errors import InputError
+from vo_ros.frontend.frames import Frame, GyroSample
+from vo_ros.frontend.images import BitDepth, to_grey
+from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.recordings.bags.rig import messages, read_tf, rig_from_bag, with_tf_mounting
+from vo_ros.recordings.bags.storage import Bag
+from vo_ros.recordings.bags.topics import choose_cameras, named, nearest_named
+from vo_ros.recordings.bags.types import IMU, ODOMETRY, Topic, stamp_of
+from vo_ros.recordings.calibration.mounting import with_mounting
+from vo_ros.recordings.calibration.read import require_size
+from vo_ros.recordings.options import SourceOptions
+from vo_ros.recordings.pairing import LONE_IMAGES, StreamPairer, nearest, skew_limit, too_far_apart
+from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.stored import UNKNOWN_MOUNTING, usable_frames
+from vo_ros.recordings.transforms import pose_from_message
+
+_SAMPLED_IMAGES = 30  # of each camera, to learn their stamps and size
+_GYRO_WAIT = to_stamp(1.0)  # of frames that are held back for an IMU that lags
+_TRUTH = re.compile(r"(^|[/_])(ground_?)?truth($|[/_])")
+
+
+class BagRecording(Recording):
+    def __init__(self, path: Path, files: list[Path], options: SourceOptions) -> None:
+        self._bag = bag = Bag(path, files)
+        self._cameras = choose_cameras(bag.counts, options.topics, options.mono)
+        self._tree = read_tf(bag)
+        stamps, frames, sizes = zip(*map(self._sample, self._cameras), strict=True)
+        self._left_frame = frames[0]
+        self._imu, imu_frame = self._choose_imu(options)
+        if options.calibration:
+            rig = options.read_rig(path, sizes[0], stereo=len(self._cameras) == 2)
+        else:
+            rig = rig_from_bag(bag, self._cameras, frames, self._tree, options.rectified)
+            require_size(rig, sizes[0])
+        rig = with_tf_mounting(rig, self._tree, self._left_frame, imu_frame)
+        rig = with_mounting(rig, path if path.is_dir() else path.parent)
+        super().__init__(str(path), rig, min(bag.counts[camera] for camera in self._cameras))
+        self.kind = f"bag with {', '.join(topic.name for topic in (*self._cameras, self._imu) if topic)}"
+        self._truth_is_read = False
+        self._skew_limit = skew_limit(stamps[0])
+        if len(stamps[0]) > 1 and not any(stamps[0]):
+            raise InputError(f"every stamp on {self._cameras[0].name} is zero; make the driver stamp its images")
+        if len(stamps) == 2:
+            self._require_pairs(*stamps)
+        if self._imu and rig.R_left_imu is None:
+            self.warn(UNKNOWN_MOUNTING.format(path))
+        self._pass_warnings_on()
+
+    @property
+    def truth(self) -> Trajectory | None:
+        """Read when it is first asked for, as that takes a pass through the whole bag."""
+        if not self._truth_is_read:
+            self.truth = self._read_truth()
+        return self._truth
+
+    @truth.setter
+    def truth(self, truth: Trajectory | None) -> None:
+        self._truth, self._truth_is_read = truth, True
+
+    def __iter__(self) -> Iterator[Frame | GyroSample]:
+        self.skipped = 0
+        offset = to_stamp(self.rig.imu_time_offset)
+        samples: deque[GyroSample] = deque()
+        held: deque[Frame] = deque()
+        reached = None  # by the gyro
+        for frame in usable_frames(self, self._frames(samples)):
+            held.append(frame)
+            while samples:
+                reached = samples[0].stamp
+                yield samples.popleft()
+            while held and (
+                self._imu is None
+                or (reached is not None and reached >= held[0].stamp + offset)
+                or frame.stamp - held[0].stamp > _GYRO_WAIT
+            ):
+                yield held.popleft()
+        yield from samples
+        yield from held
+
+    def _frames(self, samples: deque[GyroSample]) -> Iterator[Frame]:
+        """The frames. The gyro samples that are passed on the way are put into `samples`."""
+        pairer, depth = StreamPairer(len(self._cameras), self._skew_limit), BitDepth()
+        for record in self._bag.records([*self._cameras, self._imu] if self._imu else self._cameras):
+            try:
+                message = record.decode()
+            except InputError as error:
+                self.skip(f"{self.name}: {error}", frames=int(len(self._cameras) == 1 and record.topic != self._imu))
+                continue
+            if record.topic == self._imu:
+                rate = message.angular_velocity
+                samples.append(GyroSample(stamp_of(message), np.array((rate.x, rate.y, rate.z))))
+            elif images := pairer.add(self._cameras.index(record.topic), stamp_of(message), message):
+                self.skews.extend(stamp_of(right) - stamp_of(images[0]) for right in images[1:])
+                self._count_lone(pairer.take_lone())
+                try:
+                    frame = Frame(stamp_of(images[0]), *(to_grey(image, depth) for image in images))
+                except InputError as error:
+                    self.skip(f"{self.name}: {error} (the frame is skipped)")
+                else:
+                    yield frame
+        self._count_lone(pairer.take_lone(at_end=True))
+        self._pass_warnings_on()
+
+    def _sample(self, camera: Topic) -> tuple[list[int], str, tuple[int, int]]:
+        """The first stamps of `camera`, its frame id and the size of its images."""
+        stamps, found, fault = [], None, "they are corrupt; record them again"
+        for message in itertools.islice(messages(self._bag, camera), _SAMPLED_IMAGES):
+            stamps.append(stamp_of(message))
+            try:
+                found = found or (message.header.frame_id, to_grey(message).shape)
+            except InputError as error:
+                fault = str(error)
+        if found is None:
+            raise InputError(f"no image on {camera.name} can be read: {fault}")
+        frame, (height, width) = found
+        return stamps, frame, (width, height)
+
+    def _choose_imu(self, options: SourceOptions) -> tuple[Topic | None, str | None]:
+        """The IMU that was asked for, or else the nearest by name among those that tf ties to the camera."""
+        asked = [topic for topic in named(self._bag.counts, options.topics) if topic.type == IMU]
+        offered: list[tuple[Topic | None, Any]] = []
+        for topic in asked or nearest_named(self._bag.topics(IMU), self._cameras[0]):
+            first = next(messages(self._bag, topic), None)
+            # A covariance of -1 says that the sensor has no such reading, as a lone accelerometer does.
+            if first is not None and first.angular_velocity_covariance[0] != -1:
+                offered.append((topic, first.header.frame_id))
+        return min(offered, key=lambda imu: self._tree.lookup(self._left_frame, imu[1]) is None, default=(None, None))
+
+    def _require_pairs(self, left: list[int], right: list[int]) -> None:
+        """Refuse cameras that run side by side and never pair. One that merely starts late costs only frames."""
+        _, skews = nearest(left, right)
+        period = statistics.median(np.diff(left).tolist() or [0])
+        if self._skew_limit < min(map(abs, skews)) <= period:
+            raise InputError(too_far_apart(sorted(skews, key=abs)[:1], self._skew_limit))
+
+    def _count_lone(self, count: int) -> None:
+        if count:
+            self.skip(f"{self.name}: frames are skipped: {LONE_IMAGES}", count)
+
+    def _pass_warnings_on(self) -> None:
+        for line in self._bag.warnings:
+            self.warn(line)
+
+    def _read_truth(self) -> Trajectory | None:
+        topic = next((topic for topic in self._bag.topics(ODOMETRY) if _TRUTH.search(topic.name)), None)
+        poses = {}
+        for message in messages(self._bag, topic) if topic else ():
+            if (T_child_left := self._tree.lookup(message.child_frame_id, self._left_frame)) is None:
+                break
+            try:
+                poses[stamp_of(message)] = pose_from_message(message.pose.pose) @ T_child_left
+            except InputError:
+                continue
+        stamps = sorted(poses)
+        return Trajectory(np.array(stamps, np.int64), np.array([poses[stamp] for stamp in stamps])) if poses else None

@@ -1,0 +1,78 @@
+"""The rig that a bag describes with `camera_info` and tf."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from vo_ros.base.clock import to_stamp
+from vo_ros.base.errors import InputError
+from vo_ros.geometry.cameras import Rig
+from vo_ros.recordings.bags.storage import Bag
+from vo_ros.recordings.bags.topics import info_topic, is_rectified
+from vo_ros.recordings.bags.types import TF, Topic
+from vo_ros.recordings.calibration.camera_info import CameraInfo, rig_from_infos
+from vo_ros.recordings.transforms import TransformTree, pose_from_message
+
+_BASE_FRAMES = ("base_link", "base_footprint")
+_TF_SAMPLED = to_stamp(2.0)  # of /tf, on which ROS 1 robots repeat their fixed transforms
+
+
+def messages(bag: Bag, topic: Topic) -> Iterator[Any]:
+    """The messages on `topic` that can be decoded."""
+    for record in bag.records([topic]):
+        try:
+            yield record.decode()
+        except InputError:
+            continue
+
+
+def read_tf(bag: Bag) -> TransformTree:
+    tree = TransformTree()
+    for topic in sorted(bag.topics(TF), key=lambda topic: topic.name.endswith("tf_static")):
+        start = None
+        for record in bag.records([topic]):
+            start = record.received if start is None else start
+            if record.received - start > _TF_SAMPLED and not topic.name.endswith("tf_static"):
+                break
+            try:
+                for link in record.decode().transforms:
+                    tree.add(link.header.frame_id, link.child_frame_id, pose_from_message(link.transform))
+            except InputError:
+                continue
+    return tree
+
+
+def rig_from_bag(
+    bag: Bag, cameras: Sequence[Topic], frames: Sequence[str], tree: TransformTree, rectified: bool
+) -> Rig:
+    """`frames` are the frame ids of the images on `cameras`."""
+    infos, info_frames = zip(*(_first_info(bag, camera) for camera in cameras), strict=True)
+    T_right_left = None
+    if len(cameras) == 2:
+        left, right = frames if frames[0] != frames[1] else info_frames
+        T_right_left = tree.lookup(right, left)
+    return rig_from_infos(*infos, rectified=rectified or is_rectified(cameras[0]), T_right_left=T_right_left)
+
+
+def with_tf_mounting(rig: Rig, tree: TransformTree, left_frame: str, imu_frame: str | None) -> Rig:
+    """`rig`, with tf's word on what its calibration leaves open."""
+    changes: dict[str, Any] = {}
+    if rig.R_left_imu is None and imu_frame and (T_left_imu := tree.lookup(left_frame, imu_frame)) is not None:
+        changes["R_left_imu"] = T_left_imu[:3, :3]
+    if rig.T_base_left is None:
+        bases = [frame for name in _BASE_FRAMES for frame in tree.frames() if frame.rpartition("/")[2] == name]
+        poses = (tree.lookup(base, left_frame) for base in bases if base != left_frame.lstrip("/"))
+        changes["T_base_left"] = next((pose for pose in poses if pose is not None), None)
+    return dataclasses.replace(rig, **changes)
+
+
+def _first_info(bag: Bag, image: Topic) -> tuple[CameraInfo, str]:
+    """The first calibrated one, as a driver may send zeros until it has loaded its file."""
+    topic = info_topic(bag.counts, image)
+    offered = messages(bag, topic) if topic else iter(())
+    first = next(offered, None)
+    if first is None:
+        raise InputError(f"the bag has no camera_info for {image.name}; give the calibration with --calibration")
+    valid = next((info for info in itertools.chain([first], offered) if CameraInfo.from_message(info).k.any()), first)
+    return CameraInfo.from_message(valid), valid.header.frame_id

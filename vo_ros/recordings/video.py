@@ -1,0 +1,161 @@
+"""Videos: one for each camera, one with both side by side or one above the other, or one of a single camera."""
+
+import heapq
+import itertools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import to_stamp
+from vo_ros.base.errors import InputError
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.cameras import MAX_IMAGE_SIDE, Rig
+from vo_ros.recordings.calibration.read import WrongSize, both_sides
+from vo_ros.recordings.folder import ASSUMED_FRAME_RATE, attach_companions, find_times
+from vo_ros.recordings.frame_times import read_frame_times
+from vo_ros.recordings.options import FRAME_RATES, SourceOptions
+from vo_ros.recordings.pairing import LONE_IMAGES, StreamPairer, skew_limit
+from vo_ros.recordings.stored import StoredRecording
+
+VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mjpeg", ".h264", ".ts"}
+_MAX_FRAMES = 10_000_000  # a header that claims more is wrong
+_FFMPEG_QUIET = "-8"
+_TILINGS = ((1, 1), (2, 1), (1, 2))  # pictures across and down
+
+
+class _Header(NamedTuple):
+    size: tuple[int, int]
+    frames: int  # 0 where it is not stated
+    frame_rate: float
+
+
+class _Picture(NamedTuple):
+    number: int
+    time: int  # ns, as the file states it
+    grey: Array
+
+
+def videos_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if is_video(path))
+
+
+def is_video(path: Path) -> bool:
+    return path.suffix.lower() in VIDEO_SUFFIXES and not path.name.startswith(".") and path.is_file()
+
+
+class VideoRecording(StoredRecording):
+    def __init__(self, path: Path, options: SourceOptions) -> None:
+        self._files = _camera_files(path)
+        folder, header = self._files[0].parent, _header(self._files[0])
+        if len(self._files) == 2:
+            self._files = self._files[:1] if options.mono else self._files
+            rig, self._tiling = options.read_rig(folder, header.size, stereo=len(self._files) == 2), _TILINGS[0]
+        else:
+            rig, self._tiling = _rig_of_one_video(folder, header.size, options)
+        super().__init__(str(path), rig, header.frames or None)
+        self.kind = (
+            "pair of videos" if self._files[1:] else "video" + " of both cameras" * (self._tiling != _TILINGS[0])
+        )
+        self._headers = [header, *map(_header, self._files[1:])]
+        self._frame_rate = options.frame_rate
+        index = None if options.frame_rate else find_times(folder)
+        self._stamps = None if index is None else read_frame_times(index).stamps
+        if self._stamps is not None and header.frames and len(self._stamps) != header.frames:
+            self.warn(f"{index}: {len(self._stamps)} stamps for {header.frames} frames; check that none was dropped")
+        period = 1 / (options.frame_rate or header.frame_rate)
+        attach_companions(self, folder, self._stamps or [to_stamp(n * period) for n in range(max(header.frames, 1))])
+
+    def _stored_frames(self) -> Iterator[Frame]:
+        pairer = StreamPairer(len(self._files), skew_limit([0, to_stamp(1 / self._headers[0].frame_rate)]))
+        streams = [self._pictures(path, header) for path, header in zip(self._files, self._headers, strict=True)]
+        merged = heapq.merge(
+            *(zip(stream, itertools.repeat(camera)) for camera, stream in enumerate(streams)),
+            key=lambda item: item[0].time,
+        )
+        for picture, camera in merged:
+            if pictures := pairer.add(camera, picture.time, picture):
+                if self._stamps is not None and pictures[0].number >= len(self._stamps):
+                    self.skip(f"{self.name}: frames beyond the last stamp are skipped; give one stamp for each")
+                    continue
+                across, down = self._tiling
+                tiles = [
+                    tile for each in pictures for row in np.vsplit(each.grey, down) for tile in np.hsplit(row, across)
+                ]
+                yield Frame(self._stamp(pictures[0]), *map(np.ascontiguousarray, tiles[: 1 + bool(self.rig.right)]))
+        if lone := pairer.take_lone(at_end=True):
+            self.skip(f"{self.name}: frames are skipped: {LONE_IMAGES}", lone)
+
+    def _stamp(self, picture: _Picture) -> int:
+        if self._stamps is not None:
+            return self._stamps[picture.number]
+        return to_stamp(picture.number / self._frame_rate) if self._frame_rate else picture.time
+
+    def _pictures(self, path: Path, header: _Header) -> Iterator[_Picture]:
+        period, time = to_stamp(1 / header.frame_rate), None
+        with _opened(path) as capture:
+            for number in itertools.count():
+                is_read, colour = capture.read()
+                if not is_read or colour.shape[1::-1] != header.size:
+                    break
+                # Raw streams have no times, and some versions of OpenCV lose those of the last frames.
+                stated = to_stamp(capture.get(cv2.CAP_PROP_POS_MSEC) / 1e3)
+                time = max(stated, 0) if time is None else stated if stated > time else time + period
+                yield _Picture(number, time, cv2.cvtColor(colour, cv2.COLOR_BGR2GRAY))
+        if number < header.frames - 1:  # the count in a header is often an estimate, good to a frame
+            self.warn(f"{path}: the video ends after {number} of {header.frames} frames; it is cut off or damaged")
+
+
+def _camera_files(path: Path) -> list[Path]:
+    """The left and the right video, or the only one."""
+    videos = videos_in(path) if path.is_dir() else [path]
+    pair = both_sides(videos[0])
+    if not set(videos) <= set(pair):
+        raise InputError(f"there are several videos; give one of {', '.join(video.name for video in videos):.500}")
+    return pair
+
+
+def _rig_of_one_video(folder: Path, size: tuple[int, int], options: SourceOptions) -> tuple[Rig, tuple[int, int]]:
+    """The rig and the tiling. Where the calibration states no image size, its principal point tells."""
+    fits, errors = [], []
+    for across, down in _TILINGS:
+        if size[0] % across == 0 and size[1] % down == 0:
+            stereo = across * down == 2 and not options.mono
+            try:
+                fits.append((options.read_rig(folder, (size[0] // across, size[1] // down), stereo), (across, down)))
+            except InputError as error:
+                errors.append(error)
+    if not fits:
+        # That the whole picture is of another size than the calibration says least.
+        raise min(errors, key=lambda error: isinstance(error, WrongSize))
+    return min(fits, key=lambda fit: np.abs(fit[0].left.matrix[:2, 2] / fit[0].left.size - 0.5).max())
+
+
+def _header(path: Path) -> _Header:
+    with _opened(path) as capture:
+        width, height = int(capture.get(cv2.CAP_PROP_FRAME_WIDTH)), int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT))
+        frames, rate = capture.get(cv2.CAP_PROP_FRAME_COUNT), capture.get(cv2.CAP_PROP_FPS)
+    if max(width, height) > MAX_IMAGE_SIDE:
+        raise InputError(
+            f"{path}: the video is {width}x{height}, above the limit of {MAX_IMAGE_SIDE} pixels a side; scale it"
+        )
+    rate = rate if FRAME_RATES[0] <= rate <= FRAME_RATES[1] else ASSUMED_FRAME_RATE
+    return _Header((width, height), int(frames) if 0 < frames < _MAX_FRAMES else 0, rate)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[cv2.VideoCapture]:
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", _FFMPEG_QUIET)
+    # An absolute path cannot be taken for an address or a device.
+    capture = cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)
+    try:
+        if not capture.isOpened():
+            raise InputError(f"{path}: the video cannot be decoded; check that it plays, or convert it to H.264")
+        yield capture
+    finally:
+        capture.release()
