@@ -19,17 +19,17 @@ from vo_ros.odometry.pas.settings import PasSettings
 class PasEstimator(Estimator):
     def __init__(self, rig: RectifiedRig, settings: Mapping[str, Value]) -> None:
         self._stereo = EdgeStereo(rig, EdgeSettings.pick(settings))
-        self._odometry = PasOdometry(rig, PasSettings.pick(settings), MotionSettings.pick(settings))
+        self.odometry = PasOdometry(rig, PasSettings.pick(settings), MotionSettings.pick(settings))
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         watch = Stopwatch()
         edges = self._stereo.match(frame)
         watch.lap("edges")
-        estimate = self._odometry.align(frame, edges, hints)
+        estimate = self.odometry.align(frame, edges, hints)
         return dataclasses.replace(estimate, milliseconds=watch.milliseconds | estimate.milliseconds)
 
     def debug_image(self) -> Array | None:
-        return self._odometry.debug_image()
+        return self.odometry.debug_image()
 
 
 METHOD = Method((EdgeSettings, PasSettings, MotionSettings), PasEstimator)

@@ -1,0 +1,46 @@
+"""A short simulated drive in memory, and the poses that the graph must give for it."""
+
+import numpy as np
+
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.poses import invert
+from vo_ros.odometry.pipeline import Odometry
+from vo_ros.recordings.folder_writer import write_folder
+from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.simulator import simulate
+
+
+class Drive(Recording):
+    def __init__(self, scene, size=(320, 240), rate=15.0, **options):
+        simulation = simulate(scene, size=size, rate=rate, **options)
+        super().__init__(simulation.name, simulation.rig, simulation.length, simulation.truth)
+        self.items = list(simulation)
+
+    def __iter__(self):
+        return iter(self.items)
+
+    def write(self, folder):
+        write_folder(self, folder)
+        return folder
+
+
+def offline_poses(recording, method="pas", **settings):
+    """The left camera's poses as `vo-ros run` computes them."""
+    odometry, poses = Odometry(recording.rig, method, **settings), []
+    for item in recording:
+        if isinstance(item, Frame):
+            poses.append(odometry.track(item).pose)
+        else:
+            odometry.add_gyro(item)
+    return np.array(poses)
+
+
+def of_base(camera_poses, T_base_camera):
+    """A camera's poses as its base's, relative to the first."""
+    return T_base_camera @ invert(camera_poses[0]) @ camera_poses @ invert(T_base_camera)
+
+
+def gap(poses, other_poses):
+    """The largest distance between two trajectories' positions, in metres."""
+    assert len(poses) == len(other_poses)
+    return np.linalg.norm(poses[:, :3, 3] - other_poses[:, :3, 3], axis=1).max()

@@ -1,0 +1,171 @@
+"""A ROS graph to test in: nodes in this process or launched, and a probe that talks to them."""
+
+import contextlib
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+from support import ros
+
+# isort: split
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+
+from vo_ros.nodes.messages import pose_of
+from vo_ros.nodes.stage import StageNode
+
+PATIENCE = 240.0  # s; only a failing test waits so long, and a cold start on a busy machine needs it
+
+
+def wait(condition, what="the condition", patience=PATIENCE):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + patience
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited in vain for {what() if callable(what) else what}"
+        time.sleep(0.005)
+    return value
+
+
+def poses_of(odometry):
+    return np.array([pose_of(message.pose.pose.position, message.pose.pose.orientation) for message in odometry])
+
+
+class Graph:
+    """Use it in `with`. `probe` is a node for the test's own publishers."""
+
+    def __init__(self, namespace=""):
+        self._namespace = namespace
+
+    def __enter__(self):
+        self._stack = contextlib.ExitStack()
+        self.domain = self._stack.enter_context(ros.own_domain())
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, domain_id=self.domain)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self.probe = StageNode("probe", context=self._context, namespace=self._namespace)
+        self._nodes = [self.probe]
+        self._executor.add_node(self.probe)
+        self.probe.begin()
+        self._reports = self.listen(DiagnosticArray, "/diagnostics")
+        self._closing = threading.Event()
+        self._spinner = threading.Thread(target=self._spin, daemon=True)
+        self._spinner.start()
+        return self
+
+    def __exit__(self, *_):
+        with self._stack:
+            self._closing.set()
+            self._executor.wake()
+            self._spinner.join()
+            for node in self._nodes:
+                node.destroy_node()
+            self._context.shutdown()
+
+    def start(self, make_node, remap=(), **parameters):
+        """Run a node in this process."""
+        node = make_node(
+            context=self._context,
+            namespace=self._namespace,
+            cli_args=["--ros-args", *(word for rule in remap for word in ("-r", rule))],
+            parameter_overrides=[Parameter(name, value=value) for name, value in parameters.items()],
+        )
+        self._nodes.append(node)
+        self._executor.add_node(node)
+        node.begin()
+        return node
+
+    def launch(self, name, log, **arguments):
+        """Run a launch file, with its output going to the file `log`."""
+        return self._stack.enter_context(Launch(name, self.domain, log, arguments))
+
+    def listen(self, kind, topic, qos=1000):
+        """A list that grows by each message on `topic`."""
+        messages = []
+        self.probe.create_subscription(kind, topic, messages.append, qos)
+        return messages
+
+    def call(self, kind, service, **fields):
+        client = self.probe.create_client(kind, service)
+        wait(client.service_is_ready, service)
+        answer = client.call_async(kind.Request(**fields))
+        wait(answer.done, f"an answer from {service}")
+        return answer.result()
+
+    def statuses(self, node):
+        """Every diagnostic status that the node of this name has sent."""
+        return [status for report in self._reports for status in report.status if status.name.endswith(f"/{node}")]
+
+    def values(self, node):
+        statuses = self.statuses(node)
+        return {entry.key: entry.value for entry in statuses[-1].values} if statuses else {}
+
+    def said(self, node, pattern):
+        return next((status for status in self.statuses(node) if re.search(pattern, status.message)), None)
+
+    def wait_to_hear(self, node, pattern):
+        def heard():
+            return {status.message for status in self.statuses(node)}
+
+        return wait(lambda: self.said(node, pattern), lambda: f"{node} to say {pattern!r}; it said {heard()}")
+
+    def wait_until_ready(self, *nodes):
+        wait(lambda: all(self.values(node).get("ready") == "True" for node in nodes), f"{nodes} to be ready")
+
+    def _spin(self):
+        while not self._closing.is_set():
+            self._executor.spin_once()
+
+
+class Launch:
+    """The processes of a launch file, in a process group of their own."""
+
+    def __init__(self, name, domain, log, arguments, prefix=()):
+        self._log = log
+        command = [
+            *prefix,
+            sys.executable,
+            ros.ROOT / "test/support/run_launch.py",
+            ros.ROOT / f"launch/{name}.launch.py",
+        ]
+        command += [f"{key}:={value}" for key, value in arguments.items()]
+        with open(log, "w") as output:
+            self.process = subprocess.Popen(
+                command,
+                env=ros.child_environment(domain) | {"PYTHONUNBUFFERED": "1"},
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.interrupt()
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def pids(self):
+        """Of each executable's newest process."""
+        started = re.findall(r"\[(\w+)-\d+\]: process started with pid \[(\d+)\]", self.output)
+        return {name: int(pid) for name, pid in started}
+
+    def interrupt(self):
+        """Ctrl-C, as a terminal sends it."""
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, signal.SIGINT)
+            try:
+                self.process.wait(PATIENCE)
+            except subprocess.TimeoutExpired:
+                os.killpg(self.process.pid, signal.SIGKILL)
+                raise

@@ -1,0 +1,171 @@
+"""The base of every node that works on images: one rectified view at a time, in order."""
+
+import functools
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
+from std_srvs.srv import Empty
+
+from vo_ros.base.clock import to_stamp
+from vo_ros.frontend.frames import Frame
+from vo_ros.frontend.images import BitDepth, to_grey
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.nodes.calibration import LiveCalibration
+from vo_ros.nodes.inputs import Need
+from vo_ros.nodes.messages import make_header, stamp_of
+from vo_ros.nodes.pairing import Order, Pairer, Timeline
+from vo_ros.nodes.settings import CameraSettings
+from vo_ros.nodes.stage import StageNode
+from vo_ros.nodes.transforms import Transforms
+
+_DISCOVERY_TIME = 1.5  # s from a node's start until latched messages can be counted on to have come
+_OPTIONAL_BACKLOG = 30  # messages
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The rectified images of one instant, and the other messages of that instant by topic."""
+
+    frame: Frame
+    frame_id: str  # of the left camera's optical frame, as calibrated
+    messages: Mapping[str, Any]
+    deadline: float  # the monotonic time until which this view may wait for another sensor
+
+    @property
+    def header(self) -> Header:
+        return make_header(self.frame.stamp, self.frame_id)
+
+
+class CameraNode(StageNode):
+    """Subclasses call `watch` in their constructor, and implement `start` and `process_view`."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.camera_settings = self.declare(CameraSettings)
+        self.queue_size = self.camera_settings.queue_size
+        self._tolerance = to_stamp(self.camera_settings.approx_sync_max_interval * self.camera_settings.approx_sync)
+        self._timeline = Timeline()
+        self._held: tuple[int, dict[str, Any]] | None = None
+        self._run = 0  # counts the resets; each job carries the count at its arrival
+        self._started: tuple[int, RectifiedRig] | None = None
+        self._unpaired = 0
+        self._bit_depth = BitDepth()
+        self.create_service(Empty, "~/reset", self._on_reset)
+
+    def watch(
+        self,
+        stereo: bool,
+        raw: bool = False,
+        companions: Mapping[str, type] | None = None,
+        optional: Mapping[str, type] | None = None,
+    ) -> None:
+        """Subscribe to the camera's own topics if `raw`, else to the rectified ones.
+
+        A view is complete when each of `companions` has sent a message with its stamp. It waits only
+        briefly for one of `optional`.
+        """
+        sides = [f"{'' if raw else 'rect/'}{side}" for side in ("left", "right")[: 1 + stereo]]
+        self.calibration = LiveCalibration(self, sides, raw, self.camera_settings, lambda: self.transforms)
+        self._images = [f"{side}/{'image_raw' if raw else 'image'}" for side in sides]
+        kind: type = Image
+        if self.calibration.is_first_stage and self.camera_settings.image_transport == "compressed":
+            self._images = [f"{self.resolve_topic_name(topic)}/compressed" for topic in self._images]
+            kind = CompressedImage
+        paired = dict.fromkeys(self._images, kind) | dict(companions or {})
+        self._pairer = Pairer(list(paired), self._tolerance)
+        for topic, kind in paired.items():
+            self.subscribe(kind, topic, functools.partial(self._on_message, topic), depth=max(self.queue_size, 5))
+        self._optional = {}
+        for topic, kind in (optional or {}).items():
+            backlog: deque[Any] = deque(maxlen=_OPTIONAL_BACKLOG)
+            self._optional[topic] = self.subscribe(kind, topic, backlog.append, Need.OPTIONAL, polled=True), backlog
+
+    @functools.cached_property
+    def transforms(self) -> Transforms:
+        """tf, listened to from the first use on."""
+        return Transforms(self)
+
+    def reset(self) -> None:
+        """Forget the past: `~/reset` was called, or a bag started again. `start` follows."""
+
+    def start(self, rig: RectifiedRig) -> None:
+        """Build the stage: before the first view, after a reset, and when the calibration changes."""
+        raise NotImplementedError
+
+    def process_view(self, view: View) -> None:
+        raise NotImplementedError
+
+    def process(self, job: tuple[int, int, dict[str, Any]], arrival: float) -> None:
+        run, stamp, messages = job
+        images = [messages.pop(topic) for topic in self._images]
+        deadline = arrival + self.camera_settings.max_wait
+        if self._started is None:
+            deadline = max(deadline, self.created + _DISCOVERY_TIME)
+        frame = Frame(stamp, *(to_grey(image, self._bit_depth) for image in images))
+        frame_ids = [image.header.frame_id.lstrip("/") for image in images]
+        rig, frame = self.calibration.rectify(frame, frame_ids, deadline)
+        if self._started != (run, rig):
+            if self._started is not None and self._started[0] != run:
+                self.reset()
+            self.start(rig)
+            self._started = run, rig
+            self.health.show(state="running")
+        messages |= self._optional_messages(stamp, arrival + self.camera_settings.max_wait)
+        self.process_view(View(frame, frame_ids[0], messages, deadline))
+
+    def tick(self) -> None:
+        if lost := self._pairer.unpaired - self._unpaired:
+            self._unpaired += lost
+            self.health.count("unpaired", lost)
+            self.health.warn(
+                "unpaired", "frames came incomplete and were left out; check the nodes before this one and the network"
+            )
+        if skew := self._pairer.skew():
+            topic, gap = skew
+            self.health.error(
+                "skew",
+                f"the stamps of {self.resolve_topic_name(topic)} and the left image are {gap / 1e6:.3g} ms apart, "
+                f"beyond the limit of {self._tolerance / 1e6:g} ms; trigger the cameras together, "
+                "or set approx_sync and raise approx_sync_max_interval",
+            )
+        super().tick()
+
+    def _on_message(self, topic: str, message: Any) -> None:
+        if not (paired := self._pairer.add(topic, stamp_of(message), message)):
+            return
+        order = self._timeline.judge(paired[0])
+        if order is Order.RESTART and self._held:
+            self.health.warn("restart", "time went back, as when a bag loops; starting again from the origin")
+            self.health.count("skipped", -1)
+            self._run += 1
+            self.enqueue((self._run, *self._held))
+        self._held = paired if order is Order.BEHIND else None
+        if order in (Order.NEXT, Order.RESTART):
+            self.enqueue((self._run, *paired))
+            return
+        self.health.count("skipped")
+        if order is not Order.BEHIND:
+            fault = "is zero" if order is Order.ZERO else "repeats or goes back"
+            self.health.warn("stamp", f"skipped a frame whose stamp {fault}; have the driver stamp each exposure")
+
+    def _on_reset(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
+        self.get_logger().info("reset: starting again from the origin")
+        self._run += 1
+        return response
+
+    def _optional_messages(self, stamp: int, deadline: float) -> dict[str, Any]:
+        found = {}
+        for topic, (source, backlog) in self._optional.items():
+            self.wait_for(source, functools.partial(_reaches, backlog, stamp - self._tolerance), deadline)
+            for message in backlog:
+                if abs(stamp_of(message) - stamp) <= self._tolerance:
+                    found[topic] = message
+        return found
+
+
+def _reaches(backlog: deque, stamp: int) -> bool:
+    return bool(backlog) and stamp_of(backlog[-1]) >= stamp

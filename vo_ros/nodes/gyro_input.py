@@ -1,0 +1,83 @@
+"""The camera's turn between two views, from the gyro."""
+
+import numpy as np
+from geometry_msgs.msg import QuaternionStamped
+from sensor_msgs.msg import Imu
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import to_stamp
+from vo_ros.frontend.gyro import GyroIntegrator, Orientation, OrientationHistory
+from vo_ros.nodes.camera_node import CameraNode, View
+from vo_ros.nodes.inputs import Need
+from vo_ros.nodes.messages import rotation_of, stamp_of
+from vo_ros.nodes.orientation import IMU_DEPTH, integrate
+from vo_ros.nodes.settings import GyroSettings
+
+_LATE = (
+    "the IMU's messages lag behind the images, so vision goes on alone; "
+    "put both on one clock, or raise max_wait and queue_size"
+)
+_EARLY = "the IMU's messages do not cover the images' stamps, so vision goes on alone; put both on one clock"
+_PATIENCE = 5  # views in a row without a turn, while the IMU sends, before that is said
+
+
+class GyroInput:
+    """Follows `orientation`, or with `raw` integrates `imu` itself. Make it after the node's `watch`."""
+
+    def __init__(self, node: CameraNode, raw: bool = False) -> None:
+        self._node = node
+        settings = node.declare(GyroSettings)
+        self._offset = settings.imu_time_offset
+        # In the IMU's own frame and time, because samples may come before its mounting is known.
+        self._history = OrientationHistory(np.eye(3))
+        self._integrator = GyroIntegrator()
+        self._frame_id = ""
+        self._previous: int | None = None
+        self._misses = self._received = 0
+        self._source = None
+        if settings.use_imu:
+            kind, topic, callback = (Imu, "imu", self._on_imu) if raw else (QuaternionStamped, "orientation", self._add)
+            self._source = node.subscribe(kind, topic, callback, Need.WANTED, IMU_DEPTH, polled=True)
+
+    def turn(self, view: View) -> Array | None:
+        """R_previous_current of the left camera since the view of the last call, where the gyro can tell."""
+        from_file = self._node.calibration.from_file
+        offset = self._offset or (from_file.imu_time_offset if from_file else 0.0)
+        previous, stamp = self._previous, view.frame.stamp + to_stamp(offset)
+        self._previous = stamp
+        if self._source is None or previous is None or stamp <= previous:
+            return None
+        in_time = self._node.wait_for(self._source, lambda: self._history.reaches(stamp), view.deadline)
+        turn = self._history.turn(previous, stamp)
+        if turn is None:
+            self._misses += self._source.received > self._received
+            self._received = self._source.received
+            if self._misses >= _PATIENCE:
+                self._misses = 0
+                self._node.health.warn("imu time", _EARLY if in_time else _LATE)
+            return None
+        self._misses = 0
+        R_left_imu = self._mounting(view.frame_id)
+        return None if R_left_imu is None else R_left_imu @ turn @ R_left_imu.T
+
+    def _mounting(self, camera_frame: str) -> Array | None:
+        from_file = self._node.calibration.from_file
+        if from_file and from_file.R_left_imu is not None:
+            return from_file.R_left_imu
+        if (T_left_imu := self._node.transforms.lookup(camera_frame, self._frame_id)) is not None:
+            return T_left_imu[:3, :3]
+        self._node.health.warn(
+            "mounting",
+            f"tf has no transform from the IMU's frame '{self._frame_id}' to the camera's '{camera_frame}', "
+            "so the gyro is not used; publish the static transform",
+        )
+        return None
+
+    def _on_imu(self, message: Imu) -> None:
+        self._frame_id = message.header.frame_id.lstrip("/")
+        if orientation := integrate(self._integrator, message, self._node.health):
+            self._history.add(orientation)
+
+    def _add(self, message: QuaternionStamped) -> None:
+        self._frame_id = message.header.frame_id.lstrip("/")
+        self._history.add(Orientation(stamp_of(message), rotation_of(message.quaternion)))

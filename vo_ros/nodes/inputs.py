@@ -1,0 +1,134 @@
+"""Subscriptions that connect to any publisher and notice when nothing comes."""
+
+import enum
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef, unused-ignore]
+
+_SILENCE = 2.0  # s without a message before that is said
+_QUIET = 0.5  # s without a message before the publishers' QoS is looked at
+_OWN_NODES = {"player", "rectify", "edges", "orientation", "mono", "ground_plane"}
+
+UPSTREAM = "the node before this one sends nothing; see what it says"
+
+
+class Need(enum.Enum):
+    ALWAYS = enum.auto()  # no output without it
+    ONCE = enum.auto()  # one message is enough, and it may have been latched
+    WANTED = enum.auto()  # the node goes on without it, and says so
+    OPTIONAL = enum.auto()  # missed only once it has been there
+
+
+class Unexecuted(ReentrantCallbackGroup):
+    """Keeps a subscription from the executor, which costs several times what a small message does."""
+
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+def drain(subscription: Subscription) -> None:
+    """Call back for every message that waits in an `Unexecuted` subscription."""
+    with subscription.handle:
+        while taken := subscription.handle.take_message(subscription.msg_type, False):
+            subscription.callback(taken[0])
+
+
+class Input:
+    """One input topic. A `polled` one calls back from `drain`, any other from the executor.
+
+    It starts out reliable, so that no image is lost, and follows the publishers if they offer less.
+    """
+
+    def __init__(
+        self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], need: Need, depth: int, polled: bool
+    ) -> None:
+        self.topic = node.resolve_topic_name(topic)
+        self.need = need
+        self.polled = polled
+        self.received = 0
+        self.missed_at = 0  # the count of messages when one was last waited for in vain
+        self._node, self._kind, self._name, self._callback = node, kind, topic, callback
+        self._heard = self._drained = time.monotonic()
+        self._lock = threading.Lock()
+        self._qos = QoSProfile(depth=depth)
+        self._subscription = self._subscribe()
+
+    @property
+    def has_publisher(self) -> bool:
+        return bool(self._node.count_publishers(self.topic))
+
+    def drain(self) -> None:
+        with self._lock:
+            drain(self._subscription)
+        self._drained = time.monotonic()
+
+    def follow_publishers(self) -> None:
+        """Subscribe anew if the publishers need another QoS."""
+        if self.received and time.monotonic() - self._heard < _QUIET:
+            return
+        offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
+        if not offers:
+            return
+        reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+        latched = self.need is Need.ONCE and all(o.durability == DurabilityPolicy.TRANSIENT_LOCAL for o in offers)
+        qos = QoSProfile(
+            depth=self._qos.depth,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+        )
+        if qos != self._qos:
+            self._qos = qos
+            with self._lock:
+                old, self._subscription = self._subscription, self._subscribe()
+                self._node.destroy_subscription(old)
+
+    def silence(self) -> str | None:
+        """The likely cause and the remedy, if this input is silent."""
+        # A polled input can only be judged up to the last look at it.
+        quiet = (self._drained if self.polled else time.monotonic()) - self._heard
+        if quiet < _SILENCE or self.need is (Need.ONCE if self.received else Need.OPTIONAL):
+            return None
+        publishers = {info.node_name for info in self._node.get_publishers_info_by_topic(self.topic)}
+        if publishers and publishers <= _OWN_NODES:
+            return UPSTREAM
+        if self.received:
+            return "messages have stopped; check their publisher and the network"
+        if publishers:
+            return "there is a publisher but nothing arrives; check that node and the network"
+        others = ", ".join(self._live_topics()) or "none"
+        return f"there is no publisher; start it or remap (live {self._kind.__name__} topics: {others})"
+
+    def _live_topics(self) -> list[str]:
+        package = self._kind.__module__.partition(".")[0]
+        kinds = {f"{package}/msg/{self._kind.__name__}"}
+        if "sensor_msgs/msg/Image" in kinds:
+            kinds.add("sensor_msgs/msg/CompressedImage")
+        topics = self._node.get_topic_names_and_types()
+        return sorted(name for name, types in topics if kinds & set(types) and self._node.count_publishers(name))
+
+    def _subscribe(self) -> Subscription:
+        return self._node.create_subscription(
+            self._kind,
+            self._name,
+            self._receive,
+            self._qos,
+            callback_group=Unexecuted() if self.polled else None,
+            # rclpy's own would warn of the mismatch that `follow_publishers` is about to mend.
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+        )
+
+    def _receive(self, message: Any) -> None:
+        self._heard = time.monotonic()
+        self.received += 1
+        self._callback(message)

@@ -1,0 +1,99 @@
+"""The base of every odometry node: an estimator between a camera and a navigation stack."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from sensor_msgs.msg import Image
+
+from vo_ros.base.settings import Settings, Value
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.nodes import rehearsal
+from vo_ros.nodes.camera_node import CameraNode, View
+from vo_ros.nodes.displays import MapDisplay
+from vo_ros.nodes.gyro_input import GyroInput
+from vo_ros.nodes.messages import make_image
+from vo_ros.nodes.robot_output import RobotOutput
+from vo_ros.nodes.settings import NODE_SETTINGS, CompositionSettings
+from vo_ros.odometry.estimate import Estimate, Estimator, Hints
+from vo_ros.odometry.methods import Method
+
+
+class OdometryNode(CameraNode):
+    """Runs all of `method` on the rectified images, and with `composed` on the sensors' own topics.
+
+    A method that is split over several nodes names the earlier stages' topics in `companions`, and
+    overrides `build` and `estimate` for when it is not composed.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        method: Method,
+        map_topic: str | None = None,
+        companions: Mapping[str, type] | None = None,
+        optional: Mapping[str, type] | None = None,
+        uses_gyro: bool = True,
+        **options: Any,
+    ) -> None:
+        super().__init__(name, **options)
+        self.method = method
+        self.composed = self.declare(CompositionSettings).composed
+        self.settings: dict[str, Value] = {}
+        for group in method.settings:
+            self.settings |= dataclasses.asdict(self.declare(group))
+        self.watch(method.stereo, self.composed, None if self.composed else companions, optional)
+        self.output = RobotOutput(self)
+        self._gyro = GyroInput(self, raw=self.composed) if uses_gyro else None
+        self._map = MapDisplay(self, map_topic, self.output.settings.odom_frame) if map_topic else None
+        self._debug_image = self.publisher(Image, "debug_image", depth=1)
+        groups: tuple[type[Settings], ...] = (*method.settings, *NODE_SETTINGS)
+        for sentence in self.given.strays(groups):
+            self.health.warn(sentence, sentence, lasting=True)
+
+    def build(self, rig: RectifiedRig) -> Estimator:
+        return self.method.build(rig, self.settings)
+
+    def estimate(self, view: View, hints: Hints) -> Estimate:
+        return self.estimator.track(view.frame, hints)
+
+    def warm_up(self) -> None:
+        estimator = self.method.build(rehearsal.RIG, self.settings)
+        for frame in rehearsal.rehearsal_frames():
+            estimator.track(frame, Hints())
+
+    def reset(self) -> None:
+        self.output.reset()
+        if self._map:
+            self._map.clear()
+
+    def start(self, rig: RectifiedRig) -> None:
+        self.rig, self.estimator = rig, self.build(rig)
+        self.output.mounting.new_origin()
+
+    def process_view(self, view: View) -> None:
+        self.output.find_mounting(view)
+        hints = Hints(self._gyro.turn(view) if self._gyro else None, self.output.guess(view))
+        estimate = self.estimate(view, hints)
+        self.output.publish(estimate)
+        if self._map:
+            self._map.add(estimate.stamp, self.output.mounting.T_odom_origin, estimate.points)
+        self._report(estimate, hints)
+        if self._debug_image.get_subscription_count() and (picture := self.estimator.debug_image()) is not None:
+            self._debug_image.publish(make_image(view.header, picture))
+
+    def poll(self) -> None:
+        super().poll()
+        self.output.poll()
+        if self._map:
+            self._map.publish()
+
+    def _report(self, estimate: Estimate, hints: Hints) -> None:
+        self.health.show(
+            state=estimate.state.value,
+            features=estimate.features,
+            score=f"{estimate.score:.2f}",
+            gyro=hints.gyro_turn is not None,
+        )
+        for sentence in estimate.warnings:
+            self.health.warn(sentence, sentence)

@@ -1,0 +1,89 @@
+"""Which messages belong to one instant, and which instants are in order. Imports no ROS."""
+
+import enum
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from vo_ros.base.clock import to_stamp
+
+_BACKLOG = 30  # messages of each topic that may wait for their partners
+_STUMBLE = to_stamp(0.5)  # a stamp further back than this may be the start of a bag that loops
+
+
+class Pairer:
+    """Gathers one message of each topic by stamp. The first topic's stamp is the set's.
+
+    Unlike message_filters it forgets by order of arrival, not by stamp, so that it goes on when a bag
+    loops, and it can tell how far apart the stamps are that it fails to pair.
+    """
+
+    def __init__(self, topics: Sequence[str], tolerance: int) -> None:
+        self.unpaired = 0  # sets that never became complete, since the first that did
+        self._tolerance = tolerance
+        self._waiting: dict[str, deque[tuple[int, Any]]] = {topic: deque(maxlen=_BACKLOG) for topic in topics}
+        self._first = topics[0]
+        self._has_paired = False
+
+    def add(self, topic: str, stamp: int, message: Any) -> tuple[int, dict[str, Any]] | None:
+        """The set that `message` completes, with its stamp."""
+        self._waiting[topic].append((stamp, message))
+        first = self._waiting[self._first]
+        if not all(self._waiting.values()):
+            return None
+        lead = stamp if topic == self._first else first[self._nearest(self._first, stamp)][0]
+        places = {name: self._nearest(name, lead) for name in self._waiting}
+        if any(abs(self._waiting[name][place][0] - lead) > self._tolerance for name, place in places.items()):
+            return None
+        self.unpaired += max(places.values()) if self._has_paired else 0
+        self._has_paired = True
+        messages = {}
+        for name, place in places.items():
+            for _ in range(place + 1):
+                messages[name] = self._waiting[name].popleft()[1]
+        return lead, messages
+
+    def skew(self, least_waiting: int = 3) -> tuple[str, int] | None:
+        """A topic whose messages pile up beside the first's and match none, and how near they come."""
+        first = self._waiting[self._first]
+        for topic, waiting in self._waiting.items():
+            if min(len(first), len(waiting)) >= least_waiting:
+                gap = min(abs(stamp - lead) for stamp, _ in waiting for lead, _ in first)
+                if gap > self._tolerance:
+                    return topic, gap
+        return None
+
+    def _nearest(self, topic: str, stamp: int) -> int:
+        waiting = self._waiting[topic]
+        return min(reversed(range(len(waiting))), key=lambda place: abs(waiting[place][0] - stamp))
+
+
+class Order(enum.Enum):
+    NEXT = enum.auto()
+    ZERO = enum.auto()
+    STALE = enum.auto()  # a repeat, or a little behind
+    BEHIND = enum.auto()  # far behind: a glitch, or the first of a new run
+    RESTART = enum.auto()  # it follows the one that was far behind, so time has started again with that one
+
+
+class Timeline:
+    """Judges each stamp against those before. It takes two to restart, so one wild stamp resets nothing."""
+
+    def __init__(self) -> None:
+        self._last: int | None = None
+        self._behind: int | None = None
+
+    def judge(self, stamp: int) -> Order:
+        if stamp == 0:
+            return Order.ZERO
+        behind, self._behind = self._behind, None
+        if self._last is None or stamp > self._last:
+            self._last = stamp
+            return Order.NEXT
+        if behind is not None and behind < stamp < self._last:
+            self._last = stamp
+            return Order.RESTART
+        if self._last - stamp <= _STUMBLE:
+            return Order.STALE
+        self._behind = stamp
+        return Order.BEHIND

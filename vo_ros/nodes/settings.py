@@ -1,0 +1,67 @@
+"""The parameters that nodes have beside their stage's settings. Imports no ROS."""
+
+from dataclasses import dataclass
+
+from vo_ros.base.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class CalibrationSettings(Settings):
+    calibration: str = setting("", "Calibration file or folder, used in place of camera_info and the IMU's tf")
+    rectified: bool = setting(False, "The camera's driver rectifies its images itself")
+
+
+@dataclass(frozen=True)
+class CameraSettings(CalibrationSettings):
+    approx_sync: bool = setting(True, "Pair messages whose stamps are close; false demands equal stamps")
+    approx_sync_max_interval: float = setting(
+        0.01, "Largest difference between the stamps of a pair; keep it below half a frame", "s", (1e-6, 1.0)
+    )
+    image_transport: str = setting("raw", "How the camera's images are sent", choices=("raw", "compressed"))
+    queue_size: int = setting(2, "Frames that may wait for the processor before the oldest is dropped", "", (1, 100))
+    max_wait: float = setting(0.1, "How long a frame waits for the IMU, tf or detections", "s", (0.0, 10.0))
+
+
+@dataclass(frozen=True)
+class GyroSettings(Settings):
+    use_imu: bool = setting(True, "Use the gyro; false for a robot that has none")
+    imu_time_offset: float = setting(
+        0.0, "An image stamped t was taken at t plus this on the IMU's clock", "s", (-1.0, 1.0)
+    )
+
+
+@dataclass(frozen=True)
+class FrameSettings(Settings):
+    base_frame: str = setting("base_link", "The frame whose pose is given out; empty means the camera's")
+    odom_frame: str = setting("odom", "The frame in which poses are given; it starts where base_frame is")
+
+
+@dataclass(frozen=True)
+class OutputSettings(FrameSettings):
+    publish_tf: bool = setting(True, "Send the pose on tf too; false where another node owns odom_frame")
+    invert_tf: bool = setting(False, "Send odom_frame as the child, for a base_frame that has a parent already")
+    guess_frame: str = setting("", "The wheel odometry's frame in tf, whose motion is the search's first guess")
+    path_length: int = setting(1000, "Most poses in `path`; a longer route is thinned", "", (2, 100_000))
+
+
+@dataclass(frozen=True)
+class CompositionSettings(Settings):
+    composed: bool = setting(False, "Run every stage in this node, on the camera's and the IMU's own topics")
+
+
+@dataclass(frozen=True)
+class RigSettings(Settings):
+    stereo: bool = setting(True, "Whether there is a right camera")
+
+
+@dataclass(frozen=True)
+class PlayerSettings(FrameSettings):
+    source: str = setting("", "What to play: anything that `vo-ros run` reads")
+    topics: str = setting("", "Of a bag with several cameras: the topics to play, separated by commas")
+    rate: float = setting(1.0, "Speed of playing, as a multiple of real time", "", (0.001, 1000.0))
+    lockstep: bool = setting(False, "Send each frame once `odom` has answered the last, so that none is dropped")
+    loop: bool = setting(False, "Start again at the end")
+    wait_for: str = setting("", "Nodes, separated by commas, that must report ready before playing starts")
+
+
+NODE_SETTINGS = (CameraSettings, GyroSettings, OutputSettings, CompositionSettings, RigSettings, PlayerSettings)
