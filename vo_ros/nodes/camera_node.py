@@ -92,6 +92,9 @@ class CameraNode(StageNode):
     def reset(self) -> None:
         """Forget the past: `~/reset` was called, or a bag started again. `start` follows."""
 
+    def prepare(self, view: View) -> None:
+        """Look up what `start` or `process_view` may need. Runs before them, for every view."""
+
     def start(self, rig: RectifiedRig) -> None:
         """Build the stage: before the first view, after a reset, and when the calibration changes."""
         raise NotImplementedError
@@ -108,14 +111,16 @@ class CameraNode(StageNode):
         frame = Frame(stamp, *(to_grey(image, self._bit_depth) for image in images))
         frame_ids = [image.header.frame_id.lstrip("/") for image in images]
         rig, frame = self.calibration.rectify(frame, frame_ids, deadline)
+        view = View(frame, frame_ids[0], messages, deadline)
+        if self._started is not None and self._started[0] != run:
+            self.reset()
+        self.prepare(view)
         if self._started != (run, rig):
-            if self._started is not None and self._started[0] != run:
-                self.reset()
             self.start(rig)
             self._started = run, rig
             self.health.show(state="running")
         messages |= self._optional_messages(stamp, arrival + self.camera_settings.max_wait)
-        self.process_view(View(frame, frame_ids[0], messages, deadline))
+        self.process_view(view)
 
     def tick(self) -> None:
         if lost := self._pairer.unpaired - self._unpaired:

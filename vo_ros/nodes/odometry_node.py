@@ -67,12 +67,14 @@ class OdometryNode(CameraNode):
         if self._map:
             self._map.clear()
 
+    def prepare(self, view: View) -> None:
+        self.T_base_camera = self.output.find_mounting(view)  # None where nothing tells it
+
     def start(self, rig: RectifiedRig) -> None:
         self.rig, self.estimator = rig, self.build(rig)
         self.output.mounting.new_origin()
 
     def process_view(self, view: View) -> None:
-        self.output.find_mounting(view)
         hints = Hints(self._gyro.turn(view) if self._gyro else None, self.output.guess(view))
         estimate = self.estimate(view, hints)
         self.output.publish(estimate)
