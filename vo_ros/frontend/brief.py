@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.descriptor_kernels import BITS, count_brighter
+from vo_ros.frontend.descriptor_kernels import BITS, run_tests
 from vo_ros.geometry.poses import rotation_exp
 
 BORDER = 8  # px; a keypoint nearer to the image's edge is described too much by padding
@@ -33,14 +33,12 @@ def smooth(image: Array) -> Array:
 
 def describe(smoothed: Array, pixels: Array) -> Array:
     """(n, 4) uint64 descriptors at (n, 2) pixels of the image."""
-    return _pack(_count(smoothed, pixels, patterns()[:1]))
+    return _test(smoothed, pixels, 1)[0]
 
 
 def learn_masks(smoothed: Array, pixels: Array) -> Array:
     """(n, 4) uint64 masks, with a bit set for each test that survives a change of viewpoint."""
-    brighter = _count(smoothed, pixels, patterns()[1:])
-    flips = np.where(_count(smoothed, pixels, patterns()[:1]), _VIEWS - brighter, brighter)
-    return _pack(flips <= int(_MAX_FLIPS * _VIEWS))
+    return _test(smoothed, pixels, 1 + _VIEWS)[1]
 
 
 @functools.cache
@@ -55,14 +53,18 @@ def patterns() -> Array:
     return np.rint(_PATCH * np.array(views)).astype(np.int64)
 
 
-def _count(smoothed: Array, pixels: Array, views: Array) -> Array:
+@functools.cache
+def _layout(view_count: int, width: int) -> tuple[Array, Array]:
+    """The distinct pixels of the first views, as steps from a patch's corner, and each test's two among them."""
+    ends = patterns()[:view_count] + _PADDING
+    pixels, views = np.unique(ends[..., 1] * width + ends[..., 0], return_inverse=True)
+    return pixels.astype(np.uint32), views.reshape(view_count, BITS, 2).astype(np.uint32)
+
+
+def _test(smoothed: Array, pixels: Array, view_count: int) -> Array:
+    """(2, n, 4) descriptors and masks."""
     height, width = smoothed.shape
     u, v = np.clip(np.rint(pixels).astype(np.int64), 0, np.array([width, height]) - 2 * _PADDING - 1).T
-    offsets = ((views[..., 1] + _PADDING) * width + views[..., 0] + _PADDING).astype(np.uint32)
-    counts = np.zeros((len(pixels), BITS), np.uint8)
-    count_brighter(smoothed.ravel(), v * width + u, offsets, counts)
-    return counts
-
-
-def _pack(bits: Array) -> Array:
-    return np.packbits(bits, axis=1, bitorder="little").view(np.uint64)
+    packed = np.empty((2, len(pixels), BITS // 8), np.uint8)
+    run_tests(smoothed.ravel(), v * width + u, *_layout(view_count, width), int(_MAX_FLIPS * _VIEWS), packed)
+    return packed.view(np.uint64)

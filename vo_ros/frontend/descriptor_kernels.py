@@ -11,6 +11,7 @@ from vo_ros.base.kernels import kernel
 WORDS = 4
 BITS = 64 * WORDS
 NO_MATCH = 2 * BITS  # a distance that no pair of descriptors has
+_BLOCK = 32  # features
 _INDEX_BITS = 20  # a candidate's distance and index share one integer, so that a plain minimum finds both
 MAX_CANDIDATES = 1 << _INDEX_BITS
 
@@ -23,16 +24,37 @@ _population_count: Any = intrinsic(_lower_population_count)  # of set bits, by t
 
 
 @kernel
-def count_brighter(image: Array, corners: Array, views: Array, counts: Array) -> None:
-    """Add to `counts` (n, 256) the number of views in which each test's first pixel is brighter than its second.
+def run_tests(image: Array, corners: Array, pixels: Array, views: Array, max_flips: int, packed: Array) -> None:
+    """Set the bits of `packed` (2, n, 32): the tests' results in the first view, and which of them hold in the others.
 
-    `image` is flat. `corners` (n,) are the patches' places in it, and `views` (k, 256, 2) the pixels' in a patch.
+    `image` is flat. `corners` (n,) are the patches' places in it, `pixels` (p,) those of the pattern's
+    pixels in a patch, and `views` (k, 256, 2) the rows of `pixels` that each test compares.
     """
-    for k in range(len(corners)):
-        patch = image[corners[k] :]
-        for view in range(len(views)):
-            for test in range(BITS):
-                counts[k, test] += patch[views[view, test, 0]] > patch[views[view, test, 1]]
+    # With one column for each feature of a block, a test is one comparison of two rows for all of them.
+    values = np.zeros((len(pixels), _BLOCK), np.uint8)
+    results, flips = np.empty(_BLOCK, np.uint8), np.empty(_BLOCK, np.uint8)
+    octets = np.zeros((2, BITS // 8, _BLOCK), np.uint8)
+    for start in range(0, len(corners), _BLOCK):
+        count = min(_BLOCK, len(corners) - start)
+        for k in range(count):
+            corner = np.uint64(corners[start + k])
+            for row in range(len(pixels)):
+                values[row, k] = image[corner + pixels[row]]
+        for test in range(BITS):
+            first, second = views[0, test, 0], views[0, test, 1]
+            for k in range(_BLOCK):
+                results[k], flips[k] = values[first, k] > values[second, k], 0
+            for view in range(1, len(views)):
+                first, second = views[view, test, 0], views[view, test, 1]
+                for k in range(_BLOCK):
+                    flips[k] += np.uint8(values[first, k] > values[second, k]) ^ results[k]
+            octet = test // 8
+            for k in range(_BLOCK):
+                octets[0, octet, k] = octets[0, octet, k] >> 1 | results[k] << 7
+                octets[1, octet, k] = octets[1, octet, k] >> 1 | (flips[k] <= np.uint8(max_flips)) << 7
+        for k in range(count):
+            for octet in range(BITS // 8):
+                packed[0, start + k, octet], packed[1, start + k, octet] = octets[0, octet, k], octets[1, octet, k]
 
 
 @kernel

@@ -23,6 +23,7 @@ _SPACING = 7  # px across the square around a landmark in which no other begins
 _FIRST_INFORMATION = 100.0  # 1/px^2, of the pixel that defines a landmark
 _LEAST_DISPARITY = 0.2  # px; a farther landmark starts at this distance
 _OFFSET_SIGMAS = (0.1, 0.01)  # px, of the rig's disparity offset: at the start, and the least, so that it can drift
+_ITERATIONS = 3
 _RECENT = 2  # keyframes whose landmarks are sought in each frame
 
 
@@ -87,7 +88,14 @@ class Window:
         counts = [len(seen.ids) for seen in self._seen]
         rows = np.searchsorted(self.landmarks.ids, ids)
         observations = Observations(np.repeat(np.arange(len(counts)), counts), rows, *measured)
-        fit = adjust_bundle(self._rig, self.poses, self.landmarks.points, observations, disparity_offset=self._offset)
+        fit = adjust_bundle(
+            self._rig,
+            self.poses,
+            self.landmarks.points,
+            observations,
+            disparity_offset=self._offset,
+            iterations=_ITERATIONS,
+        )
         self._learn_offset(fit.disparity_offset)
         self.poses, self.landmarks.points[:] = fit.poses, fit.points
         kept = np.split(fit.errors < OUTLIER_SIGMAS, np.cumsum(counts)[:-1])

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
@@ -44,15 +43,26 @@ def find_features(rig: RectifiedRig, left: Array, right: Array, keypoints: Keypo
 
 def match_clouds(rig: RectifiedRig, before: Features, after: Features) -> tuple[Cloud, Cloud]:
     """The same points in both frames, row by row: features that are each other's nearest descriptor."""
-    norm = cv2.NORM_HAMMING if before.descriptors.dtype == np.uint8 else cv2.NORM_L2
-    mutual = cv2.BFMatcher(norm, crossCheck=True).match(before.descriptors, after.descriptors)
-    old_rows, new_rows = np.array([(match.queryIdx, match.trainIdx) for match in mutual], int).reshape(-1, 2).T
+    old_rows, new_rows = mutual_nearest(before.descriptors, after.descriptors)
     old, new = before.cloud.take(old_rows), after.cloud.take(new_rows)
     # A detector does not hit the same spot twice, so the old window says where exactly the point is now.
     seen = align_patches(cut_patches(before.left, old.pixels), after.left, new.pixels)
     guesses = np.where(seen.found, new.disparities, np.nan)
     new, rows = _triangulate(rig, seen.pixels, refine_disparities(after.left, after.right, seen.pixels, guesses))
     return old.take(rows), new
+
+
+def mutual_nearest(first: Array, second: Array) -> tuple[Array, Array]:
+    """The rows of two sets of descriptors that are each other's nearest, by Euclidean or Hamming distance."""
+    if first.dtype == np.uint8:
+        first, second = (np.unpackbits(bits, axis=1).astype(np.float32) for bits in (first, second))
+    # Minus half the squared distances, as one matrix product, which is much faster than OpenCV's matcher.
+    closeness = first @ second.T
+    closeness -= np.square(first).sum(axis=1)[:, None] / 2
+    closeness -= np.square(second).sum(axis=1) / 2
+    nearest = closeness.argmax(axis=1)
+    rows = np.flatnonzero(closeness.argmax(axis=0)[nearest] == np.arange(len(first)))
+    return rows, nearest[rows]
 
 
 def _triangulate(rig: RectifiedRig, pixels: Array, stereo: Disparities) -> tuple[Cloud, Array]:
