@@ -10,6 +10,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds, to_stamp
 from vo_ros.base.errors import InputError
+from vo_ros.geometry.alignment import align_points
 from vo_ros.geometry.poses import make_pose, rotation_exp, rotation_log, transform
 from vo_ros.geometry.trajectory import Trajectory
 
@@ -54,6 +55,20 @@ class Scores:
             "path_length_m": self.path_length,
             "scored_poses": self.poses,
         }
+
+
+def describe(scores: Scores) -> list[str]:
+    """The scores as lines for a terminal."""
+    drift = scores.drift
+    span = " to ".join(f"{length:g}" for length in sorted({min(drift.lengths), max(drift.lengths)}))
+    measured = f"{drift.percent:.4f}%, {drift.degrees_per_metre:.6f} deg/m over {drift.segments} segments of {span} m"
+    by_axis = ", ".join(f"{axis} {error:.4f}" for axis, error in zip("xyz", scores.axis_errors, strict=True))
+    return [
+        f"path     {scores.path_length:.2f} m, {scores.poses} poses with truth",
+        f"drift    {measured if drift.segments else f'not measured: the path is too short for segments of {span} m'}",
+        f"ATE      {scores.ate:.4f} m after a rigid alignment",
+        f"error    {scores.final_error:.4f} m at the end; RMS by axis {by_axis} m",
+    ]
 
 
 def score(estimate: Trajectory, truth: Trajectory, lengths: Sequence[float] | None = None) -> Scores:
@@ -110,15 +125,18 @@ def pooled(drifts: Iterable[Drift]) -> Drift:
 def absolute_error(poses: Array, true_poses: Array) -> float:
     """The ATE in metres of paired (n, 4, 4) poses, after the rigid alignment that makes it least."""
     positions, true_positions = poses[:, :3, 3], true_poses[:, :3, 3]
-    centre, true_centre = positions.mean(axis=0), true_positions.mean(axis=0)
-    u, _, vt = np.linalg.svd((true_positions - true_centre).T @ (positions - centre))
-    rotation = u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
-    aligned = transform(make_pose(rotation, true_centre - rotation @ centre), positions)
+    aligned = transform(align_points(positions, true_positions), positions)
     return float(np.sqrt(np.mean(np.sum((aligned - true_positions) ** 2, axis=1))))
 
 
 def associate(estimate: Trajectory, truth: Trajectory) -> tuple[Array, Array]:
-    """The estimated poses that have truth, and the truth at their stamps. Without stamps, poses pair by order."""
+    """The (n, 4, 4) estimated poses that have truth, and the truth at their stamps."""
+    estimate, truth = paired(estimate, truth)
+    return estimate.poses, truth.poses
+
+
+def paired(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Trajectory]:
+    """Both trajectories at the estimate's stamps that have truth. Without stamps, poses pair by order."""
     if not len(estimate) or not len(truth):
         raise InputError("a trajectory has no poses; there is nothing to score")
     if estimate.stamps is None or truth.stamps is None:
@@ -127,7 +145,7 @@ def associate(estimate: Trajectory, truth: Trajectory) -> tuple[Array, Array]:
                 f"the estimate has {len(estimate)} poses and the truth {len(truth)}, and without stamps they "
                 "pair by order; give files of equal length, or both in TUM format"
             )
-        return estimate.poses, truth.poses
+        return estimate, truth
     true_poses = [_pose_at(truth.stamps, truth.poses, int(stamp)) for stamp in estimate.stamps]
     known = [index for index, pose in enumerate(true_poses) if pose is not None]
     if not known:
@@ -135,7 +153,8 @@ def associate(estimate: Trajectory, truth: Trajectory) -> tuple[Array, Array]:
         raise InputError(
             f"no stamp of the estimate ({spans[0]}) is near one of the truth ({spans[1]}); put both on one clock"
         )
-    return estimate.poses[known], np.array([true_poses[index] for index in known])
+    stamps = estimate.stamps[known]
+    return Trajectory(stamps, estimate.poses[known]), Trajectory(stamps, np.array([true_poses[k] for k in known]))
 
 
 def distances_along(poses: Array) -> Array:

@@ -1,0 +1,106 @@
+"""The files of a result, and the folder in which they appear together."""
+
+import contextlib
+import itertools
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from vo_ros.analysis.run_log import RunLog
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
+from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.recordings.trajectory_files import kitti_text, tum_text
+
+FORMAT_VERSION = 1  # of summary.json, and with it of the tables in the same result
+SUMMARY = "summary.json"
+
+_POSES_AT_ONCE = 5000
+
+
+@contextlib.contextmanager
+def result_folder(output: Path, say: Callable[[str], None]) -> Iterator[Path]:
+    """A folder to write to, whose content moves into `output` if the block ends well.
+
+    What it would replace moves to `output/earlier/N` first. Only renames touch `output`, so a full
+    disk leaves it as it was. The summary leaves first and comes last: where it is, the result is whole.
+    """
+    is_new = not output.exists()
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=output))
+        try:
+            yield stage
+            _flush(stage)
+            if kept := _publish(stage, output):
+                say(f"{output}: the earlier result is now in {kept}")
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+            if is_new and not any(output.iterdir()):
+                output.rmdir()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = "it is a file" if output.is_file() else (error.strerror or str(error)).lower()
+        raise InputError(f"{output}: cannot be written ({cause}); make room or choose another --output") from None
+
+
+def write_tables(log: RunLog, folder: Path) -> None:
+    """The trajectory in both formats, the table of frames and the map."""
+    whole = log.trajectory
+    assert whole.stamps is not None
+    parts = [slice(start, start + _POSES_AT_ONCE) for start in range(0, len(whole), _POSES_AT_ONCE)]
+    texts = {
+        "trajectory.tum": (tum_text(Trajectory(whole.stamps[part], whole.poses[part])) for part in parts),
+        "trajectory.kitti": (kitti_text(Trajectory(None, whole.poses[part])) for part in parts),
+        "frames.csv": log.csv_lines(),
+    }
+    for name, text in texts.items():
+        with open(folder / name, "w", encoding="utf-8") as file:
+            file.writelines(text)
+    (folder / "map.ply").write_bytes(ply_bytes(log.map.points))
+
+
+def json_text(content: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION} | content, indent=2) + "\n"
+
+
+def ply_bytes(points: Array) -> bytes:
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        "comment metres in the left camera's optical frame at the start",
+        f"element vertex {len(points)}",
+        *(f"property float {axis}" for axis in "xyz"),
+        "end_header\n",
+    ]
+    return "\n".join(header).encode() + points.astype("<f4").tobytes()
+
+
+def _flush(folder: Path) -> None:
+    """Some file systems report a full disk only now, and a power loss must not leave empty files."""
+    for path in folder.rglob("*"):
+        if path.is_file():
+            with open(path, "rb+") as file:
+                os.fsync(file.fileno())
+
+
+def _publish(stage: Path, output: Path) -> Path | None:
+    """Returns the folder that took the earlier result, if there was one."""
+    names = sorted((path.name for path in stage.iterdir()), key=lambda name: name == SUMMARY)
+    moves = [(stage / name, output / name) for name in names]
+    kept = None
+    if taken := [name for name in reversed(names) if os.path.lexists(output / name)]:
+        kept = next(path for n in itertools.count(1) if not (path := output / "earlier" / str(n)).exists())
+        kept.mkdir(parents=True)
+        moves = [(output / name, kept / name) for name in taken] + moves
+    with contextlib.ExitStack() as undo:
+        for source, target in moves:
+            source.rename(target)
+            undo.callback(target.rename, source)
+        undo.pop_all()
+    return kept

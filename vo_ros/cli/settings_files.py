@@ -1,0 +1,76 @@
+"""Settings files, in the form of ROS 2 parameter files, so that `--config` and `params_file` take the same one."""
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vo_ros.base.errors import InputError, blaming
+from vo_ros.base.settings import Value
+from vo_ros.base.yaml_files import read_yaml
+
+FORMAT_VERSION = 1
+PRESETS = ("fast", "accurate")
+RUN_SECTION = "vo_ros_run"  # what only the command line reads; to ROS it is a node that never starts
+
+_PARAMETERS = "ros__parameters"
+_WILDCARDS = ("**", "*")
+
+
+class SettingsFile:
+    """A parameter file, or a plain mapping of names to values."""
+
+    def __init__(self, name: str) -> None:
+        self.path = _preset(name) if name in PRESETS and not Path(name).is_file() else Path(name)
+        with blaming(self.path):
+            if not self.path.exists():
+                raise InputError(f"no such file; give a settings file, or one of {', '.join(PRESETS)}")
+            content = read_yaml(self.path) or {}
+            if not isinstance(content, dict):
+                raise InputError("these are not settings; write lines of `name: value`")
+            self._sections = list(_sections(content, _WILDCARDS[0]))
+            version = self.values_for(()).get("format_version", FORMAT_VERSION)
+            if version != FORMAT_VERSION:
+                raise InputError(f"format version {version!r:.20} is not {FORMAT_VERSION}; update vo_ros")
+
+    def values_for(self, nodes: Collection[str]) -> dict[str, Any]:
+        """What the file gives to every node, to `nodes` and to the command line. The more specific wins."""
+        values: dict[str, Any] = {}
+        for wanted in (_WILDCARDS, nodes, (RUN_SECTION,)):
+            for node, section in self._sections:
+                if node in wanted:
+                    values |= section
+        return values
+
+    def other_nodes(self, nodes: Collection[str]) -> list[str]:
+        """The nodes that the file has settings for, beside `nodes`."""
+        return sorted({node for node, _ in self._sections} - {*nodes, *_WILDCARDS, RUN_SECTION})
+
+
+def settings_yaml(run: Mapping[str, Value], stages: Mapping[str, Value]) -> str:
+    sections = {RUN_SECTION: {"format_version": FORMAT_VERSION, **run}, "/**": dict(stages)}
+    text = yaml.safe_dump({node: {_PARAMETERS: values} for node, values in sections.items()}, sort_keys=False)
+    return "# Every setting in force. `vo-ros run SOURCE --config` on this file repeats the run.\n" + text
+
+
+def _sections(content: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each node's name without its namespace, and its values."""
+    if plain := {str(name): value for name, value in content.items() if not isinstance(value, dict)}:
+        if plain.pop(_PARAMETERS, None) is not None:
+            raise InputError(f"{_PARAMETERS} holds no settings; write lines of `name: value` under it")
+        yield node, plain
+    for name, inner in content.items():
+        if name == _PARAMETERS and isinstance(inner, dict):
+            yield node, {str(key): value for key, value in inner.items()}
+        elif isinstance(inner, dict):
+            yield from _sections(inner, str(name).rsplit("/", 1)[-1])
+
+
+def _preset(name: str) -> Path:
+    """Presets lie beside the package in a checkout, and under the prefix's `share` in an install."""
+    above = Path(__file__).resolve().parents
+    for folder in (above[2] / "config", *(prefix / "share" / "vo_ros" / "config" for prefix in above)):
+        if (folder / f"{name}.yaml").is_file():
+            return folder / f"{name}.yaml"
+    raise InputError(f"the preset {name} is not installed; give the path of config/{name}.yaml")

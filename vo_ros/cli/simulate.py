@@ -1,0 +1,63 @@
+"""`vo-ros simulate`"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from vo_ros.cli.terminal import progress_bar
+from vo_ros.frontend.frames import Frame, GyroSample
+from vo_ros.recordings.bags.writer import STORAGES, write_bag
+from vo_ros.recordings.folder_writer import write_folder
+from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.simulator import SCENES, simulate
+
+
+class _WithProgress(Recording):
+    def __init__(self, recording: Recording) -> None:
+        super().__init__(recording.name, recording.rig, recording.length, recording.truth)
+        self._recording = recording
+
+    def __iter__(self) -> Iterator[Frame | GyroSample]:
+        with progress_bar(self.name, self.length) as bar:
+            for item in self._recording:
+                bar.update(isinstance(item, Frame))
+                yield item
+
+
+def _parse_size(context: click.Context, option: click.Parameter, text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d{1,6})[xX](\d{1,6})", text)):
+        raise click.BadParameter("give width and height, such as 640x480")
+    return int(match[1]), int(match[2])
+
+
+@click.command("simulate")
+@click.option("--scene", type=click.Choice(list(SCENES)), default="office", show_default=True)
+@click.option(
+    "--output",
+    type=click.Path(path_type=Path, readable=False),
+    default="out/simulated",
+    show_default=True,
+    help="Where to write. Nothing may be there yet.",
+)
+@click.option("--seed", type=int, default=0, show_default=True, help="Decides the world, the route and the noise.")
+@click.option("--frames", type=int, metavar="N", help="Length.  [default: the scene's]")
+@click.option("--rate", type=float, metavar="HZ", help="Frame rate.  [default: the scene's]")
+@click.option("--size", default="640x480", callback=_parse_size, show_default=True, metavar="WxH", help="Image size.")
+@click.option(
+    "--format",
+    "storage",
+    type=click.Choice(["folder", *STORAGES]),
+    help="A folder of images, or a kind of bag.  [default: ros1 for NAME.bag, else folder]",
+)
+def command(output: Path, storage: str | None, **choices: Any) -> None:
+    """Write a simulated recording: stereo images, their calibration, a noisy biased gyro and the truth."""
+    recording = simulate(**choices)
+    storage = storage or ("ros1" if output.suffix == ".bag" else "folder")
+    if storage == "folder":
+        write_folder(_WithProgress(recording), output)
+    else:
+        write_bag(_WithProgress(recording), output, storage)
+    click.echo(f"{recording.length} stereo frames written to {click.format_filename(output)}")

@@ -1,0 +1,40 @@
+"""What a command says while it works, and how it is stopped. Results go to standard output, all else here."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+
+from tqdm import tqdm
+
+BAD_INPUT = 2
+INTERRUPTED = 130  # as shells report Ctrl-C
+
+
+def say(text: str) -> None:
+    """One line on standard error, above any progress bar."""
+    line = " ".join(text.splitlines())
+    tqdm.write("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), file=sys.stderr)
+
+
+def progress_bar(label: str, total: int | None, unit: str = "frame") -> tqdm:
+    """A bar that shows on a terminal only."""
+    return tqdm(desc=label, total=total, unit=unit, disable=None, leave=False, dynamic_ncols=True)
+
+
+@contextlib.contextmanager
+def stop_requests() -> Iterator[threading.Event]:
+    """An event that Ctrl-C or SIGTERM sets, so that work can end between two frames. A second one ends it at once."""
+    requested = threading.Event()
+
+    def request(*_: object) -> None:
+        if requested.is_set():
+            raise KeyboardInterrupt
+        requested.set()
+
+    with contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                restore.callback(signal.signal, number, signal.signal(number, request))
+        yield requested

@@ -1,0 +1,107 @@
+"""The loop that takes a recording through odometry, for every command that has one."""
+
+import dataclasses
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import cv2
+
+from vo_ros.analysis.run_log import RunLog
+from vo_ros.base.errors import InputError, blaming
+from vo_ros.cli.configuration import Configuration
+from vo_ros.cli.meter import Meter
+from vo_ros.cli.terminal import progress_bar, say
+from vo_ros.frontend.frames import Frame, GyroSample
+from vo_ros.odometry.estimate import Estimate
+from vo_ros.odometry.pipeline import Odometry
+from vo_ros.recordings.recording import Recording
+
+_MAX_WARNINGS = 50
+
+
+class Run:
+    """One method on one recording. Call `track` on each of `frames()`, or `track_all`."""
+
+    def __init__(self, recording: Recording, configuration: Configuration) -> None:
+        configuration = configuration.mounted(recording.rig.T_base_left)
+        self.recording, self.configuration = recording, configuration
+        settings, rig = configuration.run, recording.rig
+        self.rig = dataclasses.replace(
+            rig,
+            R_left_imu=rig.R_left_imu if settings.use_imu else None,
+            imu_time_offset=settings.imu_time_offset or rig.imu_time_offset,
+        )
+        # OpenCV's idle threads spin, so they cost more CPU than they save time.
+        cv2.setNumThreads(1 if "threads" in configuration.odometry else settings.threads)
+        with blaming(recording.name):
+            self.odometry = Odometry(self.rig, settings.method, **configuration.odometry)
+        self.log = RunLog()
+        self.warnings: list[str] = []
+        self.said: set[str] = set()  # runs that share this do not repeat each other's warnings
+        self.stop = threading.Event()  # set it to end `frames` early
+        self.failure: InputError | None = None  # what ended the recording before its end
+        self._refused = 0
+        self._meter = Meter()
+        self._samples: list[GyroSample] = []
+
+    @property
+    def skipped(self) -> int:
+        return self.recording.skipped + self._refused
+
+    def track_all(self) -> None:
+        for frame in self.frames():
+            self.track(frame)
+
+    def frames(self) -> Iterator[Frame]:
+        """The frames to track, under a progress bar."""
+        with progress_bar(self.configuration.run.method, self.recording.length) as bar:
+            for index, frame in enumerate(self._read()):
+                if index % self.configuration.run.every == 0:
+                    yield frame
+                    self.warn(*self.configuration.notes, *self.recording.warnings)
+                bar.update()
+                if self.stop.is_set():
+                    break
+        if not self.log:
+            name, causes = self.recording.name, self.recording.warnings or ["check the recording"]
+            raise self.failure or InputError(f"{name}: no frame could be used; {causes[-1].removeprefix(f'{name}: ')}")
+        self.warn(*self.recording.warnings)
+
+    def track(self, frame: Frame, **more: Any) -> Estimate | None:
+        """The estimate, or None for a frame that had to be skipped. `more` goes to `Odometry.track`."""
+        samples, self._samples = self._samples, []
+        try:
+            with self._meter.running():
+                for sample in samples:
+                    self.odometry.add_gyro(sample)
+                estimate = self.odometry.track(frame, **more)
+        except InputError as error:
+            self._refused += 1
+            self.recording.warn(f"{self.recording.name}: a frame was skipped: {error}")
+            return None
+        finally:
+            cost = self._meter.take()
+        self.log.add(estimate, cost)
+        self.warn(*estimate.warnings)
+        return estimate
+
+    def warn(self, *lines: str) -> None:
+        """Say each line once. Before the first pose nothing is said, so that a run that fails says one line."""
+        for line in lines:
+            if self.log and line not in self.warnings and len(self.warnings) < _MAX_WARNINGS:
+                self.warnings.append(line)
+                if line not in self.said:
+                    self.said.add(line)
+                    say(f"warning: {line}")
+
+    def _read(self) -> Iterator[Frame]:
+        try:
+            with blaming(self.recording.name):
+                for item in self.recording:
+                    if isinstance(item, Frame):
+                        yield item
+                    elif self.configuration.run.use_imu:
+                        self._samples.append(item)
+        except InputError as error:
+            self.failure = error

@@ -1,0 +1,58 @@
+"""`vo-ros warmup`"""
+
+import time
+from collections.abc import Iterator
+
+import click
+import numpy as np
+
+from vo_ros.base.settings import Value
+from vo_ros.frontend.frames import Frame, GyroSample
+from vo_ros.geometry.cameras import Rig
+from vo_ros.odometry.methods import METHOD_NAMES, find_method
+from vo_ros.odometry.pipeline import Odometry
+from vo_ros.recordings.simulator import simulate
+
+_FRAMES = 30
+_DARK_FRAMES = (22, 23)  # so that recovery runs too
+
+
+@click.command("warmup")
+@click.option("--method", "methods", type=click.Choice(METHOD_NAMES), multiple=True, help="Compile this one only.")
+def command(methods: tuple[str, ...]) -> None:
+    """Compile the kernels of every method now, so that no run and no node has to.
+
+    They are kept beside the package or, where that is read-only, in the user's cache folder.
+    NUMBA_CACHE_DIR chooses another place. Run this as the user that the robot runs as.
+    """
+    drive = simulate("road", frames=_FRAMES, size=(480, 272))
+    items = list(drive)
+    for index in _DARK_FRAMES:
+        frame = [item for item in items if isinstance(item, Frame)][index]
+        items[items.index(frame)] = Frame(frame.stamp, np.zeros_like(frame.left), np.zeros_like(frame.left))
+    for method in methods or METHOD_NAMES:
+        start = time.perf_counter()
+        for settings in _variants(method, drive.camera_height):
+            _exercise(drive.rig, items, method, settings)
+        click.echo(f"{method} is ready ({time.perf_counter() - start:.1f} s)")
+
+
+def _variants(method: str, camera_height: float) -> Iterator[dict[str, Value]]:
+    """The defaults, then each other value of the settings that choose between code paths."""
+    declarations = {name: each for group in find_method(method).settings for name, each in group.declarations().items()}
+    needed: dict[str, Value] = {"camera_height": camera_height} if "camera_height" in declarations else {}
+    yield needed
+    for name, declaration in declarations.items():
+        for value in (False, True) if isinstance(declaration.default, bool) else declaration.choices:
+            if value != declaration.default:
+                yield needed | {name: value}
+
+
+def _exercise(rig: Rig, items: list[Frame | GyroSample], method: str, settings: dict[str, Value]) -> None:
+    odometry = Odometry(rig, method, **settings)
+    for item in items:
+        if isinstance(item, Frame):
+            odometry.track(item)
+        else:
+            odometry.add_gyro(item)
+    odometry.debug_image()
