@@ -1,6 +1,7 @@
 """Gyro rates integrated into an orientation, and that orientation interpolated to image stamps."""
 
 import bisect
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,11 +34,11 @@ class GyroIntegrator:
         """The orientation at `sample`, or None for one that is not finite or is out of order."""
         last = self._last
         elapsed = None if last is None else sample.stamp - last.stamp
-        if not abs(sample.rate).max() < _MAX_RATE or (elapsed is not None and -MAX_GAP <= elapsed <= 0):
+        if not math.hypot(*sample.rate.tolist()) < _MAX_RATE or (elapsed is not None and -MAX_GAP <= elapsed <= 0):
             self.skipped += 1
             return None
         if last is not None and elapsed is not None and 0 < elapsed <= MAX_GAP:
-            self._rotation = self._rotation @ rotation_exp((last.rate + sample.rate) * (0.5 * to_seconds(elapsed)))
+            self._rotation = self._rotation.dot(rotation_exp((last.rate + sample.rate) * (0.5 * to_seconds(elapsed))))
         self._last = sample
         return Orientation(sample.stamp, self._rotation)
 

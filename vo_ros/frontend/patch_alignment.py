@@ -10,15 +10,18 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import inline_kernel, kernel
-from vo_ros.base.simd import convert, load, load_square, store, total
+from vo_ros.base.simd import convert, gather_pairs, load, load_square, store, total
 
 SIDE = 8
 AREA = SIDE * SIDE
 MIDDLE = (SIDE - 1) / 2
 
 _FRAMED = SIDE + 2  # a patch and the ring that its gradients need
+_LANES = 8
+# The x and y of each of those pixels from the middle, padded to whole vectors.
+_RING = np.pad(np.indices((_FRAMED, _FRAMED))[::-1].reshape(2, -1) - MIDDLE - 1, ((0, 0), (0, 4))).astype(np.float32)
 _ITERATIONS = 8
-_SETTLED = 0.03  # px
+_SETTLED = 0.05  # px
 _MAX_SHIFT = 4.0  # px from where a patch was expected
 _DAMPING = 0.01  # of the gradients' energy; holds a patch that could slide along its edge
 _MIN_CORRELATION = 0.75
@@ -56,11 +59,13 @@ def follow_patches(
     floor:    the least standard deviation of a patch's place, in pixels of `image`
     found:    (n, 6) pixel at full size and its 2x2 information, which is zero where the patch is not found
     """
-    framed, template = np.empty((_FRAMED, _FRAMED), np.float32), np.empty((3, AREA), np.float32)
+    framed, template = np.empty((_FRAMED + 1, _FRAMED), np.float32), np.empty((3, AREA), np.float32)
+    count, height, width = keyframes.shape
+    flat_keyframes, flat_framed = keyframes.reshape(count, height * width), framed.reshape(1, framed.size)
     for k in range(len(sources)):
         found[k, 0], found[k, 1] = expected[k, 0], expected[k, 1]
         found[k, 2] = found[k, 3] = found[k, 4] = found[k, 5] = 0.0
-        if not _cut_patch(keyframes, sources, k, scale, framed):
+        if not _cut_patch(flat_keyframes, width, sources, k, scale, flat_framed):
             continue
         xx, xy, yy = _make_template(framed, template)
         x, y, correlation = _align(image, template, xx, xy, yy, expected[k, 0] * scale, expected[k, 1] * scale)
@@ -72,24 +77,23 @@ def follow_patches(
 
 
 @kernel
-def _cut_patch(keyframes: Array, sources: Array, k: int, scale: float, framed: Array) -> bool:
-    """Resample a source as the image should show it, if it lies within its keyframe."""
+def _cut_patch(keyframes: Array, width: int, sources: Array, k: int, scale: float, framed: Array) -> bool:
+    """Resample a source as the image should show it, if it lies within its keyframe. Both arrays are flattened."""
     a, b, c, d = sources[k, 3], sources[k, 4], sources[k, 5], sources[k, 6]
-    x, y, half = sources[k, 1] * scale, sources[k, 2] * scale, MIDDLE + 1
+    x, y, half = sources[k, 1] * scale, sources[k, 2] * scale, MIDDLE + 1.01
     across, down = half * (abs(a) + abs(b)), half * (abs(c) + abs(d))
-    if not (across < x < keyframes.shape[2] - 1.01 - across and down < y < keyframes.shape[1] - 1.01 - down):
+    if not (across < x < width - 1 - across and down < y < keyframes.shape[1] // width - 1 - down):
         return False
-    keyframe, one = np.uint64(sources[k, 0]), np.uint64(1)
-    for row in range(_FRAMED):
-        u, v = np.float32(x - half * a + (row - half) * b), np.float32(y - half * c + (row - half) * d)
-        for column in range(_FRAMED):
-            i, j = np.uint32(v), np.uint32(u)
-            right, lower = u - np.float32(j), v - np.float32(i)
-            p, q = np.float32(keyframes[keyframe, i, j]), np.float32(keyframes[keyframe, i, j + one])
-            r, s = np.float32(keyframes[keyframe, i + one, j]), np.float32(keyframes[keyframe, i + one, j + one])
-            upper = p + (q - p) * right
-            framed[row, column] = upper + (r + (s - r) * right - upper) * lower
-            u, v = u + np.float32(a), v + np.float32(c)
+    for start in range(0, _RING.shape[1], _LANES):
+        steps_x, steps_y = load(_RING, 0, start, _LANES), load(_RING, 1, start, _LANES)
+        u, v = steps_x * a + steps_y * b + x, steps_x * c + steps_y * d + y
+        columns, rows = convert(u, np.int32), convert(v, np.int32)
+        right, lower = u - convert(columns, np.float32), v - convert(rows, np.float32)
+        p, q = gather_pairs(keyframes, int(sources[k, 0]), 0, rows * width + columns)
+        r, s = gather_pairs(keyframes, int(sources[k, 0]), width, rows * width + columns)
+        upper_row = convert(p, np.float32) + convert(q - p, np.float32) * right
+        lower_row = convert(r, np.float32) + convert(s - r, np.float32) * right
+        store(framed, 0, start, upper_row + (lower_row - upper_row) * lower)
     return True
 
 

@@ -13,10 +13,11 @@ from numba.extending import register_jitable
 from vo_ros.base.arrays import Array
 
 _TINY_ANGLE = 1e-8  # rad; below it the series' first term is exact in double precision
+_IDENTITY = np.eye(4)
 
 
 def make_pose(rotation: Array | None = None, translation: Array | None = None) -> Array:
-    pose = np.eye(4)
+    pose = _IDENTITY.copy()
     if rotation is not None:
         pose[:3, :3] = rotation
     if translation is not None:
@@ -26,7 +27,7 @@ def make_pose(rotation: Array | None = None, translation: Array | None = None) -
 
 def invert(pose: Array) -> Array:
     rotation = pose[:3, :3].T
-    return make_pose(rotation, -rotation @ pose[:3, 3])
+    return make_pose(rotation, -rotation.dot(pose[:3, 3]))
 
 
 def transform(pose: Array, points: Array) -> Array:

@@ -14,7 +14,8 @@ from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.odometry.pas.table import draw_table, empty_table
 
 _KERNEL_RADIUS = 7.0  # px
-_STEP = 3.0  # px that one step of the grid moves a near point
+# Pixels by which one step of the grid moves a near point. Patches converge from much farther than the table does.
+_STEP = {"none": 1.5, "kernel": 2.5, "photometric": 6.0}
 _STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
 _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02
@@ -35,7 +36,7 @@ class Keyframe:
 
     def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Found:
         """PAS: the best translation within the prediction's reach, under its rotation. The pose is in the world."""
-        steps = grid_steps(self._rig, cloud, _STEP)
+        steps = grid_steps(self._rig, cloud, _STEP[self._settings.refinement])
         reach = grid_reach(steps, prediction.reach, 0.0)
         grid = Grid(invert(self.pose) @ prediction.pose, steps, reach, _PULL)
         chosen = cloud.sample(self._settings.search_points)

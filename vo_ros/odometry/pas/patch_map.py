@@ -6,15 +6,15 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.edges import Edges
-from vo_ros.frontend.patch_alignment import MIDDLE, follow_patches
+from vo_ros.frontend.patch_alignment import follow_patches
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.pas.patch_stereo import fill_gaps, fit_planes, rate_patches
-from vo_ros.odometry.pas.patch_warps import predict_patches
+from vo_ros.odometry.pas.patch_geometry import disparity_floors, predict_patches, sift_patches
 from vo_ros.odometry.pas.window import Sightings, Window
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
-_DISPARITY_FLOOR = 0.1  # px
+_DISPARITY_FLOOR = 0.3  # px; wider, because a landmark's disparity errs the same way in every keyframe
 _LEAST_DISPARITY = 0.05  # px; a patch at infinity gets this one
 _MAX_STRETCH = 1.4  # of a patch along either axis, before it is cut anew from a later keyframe
 _OWN_INFORMATION = np.eye(2).ravel() / _PLACE_FLOOR**2  # of a patch's place in the keyframe that it is cut from
@@ -39,12 +39,14 @@ class PatchMap:
     def __init__(self, rig: RectifiedRig, patch_count: int, window_size: int) -> None:
         self._rig, self._patch_count, self._size = rig, patch_count, window_size
         self._intrinsics = (float(rig.focal), float(rig.cx), float(rig.cy), float(rig.baseline))
+        self._image_size = (int(rig.width), int(rig.height))
         self._images: list[Array] = []  # by level: (window size, height, width), a ring of keyframes
         self._host_poses = np.tile(np.eye(4), (window_size, 1, 1))
+        self._window = Window(rig, window_size)
         self.clear()
 
     def clear(self) -> None:
-        self._window = Window(self._rig, self._size)
+        self._window.clear()
         self._keyframes = 0
         self._patches = np.empty((0, 6))  # as `predict_patches` takes them
         self._indices = np.empty(0, np.int64)  # of each patch's landmark in the window
@@ -66,12 +68,10 @@ class PatchMap:
         hosts = T_camera_world @ self._host_poses
         predict_patches(self._intrinsics, hosts, T_camera_world, landmarks, patches, expected, sources)
         follow_patches(self._images[level], pyramid[level], scale, sources, expected, _PLACE_FLOOR, found)
-        x, y = expected.T
-        in_view = (x > MIDDLE) & (y > MIDDLE) & (x < self._rig.width - MIDDLE) & (y < self._rig.height - MIDDLE)
-        seen = found[:, 2] + found[:, 5] > 0
-        shifts = np.hypot(found[:, 0] - x, found[:, 1] - y)[seen]
-        shift = scale * float(np.partition(shifts, len(shifts) // 2)[len(shifts) // 2]) if len(shifts) else 0.0
-        return Matches(chosen, found, sources, int(np.count_nonzero(in_view))).where(seen), shift
+        indices, shifts = chosen.copy(), np.zeros(len(chosen) + 1)
+        count, in_view = sift_patches(self._image_size, expected, indices, found, sources, shifts)
+        shifts[:count].sort()
+        return Matches(indices[:count], found[:count], sources[:count], in_view), scale * shifts.item(count // 2)
 
     def add_keyframe(
         self, pyramid: list[Array], right: Array, edges: Edges, pose: Array, step: tuple[Array, Array], kept: Matches
@@ -132,15 +132,16 @@ class PatchMap:
         self, left: Array, right: Array, pose: Array, kept: Matches, pixels: Array, disparities: Array
     ) -> tuple[Array, Array]:
         """The kept patches and new ones at `pixels`, as patches of this keyframe and as its sightings' values."""
-        old = len(kept.patches)
+        old, offset = len(kept.patches), self._window.disparity_offset.value
         depths = transform(invert(pose), self.landmarks.take(kept.patches, axis=0))[:, 2]
         planes = np.zeros((old + len(pixels), 3))
-        planes[:, 0] = np.concatenate((self._rig.focal * self._rig.baseline / depths, disparities))
+        planes[:, 0] = np.concatenate((self._rig.focal * self._rig.baseline / depths + offset, disparities))
         planes[:old, 1:] = self._patches[kept.patches, 4:]
         # New patches lie on whole pixels, so that they are cut without blur.
         pixels = np.concatenate((kept.found[:, :2], np.floor(pixels) + 0.5))
-        information = np.empty(len(pixels))
-        fit_planes(left, right, pixels, _DISPARITY_FLOOR, planes, information)
+        floors, information = np.empty((2, len(pixels)))
+        disparity_floors(self._image_size, pixels, _DISPARITY_FLOOR, floors)
+        fit_planes(left, right, pixels, floors, planes, information)
 
         values = np.empty((len(pixels), 8))
         values[:old, :6], values[old:, :2], values[:, 6], values[:, 7] = (
@@ -149,5 +150,5 @@ class PatchMap:
             planes[:, 0],
             information,
         )
-        planes[:, 0] = np.maximum(planes[:, 0], _LEAST_DISPARITY)
+        planes[:, 0] = np.maximum(planes[:, 0] - offset, _LEAST_DISPARITY)
         return np.column_stack((np.zeros(len(pixels)), pixels, planes)), values

@@ -61,10 +61,11 @@ def fill_gaps(taken: Array, candidates: Array, width: int, height: int, wanted: 
 
 
 @kernel
-def fit_planes(left: Array, right: Array, pixels: Array, floor: float, planes: Array, information: Array) -> None:
+def fit_planes(left: Array, right: Array, pixels: Array, floors: Array, planes: Array, information: Array) -> None:
     """Refine `planes` (n, 3: disparity at the pixel, its slope across, its slope down) in place.
 
     `information` (n,) becomes that of each disparity, or zero where the right image does not show the patch.
+    `floors` (n,) are the least standard deviations.
     """
     warped = np.empty((1, AREA), np.float32)
     for k in range(len(pixels)):
@@ -104,7 +105,7 @@ def fit_planes(left: Array, right: Array, pixels: Array, floor: float, planes: A
         sane = abs(disparity - planes[k, 0]) < _MAX_SHIFT and max(abs(across), abs(down)) < _MAX_SLOPE
         if sane and correlation > _MIN_CORRELATION:
             slant = total((read_patch(left, top + 1, x) - read_patch(left, top - 1, x)) * g0) * factor / (2 * energy)
-            least = math.sqrt(floor**2 + (_ROW_ERROR * slant) ** 2)
+            least = math.sqrt(floors[k] ** 2 + (_ROW_ERROR * slant) ** 2)
             planes[k, 0], planes[k, 1], planes[k, 2] = disparity, across, down
             information[k] = place_information(energy, 2.0 * (1.0 - correlation), least)
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.bundle import Observations, PosePrior, adjust_bundle
+from vo_ros.geometry.bundle import DisparityOffset, Observations, PosePrior, adjust_bundle
 from vo_ros.geometry.cameras import RectifiedRig
 
 MAX_ERROR = 3.5  # standard deviations; a sighting farther off is an outlier
 
 _ITERATIONS = 2  # every keyframe adjusts the older ones again
+_OFFSET_SIGMAS = (0.1, 0.01)  # px, of the rig's disparity offset: at the start, and the least, so that it can drift
 
 
 class Sightings(NamedTuple):
@@ -23,6 +24,11 @@ class Sightings(NamedTuple):
 class Window:
     def __init__(self, rig: RectifiedRig, size: int) -> None:
         self._rig, self._size = rig, size
+        self.disparity_offset = DisparityOffset(0.0, _OFFSET_SIGMAS[0] ** -2)
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the scene, but not what it taught about the rig."""
         self.poses = np.empty((0, 4, 4))  # T_world_camera, the oldest first
         self.landmarks = np.empty((0, 3))  # in the world
         self._sightings: list[Sightings] = []
@@ -58,7 +64,17 @@ class Window:
         )
         priors = [PosePrior(k, k + 1, *step) for k, step in enumerate(self._steps[1:])]
         adjusted = adjust_bundle(
-            self._rig, self.poses, self.landmarks, observations, priors=priors, iterations=_ITERATIONS
+            self._rig,
+            self.poses,
+            self.landmarks,
+            observations,
+            priors=priors,
+            disparity_offset=self.disparity_offset,
+            iterations=_ITERATIONS,
         )
+        # Each sighting takes part in as many adjustments as there are keyframes, and must count once.
+        known, (offset, information) = self.disparity_offset.information, adjusted.disparity_offset
+        information = min(known + (information - known) / self._size, _OFFSET_SIGMAS[1] ** -2)
+        self.disparity_offset = DisparityOffset(offset, information)
         self.poses, self.landmarks = adjusted.poses, adjusted.points
         return adjusted.errors[len(values) - newest :] < MAX_ERROR

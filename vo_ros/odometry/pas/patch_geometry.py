@@ -1,0 +1,97 @@
+"""Kernels around the alignment of patches: where and in what shape to expect each, and how far to trust it."""
+
+import math
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import kernel
+from vo_ros.frontend.patch_alignment import MIDDLE
+
+_MIN_AREA = 0.2  # of a patch as seen now, beside the keyframe's; it is then too oblique or too far to follow
+# A calibration fits worst toward the image's corners, and its error repeats in every frame instead of averaging out.
+# These are standard deviations at the corners; they grow with the square of the distance from the middle.
+_RIM_PLACE_ERROR = 1.5  # px
+_RIM_DISPARITY_ERROR = 2.0  # px
+
+
+@kernel
+def predict_patches(
+    intrinsics: tuple[float, float, float, float],
+    T_camera_hosts: Array,
+    T_camera_world: Array,
+    landmarks: Array,
+    patches: Array,
+    expected: Array,
+    sources: Array,
+) -> None:
+    """Fill `expected` (n, 2) and `sources` (n, 7) for `follow_patches`; a patch that cannot show gets NaN.
+
+    intrinsics: focal length, cx, cy and baseline
+    patches:    (n, 6) host keyframe, pixel there, and the plane there: disparity, slope across, slope down
+    """
+    focal, cx, cy, baseline = intrinsics
+    for k in range(len(patches)):
+        x, y, z = _apply(T_camera_world, landmarks[k, 0], landmarks[k, 1], landmarks[k, 2], 1.0)
+        expected[k, 0], expected[k, 1] = focal * x / z + cx, focal * y / z + cy
+
+        # A plane makes (u - cx, v - cy, focal, disparity / baseline) a point that is linear in u and v.
+        T = T_camera_hosts[int(patches[k, 0])]
+        qx, qy, qz = _apply(T, patches[k, 1] - cx, patches[k, 2] - cy, focal, patches[k, 3] / baseline)
+        ux, uy, uz = _apply(T, 1.0, 0.0, 0.0, patches[k, 4] / baseline)
+        vx, vy, vz = _apply(T, 0.0, 1.0, 0.0, patches[k, 5] / baseline)
+        a, b = focal * (ux - uz * qx / qz) / qz, focal * (vx - vz * qx / qz) / qz
+        c, d = focal * (uy - uz * qy / qz) / qz, focal * (vy - vz * qy / qz) / qz
+        area = a * d - b * c
+        if not (z > 0 and qz > 0 and area > _MIN_AREA):
+            area = expected[k, 0] = expected[k, 1] = math.nan
+        sources[k, 0], sources[k, 1], sources[k, 2] = patches[k, 0], patches[k, 1], patches[k, 2]
+        sources[k, 3], sources[k, 4], sources[k, 5], sources[k, 6] = d / area, -b / area, -c / area, a / area
+
+
+@kernel
+def sift_patches(
+    size: tuple[int, int], expected: Array, patches: Array, found: Array, sources: Array, shifts: Array
+) -> tuple[int, int]:
+    """Move the rows of the patches that were found to the front, with their shifts, and allow for the calibration.
+
+    Returns how many were found, and how many were expected within an image of this `size`.
+    """
+    count = in_view = 0
+    for k in range(len(found)):
+        x, y = expected[k, 0], expected[k, 1]
+        in_view += MIDDLE < x < size[0] - MIDDLE and MIDDLE < y < size[1] - MIDDLE
+        u, v, xx, xy, yy = found[k, 0], found[k, 1], found[k, 2], found[k, 3], found[k, 5]
+        if xx + yy == 0:
+            continue
+        # The variance is added to the inverse of the information.
+        variance = (_RIM_PLACE_ERROR * _rim_share(u, v, size)) ** 2
+        both = variance * (xx * yy - xy * xy)
+        factor = 1.0 / (1.0 + variance * (xx + yy + both))
+        found[count, 0], found[count, 1] = u, v
+        found[count, 2], found[count, 5] = (xx + both) * factor, (yy + both) * factor
+        found[count, 3] = found[count, 4] = xy * factor
+        patches[count], shifts[count] = patches[k], math.sqrt((u - x) ** 2 + (v - y) ** 2)
+        for column in range(sources.shape[1]):
+            sources[count, column] = sources[k, column]
+        count += 1
+    return count, in_view
+
+
+@kernel
+def disparity_floors(size: tuple[int, int], pixels: Array, middle: float, floors: Array) -> None:
+    """The least standard deviation of a disparity at each of (n, 2) pixels, given that in the `middle`."""
+    for k in range(len(pixels)):
+        floors[k] = math.sqrt(middle**2 + (_RIM_DISPARITY_ERROR * _rim_share(pixels[k, 0], pixels[k, 1], size)) ** 2)
+
+
+@kernel
+def _rim_share(x: float, y: float, size: tuple[int, int]) -> float:
+    return ((2 * x - size[0]) ** 2 + (2 * y - size[1]) ** 2) / (size[0] ** 2 + size[1] ** 2)
+
+
+@kernel
+def _apply(T: Array, x: float, y: float, z: float, w: float) -> tuple[float, float, float]:
+    return (
+        T[0, 0] * x + T[0, 1] * y + T[0, 2] * z + T[0, 3] * w,
+        T[1, 0] * x + T[1, 1] * y + T[1, 2] * z + T[1, 3] * w,
+        T[2, 0] * x + T[2, 1] * y + T[2, 2] * z + T[2, 3] * w,
+    )
