@@ -9,8 +9,8 @@ from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.patch_alignment import follow_patches
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
-from vo_ros.odometry.pas.patch_stereo import fill_gaps, fit_planes, rate_patches
 from vo_ros.odometry.pas.patch_geometry import disparity_floors, predict_patches, sift_patches
+from vo_ros.odometry.pas.patch_stereo import fill_gaps, fit_planes, rate_patches
 from vo_ros.odometry.pas.window import Sightings, Window
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
