@@ -8,13 +8,13 @@ from vo_ros.base.arrays import Array
 from vo_ros.geometry.bundle import Observations, adjust_bundle
 from vo_ros.geometry.poses import invert, orthonormalised
 from vo_ros.odometry.mono.local_map import LocalMap
-from vo_ros.odometry.mono.patches import Found, align
+from vo_ros.odometry.mono.matching import Found, align
 
-PIXEL_SIGMA = 0.3  # px, of a patch's place
+OUTLIER_SIGMAS = 5.0
 LOCAL_VIEWS = 5  # the last views, which the local adjustment moves
 _ANCHOR_VIEWS = 2  # held by every adjustment, because they define the scale
 _ITERATIONS = 2
-_OUTLIER = 1.5  # px
+_REFIND_RADIUS = 1.5  # px
 _REFIND_VIEWS = 3  # for which a missed point is looked for
 
 
@@ -40,11 +40,13 @@ def adjust(local_map: LocalMap, moving_views: int, iterations: int = _ITERATIONS
     seen = local_map.seen
     tracks = np.flatnonzero(local_map.stable & seen[fixed:].any(axis=0) & (seen.sum(axis=0) > 1))
     views, columns = np.nonzero(seen[:, tracks])
-    observations = Observations(views, columns, local_map.pixels[views, tracks[columns]], PIXEL_SIGMA**-2)
+    observations = Observations(
+        views, columns, local_map.pixels[views, tracks[columns]], local_map.information[tracks[columns]]
+    )
     adjusted = adjust_bundle(
         local_map.rig, local_map.poses, local_map.points[tracks], observations, fixed_poses=fixed, iterations=iterations
     )
-    wrong = adjusted.errors * PIXEL_SIGMA > _OUTLIER
+    wrong = adjusted.errors > OUTLIER_SIGMAS
     return Adjustment(adjusted.poses, tracks, adjusted.points, (views[wrong], tracks[columns[wrong]]))
 
 
@@ -54,4 +56,4 @@ def refind(local_map: LocalMap) -> Found:
     expected = local_map.in_view(local_map.expect(np.flatnonzero(missed), local_map.poses[-1]))
     found = align(local_map.image, local_map.patches, expected)
     where = expected.pixels[np.searchsorted(expected.tracks, found.tracks)]
-    return found.only(np.linalg.norm(found.pixels - where, axis=1) < _OUTLIER)
+    return found.only(np.linalg.norm(found.pixels - where, axis=1) < _REFIND_RADIUS)

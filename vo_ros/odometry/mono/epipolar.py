@@ -8,7 +8,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.geometry.resection import reprojection_errors
 from vo_ros.geometry.triangulation import triangulate_midpoint
 from vo_ros.odometry.mono.local_map import FAR, LocalMap
-from vo_ros.odometry.mono.patches import Found, TrackingImage
+from vo_ros.odometry.mono.matching import Found, TrackingImage
 
 STABLE_PARALLAX = 5.0  # px from which a point has a depth worth keeping
 _BAND = 1.5  # px by which a candidate's point may miss any of its pixels

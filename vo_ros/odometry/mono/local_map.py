@@ -6,9 +6,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vo_ros.base.arrays import Array
+from vo_ros.frontend.keypoints import inside
+from vo_ros.frontend.patches import PATCH_RADIUS, cut_patches
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
-from vo_ros.odometry.mono.patches import MARGIN, Found, Patches, TrackingImage, cut_patches, follow
+from vo_ros.odometry.mono.matching import Found, TrackingImage, follow
 
 RECENT_VIEWS = 10
 FAR = 1e6  # in the map's units: the depth of a point that shows no parallax
@@ -29,8 +31,9 @@ class LocalMap:
         self.points = np.empty((0, 3))  # (n, 3) in the world
         self.stable = np.empty(0, bool)  # (n,)
         self.reported = np.empty(0, bool)  # (n,) whether a stable point has been given out
-        self.shapes = np.empty((0, 2, 2))  # (n, 2, 2) of the patches in the last view
-        self.patches = cut_patches(image, np.empty((0, 2)))
+        self.warps = np.empty((0, 2, 2))  # (n, 2, 2) from a step in the last view to the step in the patch
+        self.patches = cut_patches(image.smooth, np.empty((0, 2)))
+        self.information = np.empty((0, 2, 2))  # (n, 2, 2) 1/px^2, as each track was last found
 
     @property
     def seen(self) -> Array:
@@ -55,13 +58,13 @@ class LocalMap:
         T_new_last = invert(pose) @ self.poses[-1]
         moved = rays @ T_new_last[:3, :3].T + T_new_last[:3, 3] / depths
         moved[:, 2] = np.maximum(moved[:, 2], _NEAREST)
-        slopes = (moved[:, :2] / moved[:, 2:])[:, :, None]
-        stretch = (T_new_last[:2, :2] - slopes * T_new_last[2, :2]) / moved[:, 2, None, None]
-        return Found(tracks, np.dstack((stretch @ self.shapes[tracks], self.rig.project(moved)[:, :, None])))
+        # The derivative of the homography that leads back into the last view.
+        R_last_new = T_new_last[:3, :3].T
+        back = (R_last_new[:2, :2] - rays[:, :2, None] * R_last_new[2, :2]) * moved[:, 2, None, None]
+        return Found(tracks, self.rig.project(moved), self.warps[tracks] @ back, self.information[tracks])
 
     def in_view(self, expected: Found) -> Found:
-        limit = np.array([self.rig.width, self.rig.height]) - MARGIN
-        return expected.only(((expected.pixels > MARGIN) & (expected.pixels < limit)).all(axis=1))
+        return expected.only(inside(expected.pixels, self.image.grey.shape, PATCH_RADIUS))
 
     def match(self, image: TrackingImage, tracks: Array, pose: Array) -> tuple[Found, int]:
         """Guided matching of live `tracks`: those found in `image`, and how many were expected there."""
@@ -72,7 +75,7 @@ class LocalMap:
         """A copy that ends in a new view. Tracks keep their indices."""
         new = copy.copy(self)
         new.image, new.points, new.stable = image, self.points.copy(), self.stable.copy()
-        new.shapes = self.expect(np.arange(len(self.points)), pose).warps[:, :, :2].clip(-FAR, FAR)
+        new.warps = self.expect(np.arange(len(self.points)), pose).warps.clip(-FAR, FAR)
         new.poses = np.concatenate((self.poses, pose[None]))
         new.keyframes = np.append(self.keyframes, False)
         new.pixels = np.concatenate((self.pixels, np.full((1, len(self.points), 2), np.nan)))
@@ -83,7 +86,7 @@ class LocalMap:
     def observe(self, found: Found) -> None:
         """Note what the last view saw."""
         self.pixels[-1, found.tracks] = found.pixels
-        self.shapes[found.tracks] = found.warps[:, :, :2]
+        self.information[found.tracks] = found.information
 
     def add_candidates(self, pixels: Array) -> None:
         """Begin tracks at (m, 2) corners of the last view, each at the depth of its nearest stable neighbour."""
@@ -98,9 +101,9 @@ class LocalMap:
         self.points = np.vstack((self.points, transform(self.poses[-1], self.rig.rays(pixels) * depths[:, None])))
         self.stable = np.append(self.stable, np.zeros(len(pixels), bool))
         self.reported = np.append(self.reported, np.zeros(len(pixels), bool))
-        self.shapes = np.concatenate((self.shapes, np.broadcast_to(np.eye(2), (len(pixels), 2, 2))))
-        new = cut_patches(self.image, pixels)
-        self.patches = Patches(*(np.concatenate(pair) for pair in zip(self.patches, new, strict=True)))
+        self.warps = np.concatenate((self.warps, np.broadcast_to(np.eye(2), (len(pixels), 2, 2))))
+        self.patches = np.concatenate((self.patches, cut_patches(self.image.smooth, pixels)))
+        self.information = np.concatenate((self.information, np.zeros((len(pixels), 2, 2))))
 
     def keep_views(self, views: Array | list[int]) -> None:
         self.poses, self.keyframes, self.pixels = self.poses[views], self.keyframes[views], self.pixels[views]
@@ -109,8 +112,9 @@ class LocalMap:
         """Drop the candidates that were lost, and the stable points that no recent view saw."""
         keep = self.live | (self.stable & self.seen[-RECENT_VIEWS // 2 :].any(axis=0))
         self.pixels, self.points = self.pixels[:, keep], self.points[keep]
-        self.stable, self.reported, self.shapes = self.stable[keep], self.reported[keep], self.shapes[keep]
-        self.patches = Patches(*(part[keep] for part in self.patches))
+        self.stable, self.reported, self.warps = self.stable[keep], self.reported[keep], self.warps[keep]
+        self.patches = self.patches[keep]
+        self.information = self.information[keep]
 
     def move(self, T_new_old: Array) -> None:
         self.poses, self.points = T_new_old @ self.poses, transform(T_new_old, self.points)

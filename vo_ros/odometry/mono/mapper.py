@@ -13,7 +13,7 @@ from vo_ros.odometry.mono.adjustment import LOCAL_VIEWS, adjust, refind
 from vo_ros.odometry.mono.corners import find_corners
 from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax, search_candidates
 from vo_ros.odometry.mono.local_map import LocalMap
-from vo_ros.odometry.mono.patches import Found, TrackingImage
+from vo_ros.odometry.mono.matching import Found, TrackingImage
 from vo_ros.odometry.mono.settings import MonoSettings
 
 First = TypeVar("First")

@@ -1,5 +1,6 @@
 """Monocular odometry in units of its own, which drift slowly. The ground plane turns them into metres."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -12,18 +13,20 @@ from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
 from vo_ros.odometry.ground.unscaled import POINT
-from vo_ros.odometry.mono.adjustment import PIXEL_SIGMA
+from vo_ros.odometry.mono.drawing import draw_tracks
 from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.mapper import Mapper
-from vo_ros.odometry.mono.patches import Found, TrackingImage
-from vo_ros.odometry.mono.pose import Located, locate
+from vo_ros.odometry.mono.matching import Found, TrackingImage
+from vo_ros.odometry.mono.pose import LEAST_POINTS, locate
+from vo_ros.odometry.mono.recovery import propose_poses
 from vo_ros.odometry.mono.restart import LEAST_TRACKS, START_PARALLAX, Restarted, bridge
 from vo_ros.odometry.mono.settings import MonoSettings
 from vo_ros.odometry.motion import MotionModel, MotionSettings
 
 _START_DEPTH = 10.0  # the first map's median depth, which defines the unit
 _NEW_VIEW_FLOW = 2.0  # px in the median; frames that moved less leave the map alone, so standing gathers no drift
+_TURN_SIGMA = 0.5  # px, of a turn from two views
 _PATIENCE = 0.3  # s of frames that show something, but not the map, until it is given up
 
 
@@ -56,20 +59,26 @@ class MonoOdometry(Estimator):
         pose = T_rect_left.T @ self._motion.pose @ T_rect_left
         return replace(estimate, pose=pose, milliseconds=self._watch.milliseconds)
 
+    def debug_image(self) -> Array | None:
+        return None if self._map is None else draw_tracks(self._map)
+
     def _follow(self, local_map: LocalMap, image: TrackingImage, predictions: list[Array]) -> Estimate | None:
-        for predicted in predictions:
-            found, expected = self._mapper.match_stable(local_map, image, predicted)
-            located = locate(local_map, self._off_objects(found), predicted)
-            if located is not None:
-                self._watch.lap("pose")
-                return self._steady(local_map, image, located, expected)
-        for predicted in predictions:
-            found, _ = local_map.match(image, np.flatnonzero(local_map.live), predicted)
-            if estimate := self._without_depth(local_map, image, self._off_objects(found), predicted):
-                return estimate
+        """Try what keeps the most first: the map before two views alone, and a prediction before a search."""
+        proposals = functools.cache(lambda: propose_poses(local_map, image, predictions[0]))
+        has_depth = (local_map.stable & local_map.live).sum() >= LEAST_POINTS
+        for attempt in (self._with_depth, self._without_depth) if has_depth else (self._without_depth,):
+            for poses in (lambda: predictions, proposals):
+                for pose in poses():
+                    if estimate := attempt(local_map, image, pose):
+                        return estimate
         return None
 
-    def _steady(self, local_map: LocalMap, image: TrackingImage, located: Located, expected: int) -> Estimate:
+    def _with_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
+        found, expected = self._mapper.match_stable(local_map, image, predicted)
+        located = locate(local_map, self._off_objects(found), predicted)
+        self._watch.lap("pose")
+        if located is None:
+            return None
         pose = located.pose
         if _has_moved(local_map, located.inliers):
             local_map = self._map = self._mapper.add_view(local_map, image, pose, located.inliers)
@@ -80,14 +89,13 @@ class MonoOdometry(Estimator):
         count = len(located.inliers.tracks)
         return self._tracked(pose, located.covariance, count, count / expected)
 
-    def _without_depth(
-        self, local_map: LocalMap, image: TrackingImage, found: Found, predicted: Array
-    ) -> Estimate | None:
+    def _without_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
+        found = self._off_objects(local_map.match(image, np.flatnonzero(local_map.live), predicted)[0])
         result = bridge(local_map, image, found, predicted, self._depth)
         self._watch.lap("pose")
         if result is None:
             return None
-        turn_sigma = PIXEL_SIGMA / self._rig.focal
+        turn_sigma = _TURN_SIGMA / self._rig.focal
         covariance = np.diag([self._depth * START_PARALLAX / self._rig.focal] * 3 + [turn_sigma] * 3) ** 2
         if isinstance(result, Restarted):
             local_map = self._map = result.local_map

@@ -5,12 +5,12 @@ from typing import NamedTuple
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.bundle import refine_pose
 from vo_ros.geometry.resection import resect
-from vo_ros.odometry.mono.adjustment import PIXEL_SIGMA
 from vo_ros.odometry.mono.local_map import LocalMap
-from vo_ros.odometry.mono.patches import Found
+from vo_ros.odometry.mono.matching import Found
 
 LEAST_POINTS = 15
-_INLIER = 2.0  # px
+_INLIER = 2.0  # px, in RANSAC
+_INLIER_SIGMAS = 8.0  # wide, because the points are taken as exact
 _CLEAR_MAJORITY = 0.7  # of the matches; with that many, no other pose can have more
 _FIREWALL = 0.5  # of the matches; where fewer fit one pose, the map itself is wrong
 
@@ -28,8 +28,8 @@ def locate(local_map: LocalMap, found: Found, predicted: Array) -> Located | Non
     points = local_map.points[found.tracks]
 
     def refined(start: Array) -> Located:
-        fit = refine_pose(local_map.rig, start, points, found.pixels, PIXEL_SIGMA**-2)
-        return Located(fit.poses[0], fit.covariance, found.only(fit.errors * PIXEL_SIGMA < _INLIER))
+        fit = refine_pose(local_map.rig, start, points, found.pixels, found.information)
+        return Located(fit.poses[0], fit.covariance, found.only(fit.errors < _INLIER_SIGMAS))
 
     best = refined(predicted)
     if len(best.inliers.tracks) < _CLEAR_MAJORITY * len(points):

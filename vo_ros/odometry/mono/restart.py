@@ -14,7 +14,7 @@ from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.mono.adjustment import adjust
 from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax, triangulate
 from vo_ros.odometry.mono.local_map import FAR, LocalMap
-from vo_ros.odometry.mono.patches import Found, TrackingImage
+from vo_ros.odometry.mono.matching import Found, TrackingImage
 from vo_ros.odometry.mono.two_view import fit_motion, fit_turn
 
 LEAST_TRACKS = 30

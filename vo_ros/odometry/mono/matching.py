@@ -1,0 +1,59 @@
+"""How the patch that a keyframe cut around a corner is found again in a later image."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.patches import align_patches
+
+_SMOOTHING = 0.6  # px; takes out the aliasing and noise that would not follow a warp
+_TRUST = 0.5  # of a fit's information; the fit does not see that a patch is not flat and does not face the camera
+_FLOW_WINDOW = (9, 9)
+_FLOW_LEVELS = 3
+_FLOW_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.1)
+
+
+class TrackingImage:
+    """One image in the forms that tracking needs."""
+
+    def __init__(self, grey: Array) -> None:
+        self.grey = grey
+        self.equalised = cv2.equalizeHist(grey)  # optical flow needs equal brightness, whatever the exposure
+        self.smooth = cv2.GaussianBlur(grey, (3, 3), _SMOOTHING)
+
+
+class Found(NamedTuple):
+    """Tracks in one image."""
+
+    tracks: Array  # (m,) indices
+    pixels: Array  # (m, 2)
+    warps: Array  # (m, 2, 2) from a step in the image to the step in the patch
+    information: Array  # (m, 2, 2) 1/px^2
+
+    def only(self, keep: Array) -> "Found":
+        return Found(*(column[keep] for column in self))
+
+
+def align(image: TrackingImage, patches: Array, expected: Found) -> Found:
+    """Those of the expected tracks whose patch fits within a pixel or two of its place."""
+    aligned = align_patches(patches[expected.tracks], image.smooth, expected.pixels, expected.warps)
+    return expected._replace(pixels=aligned.pixels, information=_TRUST * aligned.information).only(aligned.found)
+
+
+def follow(last: TrackingImage, last_pixels: Array, image: TrackingImage, patches: Array, expected: Found) -> Found:
+    """Circular matching: the flow from the `last` image must end where the patch from the keyframe fits."""
+    if not len(last_pixels):
+        return expected
+    flowed, _, _ = cv2.calcOpticalFlowPyrLK(
+        last.equalised,
+        image.equalised,
+        last_pixels.astype(np.float32),
+        expected.pixels.astype(np.float32),
+        winSize=_FLOW_WINDOW,
+        maxLevel=_FLOW_LEVELS,
+        criteria=_FLOW_STOP,
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+    )
+    return align(image, patches, expected._replace(pixels=flowed))
