@@ -14,8 +14,12 @@ INTERRUPTED = 130  # as shells report Ctrl-C
 
 def say(text: str) -> None:
     """One line on standard error, above any progress bar."""
-    line = " ".join(text.splitlines())
-    tqdm.write("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), file=sys.stderr)
+    tqdm.write(printable(" ".join(text.splitlines())), file=sys.stderr)
+
+
+def printable(line: str) -> str:
+    """`line` with its control characters spelled out, so that no name in a file can command the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
 
 
 def progress_bar(label: str, total: int | None, unit: str = "frame") -> tqdm:
