@@ -9,6 +9,8 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert, make_pose
 
+# From an optical frame (z ahead, x right) to a body frame (x ahead, z up).
+R_BODY_OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 _ROUNDING = 0.02  # of a rotation's entries or a quaternion's length; more than that is no rotation at all
 
 

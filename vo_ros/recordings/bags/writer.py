@@ -21,7 +21,7 @@ from vo_ros.recordings.recording import Recording
 
 STORAGES = ("mcap", "sqlite3", "ros1")
 _SIDES = ("left", "right")
-_FRAMES = {"left": "left_optical_frame", "right": "right_optical_frame"}
+_FRAMES = {"left": "left_optical", "right": "right_optical"}
 _BASE_FRAME, _IMU_FRAME, _WORLD_FRAME = "base_link", "imu_link", "world"
 _METADATA_VERSION: Final = 8  # the older of the two that rosbags writes
 _LATCHED = interfaces.Qos(

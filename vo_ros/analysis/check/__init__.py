@@ -1,0 +1,1 @@
+"""What is wrong with a rig or a recording: for `vo-ros check`, and for the warnings of `run` and the nodes."""
