@@ -15,6 +15,7 @@ from vo_ros.cli.terminal import BAD_INPUT, INTERRUPTED, say
 COMMANDS = {
     "run": "Estimate the trajectory of a recording.",
     "eval": "Score a trajectory against the truth.",
+    "check": "Say what is wrong with a rig or a recording.",
     "compare": "Run several methods or settings on one recording.",
     "demo": "Run stereo PAS on a simulated drive.",
     "simulate": "Write a simulated recording, as a folder or a bag.",
