@@ -15,7 +15,13 @@ from vo_ros.base.kernels import kernel
 INVERSE_DEPTH, U, V, SHADE = 3, 4, 5, 6
 PLANES = 7
 SKY = -1  # in place of a triangle's index
+SUBSAMPLES = 16  # in a pixel on an outline
 
+# One sample in each of 16 rows and 16 columns of a pixel, which places an outline to 1/32 pixel.
+_LATTICE = (
+    ((np.outer((1, 7), np.arange(SUBSAMPLES)) + np.array([[0], [4]])) % SUBSAMPLES + 0.5) / SUBSAMPLES - 0.5
+).astype(np.float32)
+_STRETCH = 64  # pixels that are checked at once for showing one triangle
 _NEAR = 1e-3  # m
 _EDGE_ON = 1e-9  # a triangle that spans less volume with the camera shows no area
 _DEPTH_STEP = 0.1  # relative; between neighbouring pixels of one surface, more is a silhouette
@@ -90,24 +96,25 @@ def project(
 def rasterise(planes: Array, rows: Array, width: int, samples: Samples, seen: Array, inverse_depths: Array) -> None:
     """Give each sample the index of the nearest triangle that covers it, and its inverse depth."""
     xs, ys, first = samples
+    bounds = np.empty((3, 2))
     for index in range(len(planes)):
         a0, b0, c0 = np.float32(planes[index, 0, 0]), np.float32(planes[index, 0, 1]), np.float32(planes[index, 0, 2])
         a1, b1, c1 = np.float32(planes[index, 1, 0]), np.float32(planes[index, 1, 1]), np.float32(planes[index, 1, 2])
         a2, b2, c2 = np.float32(planes[index, 2, 0]), np.float32(planes[index, 2, 1]), np.float32(planes[index, 2, 2])
         a, b, c = np.float32(planes[index, 3, 0]), np.float32(planes[index, 3, 1]), np.float32(planes[index, 3, 2])
+        for k in range(3):
+            slope, rise, constant = planes[index, k, 0], planes[index, k, 1], planes[index, k, 2]
+            # An edge bounds the columns in which some part of a pixel lies inside it, on the left or the right.
+            bounds[k, 0], bounds[k, 1] = -rise / slope, -(constant + 0.5 * (abs(rise) + abs(slope))) / slope
         for row in range(rows[index, 0], rows[index, 1] + 1):
-            # The columns in which some part of a pixel lies inside all three edges.
             left, right = 0.0, width - 1.0
             for k in range(3):
-                slope = planes[index, k, 0]
-                best = planes[index, k, 1] * row + planes[index, k, 2] + 0.5 * (abs(planes[index, k, 1]) + abs(slope))
-                if slope > 0:
-                    left = max(left, -best / slope)
-                elif slope < 0:
-                    right = min(right, -best / slope)
+                bound = bounds[k, 0] * row + bounds[k, 1]
+                left = max(left, bound) if planes[index, k, 0] > 0 else left
+                right = min(right, bound) if planes[index, k, 0] < 0 else right
             if left > right:
                 continue
-            for s in range(first[row * width + int(left)], first[row * width + int(right) + 1]):
+            for s in range(first[np.uint64(row * width + int(left))], first[np.uint64(row * width + int(right) + 1)]):
                 x, y = xs[s], ys[s]
                 inverse_depth = a * x + b * y + c
                 inside = (a0 * x + b0 * y >= -c0) & (a1 * x + b1 * y >= -c1) & (a2 * x + b2 * y >= -c2)
@@ -116,33 +123,40 @@ def rasterise(planes: Array, rows: Array, width: int, samples: Samples, seen: Ar
 
 
 @kernel
-def outline_samples(surfaces: Array, seen: Array, inverse_depths: Array, width: int, pattern: Array) -> Samples:
-    """Samples at the (2, n) offsets of `pattern` in every pixel that an outline may cross.
+def outline_pixels(surfaces: Array, seen: Array, inverse_depths: Array, width: int) -> Array:
+    """Whether an outline may cross each pixel, by what its centre and its neighbours' see.
 
-    `seen` and `inverse_depths` are those of the pixel centres. `surfaces` is by triangle, the sky's last.
+    `surfaces` is by triangle, with the sky's last.
     """
-    pixels, count = len(seen), pattern.shape[1]
-    crossed = np.zeros(pixels, np.bool_)
-    for row in range(pixels // width):
-        for step in (np.uint64(1), np.uint64(width)):
-            end = (row + 1) * width - (step == 1)
-            for here in range(np.uint64(row * width), np.uint64(min(end, pixels - np.int64(step)))):
+    crossed = np.zeros(len(seen), np.bool_)
+    for step in (1, width):
+        for start in range(0, len(seen) - step, _STRETCH):
+            stretch = range(np.uint64(start), np.uint64(min(start + _STRETCH, len(seen) - step)))
+            differences = np.int32(0)
+            for here in stretch:
+                differences |= seen[here] ^ seen[here + np.uint64(step)]
+            if not differences:
+                continue
+            for here in range(start, min(start + _STRETCH, len(seen) - step)):
                 there = here + step
-                if seen[here] != seen[there]:
+                if seen[here] != seen[there] and (step > 1 or there % width):
                     jumps = abs(inverse_depths[here] - inverse_depths[there]) > _DEPTH_STEP * inverse_depths[here]
                     if jumps or surfaces[seen[here]] != surfaces[seen[there]]:
                         crossed[here] = crossed[there] = True
-    first = np.empty(pixels + 1, np.uint32)
-    total = 0
-    for pixel in range(pixels):
-        first[pixel] = total
-        total += count * crossed[pixel]
-    first[pixels] = total
-    xs, ys = np.empty(total, np.float32), np.empty(total, np.float32)
-    for pixel in range(pixels):
-        if crossed[pixel]:
-            row, column = divmod(pixel, width)
-            start = np.uint64(first[pixel])
-            for k in range(np.uint64(count)):
-                xs[start + k], ys[start + k] = column + pattern[0, k], row + pattern[1, k]
-    return Samples(xs, ys, first)
+    return crossed
+
+
+@kernel
+def spread_samples(pixels: Array, width: int, samples: Samples) -> None:
+    """Fill `samples` with `SUBSAMPLES` in each of the ascending `pixels`."""
+    xs, ys, first = samples
+    done = 0
+    for index in range(len(pixels)):
+        for pixel in range(np.uint64(done), np.uint64(pixels[index] + 1)):
+            first[pixel] = SUBSAMPLES * index
+        done = pixels[index] + 1
+        row, column = divmod(pixels[index], width)
+        for k in range(SUBSAMPLES):
+            s = np.uint64(SUBSAMPLES * index + k)
+            xs[s], ys[s] = np.float32(column) + _LATTICE[0, k], np.float32(row) + _LATTICE[1, k]
+    first[done:] = len(xs)

@@ -1,6 +1,8 @@
 """Pictures of textured triangles, with outlines and textures both free of aliasing."""
 
 import functools
+import math
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,13 +11,21 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.cameras import Camera
-from vo_ros.recordings.simulator.raster import PLANES, SKY, Samples, Triangles, outline_samples, project, rasterise
+from vo_ros.recordings.simulator.raster import (
+    PLANES,
+    SKY,
+    SUBSAMPLES,
+    Samples,
+    Triangles,
+    outline_pixels,
+    project,
+    rasterise,
+    spread_samples,
+)
 from vo_ros.recordings.simulator.shading import Atlas, merge_samples, shade
 from vo_ros.recordings.simulator.shapes import Shape
 
 _LENS_BLUR = 0.5  # px
-# A lattice with one sample in each of 16 rows and 16 columns, which places an outline to 1/32 pixel.
-_PATTERN = ((np.outer((1, 7), np.arange(16)) + np.array([[0], [4]])) % 16 + 0.5) / 16 - 0.5
 
 
 class View(NamedTuple):
@@ -24,6 +34,20 @@ class View(NamedTuple):
     planes: Array
     rows: Array
     shown: Array  # their indices
+
+
+class _Scratch(threading.local):
+    """Arrays that outlive a picture. Fresh memory for each would take a third of the time."""
+
+    def take(self, name: str, dtype: type, *shape: int) -> Array:
+        """Valid until this thread takes `name` again."""
+        size, held = math.prod(shape), vars(self)
+        if name not in held or held[name].size < size:
+            held[name] = np.empty(2 * size, dtype)
+        return held[name][:size].reshape(shape)
+
+
+_scratch = _Scratch()
 
 
 class Renderer:
@@ -47,18 +71,20 @@ class Renderer:
         view, centres = self._view(camera, T_camera_bodies), _pixel_centres(*camera.size)
         textures = self._triangles.textures[view.shown]
         seen, inverse_depths = _look(view, camera, centres)
-        greys = np.empty(len(seen), np.float32)
+        greys = _scratch.take("greys", np.float32, len(seen))
         shade(view.planes, textures, self._atlas, seen, centres.x, centres.y, greys)
 
         # Only pixels on an outline need more than the sample at their centre.
         surfaces = np.append(self._triangles.surfaces[view.shown], SKY)
-        samples = outline_samples(surfaces, seen, inverse_depths, camera.width, _PATTERN)
-        parts = merge_samples(samples, _look(view, camera, samples)[0])
-        if len(parts.seen):
-            part_greys = np.empty(len(parts.seen), np.float32)
-            shade(view.planes, textures, self._atlas, parts.seen, parts.x, parts.y, part_greys)
-            starts = np.flatnonzero(np.diff(parts.pixels, prepend=-1))
-            greys[parts.pixels[starts]] = np.add.reduceat(part_greys * parts.shares, starts)
+        pixels = np.flatnonzero(outline_pixels(surfaces, seen, inverse_depths, camera.width))
+        xs, ys = _scratch.take("samples", np.float32, 2, SUBSAMPLES * len(pixels))
+        samples = Samples(xs, ys, _scratch.take("first", np.uint32, len(centres.first)))
+        spread_samples(pixels, camera.width, samples)
+        seen, _ = _look(view, camera, samples)
+        parts = merge_samples(*(array.reshape(-1, SUBSAMPLES) for array in (xs, ys, seen)))
+        part_greys = np.empty(len(parts.seen), np.float32)
+        shade(view.planes, textures, self._atlas, parts.seen, parts.x, parts.y, part_greys)
+        greys[pixels] = np.add.reduceat(part_greys * parts.shares, parts.first)
         return cv2.GaussianBlur(greys.reshape(camera.height, camera.width), (3, 3), _LENS_BLUR)
 
     def depths_and_bodies(self, camera: Camera, T_camera_bodies: Array) -> tuple[Array, Array]:
@@ -71,13 +97,16 @@ class Renderer:
 
     def _view(self, camera: Camera, T_camera_bodies: Array) -> View:
         most = len(self._triangles.corners)
-        view = View(np.empty((most, PLANES, 3)), np.empty((most, 2), np.int32), np.empty(most, np.int32))
+        planes = _scratch.take("planes", np.float64, most, PLANES, 3)
+        view = View(planes, np.empty((most, 2), np.int32), np.empty(most, np.int32))
         count = project(self._triangles, camera.matrix @ T_camera_bodies[:, :3], *camera.size, *view)
         return View(*(array[:count] for array in view))
 
 
 def _look(view: View, camera: Camera, samples: Samples) -> tuple[Array, Array]:
-    seen, inverse_depths = np.full(len(samples.x), SKY, np.int32), np.zeros(len(samples.x), np.float32)
+    seen = _scratch.take("seen", np.int32, len(samples.x))
+    inverse_depths = _scratch.take("inverse depths", np.float32, len(samples.x))
+    seen[:], inverse_depths[:] = SKY, 0.0
     rasterise(view.planes, view.rows, camera.width, samples, seen, inverse_depths)
     return seen, inverse_depths
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import inline_kernel, kernel
-from vo_ros.recordings.simulator.raster import INVERSE_DEPTH, SHADE, SKY, Samples, U, V
+from vo_ros.base.simd import convert, lanes_above, load, lowest_bit, minimum, total
+from vo_ros.recordings.simulator.raster import INVERSE_DEPTH, SHADE, SKY, SUBSAMPLES, U, V
 
 SKY_GREY = 215.0
 
@@ -34,35 +35,33 @@ class Atlas(NamedTuple):
 class Fragments(NamedTuple):
     """The part of a pixel that one triangle covers."""
 
-    pixels: Array  # (n,) int32
     seen: Array  # (n,) int32: the triangle
     x: Array  # (n,) float32: the part's centre
     y: Array
     shares: Array  # (n,) float32 of the pixel's area
+    first: Array  # (pixels,) the first fragment of each pixel
 
 
 @kernel
-def merge_samples(samples: Samples, seen: Array) -> Fragments:
-    """One fragment for each triangle that the samples of a pixel see."""
-    pixels, triangles = np.empty(len(seen), np.int32), np.empty(len(seen), np.int32)
-    xs, ys, shares = np.empty(len(seen), np.float32), np.empty(len(seen), np.float32), np.empty(len(seen), np.float32)
-    sample_x, sample_y, first = samples
-    count = 0
-    for pixel in range(len(first) - 1):
-        start, end = first[pixel], first[pixel + 1]
-        merged = 0  # a bit for each sample
-        for leader in range(start, end):
-            if merged >> (leader - start) & 1:
-                continue
-            x, y, members = 0.0, 0.0, 0
-            for s in range(leader, end):
-                same = seen[s] == seen[leader]
-                merged |= same << (s - start)
-                x, y, members = x + same * sample_x[s], y + same * sample_y[s], members + same
-            pixels[count], triangles[count], shares[count] = pixel, seen[leader], members / (end - start)
-            xs[count], ys[count] = x / members, y / members
+def merge_samples(xs: Array, ys: Array, seen: Array) -> Fragments:
+    """One fragment for each triangle that a pixel's samples see. The arguments are (pixels, SUBSAMPLES)."""
+    triangles, parts = np.empty(seen.size, np.int32), np.empty((3, seen.size), np.float32)
+    first, count = np.empty(len(seen), np.int64), 0
+    for pixel in range(len(seen)):
+        first[pixel] = count
+        ours = load(seen, pixel, 0, SUBSAMPLES)
+        unmerged = (1 << SUBSAMPLES) - 1  # a bit for each sample
+        while unmerged:
+            triangles[count] = seen[pixel, lowest_bit(unmerged)]
+            others = minimum(abs(ours - triangles[count]), 1)
+            unmerged &= lanes_above(others, 0)
+            members = convert(1 - others, np.float32)
+            size = total(members)
+            parts[0, count] = total(members * load(xs, pixel, 0, SUBSAMPLES)) / size
+            parts[1, count] = total(members * load(ys, pixel, 0, SUBSAMPLES)) / size
+            parts[2, count] = size / SUBSAMPLES
             count += 1
-    return Fragments(pixels[:count], triangles[:count], xs[:count], ys[:count], shares[:count])
+    return Fragments(triangles[:count], parts[0, :count], parts[1, :count], parts[2, :count], first)
 
 
 @kernel
