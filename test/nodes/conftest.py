@@ -1,9 +1,10 @@
 import pytest
-from support import ros  # noqa: F401
 from support.drives import Drive
 
-if pytest.importorskip("rclpy"):
-    from support.graph import Graph
+pytest.importorskip("rclpy")
+
+from support.graph import Graph
+from support.robot import Robot, Spy
 
 
 @pytest.fixture
@@ -20,3 +21,13 @@ def drive():
 @pytest.fixture(scope="session")
 def drive_folder(drive, tmp_path_factory):
     return drive.write(tmp_path_factory.mktemp("drive") / "office é")
+
+
+@pytest.fixture
+def robot(graph, drive):
+    return Robot(graph, drive)
+
+
+@pytest.fixture
+def spy(drive):
+    return Spy(drive)

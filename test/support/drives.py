@@ -14,10 +14,14 @@ class Drive(Recording):
     def __init__(self, scene, size=(320, 240), rate=15.0, **options):
         simulation = simulate(scene, size=size, rate=rate, **options)
         super().__init__(simulation.name, simulation.rig, simulation.length, simulation.truth)
-        self.items = list(simulation)
+        self.items, self.rate = list(simulation), rate
 
     def __iter__(self):
         return iter(self.items)
+
+    def without_gyro(self):
+        self.items = list(self.frames())
+        return self
 
     def write(self, folder):
         write_folder(self, folder)

@@ -21,7 +21,9 @@ from rclpy.parameter import Parameter
 from vo_ros.nodes.messages import pose_of
 from vo_ros.nodes.stage import StageNode
 
-PATIENCE = 240.0  # s; only a failing test waits so long, and a cold start on a busy machine needs it
+PATIENCE = float(
+    os.environ.get("VO_ROS_PATIENCE", 240)
+)  # s; only a failing test waits so long, and a cold start on a busy machine needs it
 
 
 def wait(condition, what="the condition", patience=PATIENCE):
@@ -80,6 +82,12 @@ class Graph:
         self._executor.add_node(node)
         node.begin()
         return node
+
+    def stop(self, node):
+        """End a node that `start` gave, on the executor's thread."""
+        self._nodes.remove(node)
+        self._executor.remove_node(node)
+        wait(self._executor.create_task(node.destroy_node).done)
 
     def launch(self, name, log, **arguments):
         """Run a launch file, with its output going to the file `log`."""

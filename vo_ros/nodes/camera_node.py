@@ -23,6 +23,7 @@ from vo_ros.nodes.stage import StageNode
 from vo_ros.nodes.transforms import Transforms
 
 _DISCOVERY_TIME = 1.5  # s from a node's start until latched messages can be counted on to have come
+_LEAST_DEPTH = 10  # messages; frames should be dropped from our queue, where they are counted, not inside DDS
 _OPTIONAL_BACKLOG = 30  # messages
 
 
@@ -47,6 +48,7 @@ class CameraNode(StageNode):
         super().__init__(name, **options)
         self.camera_settings = self.declare(CameraSettings)
         self.queue_size = self.camera_settings.queue_size
+        self.depth = max(self.queue_size, _LEAST_DEPTH)  # of the topics that carry one message a frame
         self._tolerance = to_stamp(self.camera_settings.approx_sync_max_interval * self.camera_settings.approx_sync)
         self._timeline = Timeline()
         self._held: tuple[int, dict[str, Any]] | None = None
@@ -78,7 +80,7 @@ class CameraNode(StageNode):
         paired = dict.fromkeys(self._images, kind) | dict(companions or {})
         self._pairer = Pairer(list(paired), self._tolerance)
         for topic, kind in paired.items():
-            self.subscribe(kind, topic, functools.partial(self._on_message, topic), depth=max(self.queue_size, 5))
+            self.subscribe(kind, topic, functools.partial(self._on_message, topic), depth=self.depth)
         self._optional = {}
         for topic, kind in (optional or {}).items():
             backlog: deque[Any] = deque(maxlen=_OPTIONAL_BACKLOG)

@@ -21,7 +21,7 @@ class EdgesNode(CameraNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("edges", **options)
         self._settings = self.declare(EdgeSettings)
-        self._publisher = self.publisher(PointCloud2, "edges", depth=max(self.queue_size, 5))
+        self._publisher = self.publisher(PointCloud2, "edges", depth=self.depth)
         self.watch(stereo=True)
 
     def warm_up(self) -> None:

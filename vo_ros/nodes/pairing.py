@@ -55,7 +55,7 @@ class Pairer:
 
     def _nearest(self, topic: str, stamp: int) -> int:
         waiting = self._waiting[topic]
-        return min(reversed(range(len(waiting))), key=lambda place: abs(waiting[place][0] - stamp))
+        return min(range(len(waiting)), key=lambda place: abs(waiting[place][0] - stamp))
 
 
 class Order(enum.Enum):

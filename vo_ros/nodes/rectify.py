@@ -19,7 +19,7 @@ class RectifyNode(CameraNode):
         self._outputs = [
             (
                 self.publisher(CameraInfo, f"rect/{side}/camera_info", latched=True),
-                self.publisher(Image, f"rect/{side}/image", depth=max(self.queue_size, 5)),
+                self.publisher(Image, f"rect/{side}/image", depth=self.depth),
             )
             for side in ("left", "right")[: 1 + stereo]
         ]

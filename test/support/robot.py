@@ -1,0 +1,133 @@
+"""A robot's drivers for the tests, each of whose messages can be spoiled, and an estimator that only takes notes."""
+
+import functools
+import threading
+
+from support.graph import wait
+
+# isort: split
+import numpy as np
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import CameraInfo, Image, Imu
+from tf2_ros import StaticTransformBroadcaster
+
+from vo_ros.frontend.frames import Frame
+from vo_ros.geometry.poses import invert, make_pose
+from vo_ros.nodes.messages import make_header, make_image, make_transform, make_vector, stamp_of
+from vo_ros.nodes.odometry_node import OdometryNode
+from vo_ros.odometry.estimate import Estimate, Estimator, State
+from vo_ros.odometry.methods import Method
+from vo_ros.recordings.calibration.camera_info import infos_from_rig
+
+SIDES = ("left", "right")
+
+
+class Robot:
+    """Publishes `recording`. `mounts` names the static transforms to send: of the base, the IMU, the right camera."""
+
+    def __init__(self, graph, recording, mounts=("base", "imu"), qos=10, info_qos=None, kind=Image, image="image_raw"):
+        self._graph, self._recording = graph, recording
+        self.frames = list(recording.frames())
+        self.infos = [CameraInfo(**info.fields()) for info in infos_from_rig(recording.rig)]
+        self.encode = make_image
+        self.skew = 0  # ns by which the right image's stamp is later
+        self.sends_infos = True
+        create = graph.probe.create_publisher
+        self._images = [create(kind, f"{side}/{image}", qos) for side in SIDES]
+        self._infos = [create(CameraInfo, f"{side}/camera_info", info_qos or qos) for side in SIDES]
+        self._imu = create(Imu, "imu", 1000 if isinstance(qos, int) else qos)
+        self.odometry = graph.listen(Odometry, "odom")
+        rig = recording.rig
+        links = {
+            "base": ("base_link", "left", rig.T_base_left),
+            "imu": ("left", "imu", make_pose(rig.R_left_imu)),
+            "right": ("left", "right", invert(rig.T_right_left)),
+        }
+        for name in mounts:
+            self.mount(*links[name])
+
+    def mount(self, parent, child, T_parent_child):
+        StaticTransformBroadcaster(self._graph.probe).sendTransform(make_transform(0, parent, child, T_parent_child))
+
+    def connect(self, make_node, **parameters):
+        """Start a composed odometry node that is patient with a busy machine, and wait until it listens."""
+        node = self._graph.start(make_node, **{"composed": True, "max_wait": 10.0} | parameters)
+        self.wait_for_listeners()
+        return node
+
+    def wait_for_listeners(self):
+        wait(lambda: all(publisher.get_subscription_count() for publisher in self._images), "a subscriber")
+
+    def send_infos(self):
+        for publisher, info in zip(self._infos, self.infos, strict=True):
+            publisher.publish(info)
+
+    def send(self, item, sides=SIDES):
+        if not isinstance(item, Frame):
+            self._imu.publish(Imu(header=make_header(item.stamp, "imu"), angular_velocity=make_vector(item.rate)))
+            return
+        if self.sends_infos:
+            self.send_infos()
+        for side, publisher, delay in zip(SIDES, self._images, (0, self.skew), strict=True):
+            if side in sides:
+                publisher.publish(self.encode(make_header(item.stamp + delay, side), getattr(item, side)))
+
+    def play(self, items=None):
+        """Send each frame once the one before has its pose. Returns the poses' messages."""
+        first = len(self.odometry)
+        for item in self._recording if items is None else items:
+            count = len(self.odometry)
+            self.send(item)
+            if isinstance(item, Frame):
+                self.wait_for_pose(item, count)
+        return self.odometry[first:]
+
+    def wait_for_pose(self, frame, after=0):
+        wait(
+            lambda: any(stamp_of(message) == frame.stamp for message in self.odometry[after:]),
+            lambda: f"a pose; the last report was {[report.message for report in self._graph.statuses('vo')[-1:]]}",
+        )
+
+
+class Spy:
+    """A method whose poses are the truth's, and that keeps what it was given. Its node is called `vo`."""
+
+    def __init__(self, recording):
+        self.truth = dict(zip(recording.truth.stamps.tolist(), recording.truth.poses, strict=True))
+        self.frames, self.hints, self.rigs = [], [], []
+        self.pictures = 0
+        self.details = {}  # further fields of each estimate
+        self.may_run = threading.Event()
+        self.may_run.set()
+        self.node = functools.partial(_SpyNode, "vo", Method((), self._build), map_topic="map")
+
+    def _build(self, rig, _):
+        self.rigs.append(rig)
+        return _SpyEstimator(self)
+
+
+class _SpyNode(OdometryNode):
+    def warm_up(self):
+        pass
+
+
+class _SpyEstimator(Estimator):
+    def __init__(self, spy):
+        self._spy = spy
+        self._T_origin_world = None
+
+    def track(self, frame, hints):
+        spy = self._spy
+        spy.frames.append(frame)
+        spy.hints.append(hints)
+        spy.may_run.wait()
+        T_world_camera = spy.truth[frame.stamp]
+        if self._T_origin_world is None:
+            self._T_origin_world = invert(T_world_camera)
+        fields = {"state": State.TRACKING, "twist": np.zeros(6)} | spy.details
+        covariances = {"pose_covariance": np.eye(6), "twist_covariance": np.eye(6)}
+        return Estimate(frame.stamp, pose=self._T_origin_world @ T_world_camera, **covariances | fields)
+
+    def debug_image(self):
+        self._spy.pictures += 1
+        return np.zeros((4, 6, 3), np.uint8)
