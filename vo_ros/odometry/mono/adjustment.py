@@ -10,7 +10,7 @@ from vo_ros.geometry.poses import invert, orthonormalised
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found, align
 
-OUTLIER_SIGMAS = 5.0
+_MISFIT = 2.0  # standard deviations, as the root mean square over a track
 LOCAL_VIEWS = 5  # the last views, which the local adjustment moves
 _ANCHOR_VIEWS = 2  # held by every adjustment, because they define the scale
 _ITERATIONS = 2
@@ -22,7 +22,7 @@ class Adjustment(NamedTuple):
     poses: Array  # (v, 4, 4)
     tracks: Array  # (m,)
     points: Array  # (m, 3)
-    outliers: tuple[Array, Array]  # the views and tracks of the pixels that do not fit
+    misfits: Array  # tracks
 
     def apply(self, local_map: LocalMap, given_out: int) -> None:
         """Update the map, but leave the view `given_out` in place, so that no step holds a correction of the past."""
@@ -30,7 +30,8 @@ class Adjustment(NamedTuple):
         local_map.poses = self.poses
         local_map.points[self.tracks] = self.points
         local_map.move(orthonormalised(shift))
-        local_map.pixels[self.outliers] = np.nan
+        local_map.stable[self.misfits] = False
+        local_map.reject(self.misfits[local_map.live[self.misfits]])
 
 
 def adjust(local_map: LocalMap, moving_views: int, iterations: int = _ITERATIONS) -> Adjustment:
@@ -46,8 +47,8 @@ def adjust(local_map: LocalMap, moving_views: int, iterations: int = _ITERATIONS
     adjusted = adjust_bundle(
         local_map.rig, local_map.poses, local_map.points[tracks], observations, fixed_poses=fixed, iterations=iterations
     )
-    wrong = adjusted.errors > OUTLIER_SIGMAS
-    return Adjustment(adjusted.poses, tracks, adjusted.points, (views[wrong], tracks[columns[wrong]]))
+    misfits = np.bincount(columns, np.square(adjusted.errors) - _MISFIT**2, len(tracks)) > 0
+    return Adjustment(adjusted.poses, tracks, adjusted.points, tracks[misfits])
 
 
 def refind(local_map: LocalMap) -> Found:

@@ -17,6 +17,7 @@ _BAND = 1.5  # px by which a candidate's point may miss any of its pixels
 class Triangulated(NamedTuple):
     found: Found
     points: Array  # (m, 3) in the world
+    valid: Array  # (m,) bool: whether the point fits every view
 
 
 def search_candidates(local_map: LocalMap, image: TrackingImage, pose: Array) -> Triangulated:
@@ -39,7 +40,7 @@ def triangulate(local_map: LocalMap, found: Found, pose: Array) -> Triangulated:
     far_errors, errors = (_worst_errors(local_map, poses, pixels, option) for option in (far, points))
     is_far = (far_errors < _BAND / 2) | (far_errors < errors)
     valid = np.minimum(far_errors, errors) < _BAND
-    return Triangulated(found.only(valid), np.where(is_far[:, None], far, points)[valid])
+    return Triangulated(found, np.where(is_far[:, None], far, points), valid)
 
 
 def parallax(local_map: LocalMap, tracks: Array) -> Array:

@@ -20,7 +20,11 @@ _NEAREST = 1e-3  # in the map's units
 
 class LocalMap:
     """A view is a frame that moved enough to be kept. A track begins at a keyframe as a candidate,
-    whose point is provisional, and becomes stable when a later keyframe collects it."""
+    whose point is provisional, and becomes stable when a later keyframe collects it.
+
+    A track that fits no fixed point is moving. It is still followed, only to keep new tracks off the
+    same corner: a vehicle ahead looks like a distant wall for a few frames, but not for many.
+    """
 
     def __init__(self, rig: RectifiedRig, image: TrackingImage, pose: Array) -> None:
         self.rig = rig
@@ -30,6 +34,7 @@ class LocalMap:
         self.pixels = np.empty((1, 0, 2))  # (v, n, 2); NaN where a view did not see a track
         self.points = np.empty((0, 3))  # (n, 3) in the world
         self.stable = np.empty(0, bool)  # (n,)
+        self.moving = np.empty(0, bool)  # (n,)
         self.reported = np.empty(0, bool)  # (n,) whether a stable point has been given out
         self.warps = np.empty((0, 2, 2))  # (n, 2, 2) from a step in the last view to the step in the patch
         self.patches = cut_patches(image.smooth, np.empty((0, 2)))
@@ -75,6 +80,7 @@ class LocalMap:
         """A copy that ends in a new view. Tracks keep their indices."""
         new = copy.copy(self)
         new.image, new.points, new.stable = image, self.points.copy(), self.stable.copy()
+        new.moving = self.moving.copy()
         new.warps = self.expect(np.arange(len(self.points)), pose).warps.clip(-FAR, FAR)
         new.poses = np.concatenate((self.poses, pose[None]))
         new.keyframes = np.append(self.keyframes, False)
@@ -88,6 +94,11 @@ class LocalMap:
         self.pixels[-1, found.tracks] = found.pixels
         self.information[found.tracks] = found.information
 
+    def reject(self, tracks: Array) -> None:
+        """Mark live `tracks` as moving."""
+        self.moving[tracks], self.stable[tracks] = True, False
+        self.points[tracks] = self.poses[-1, :3, 3] + FAR * self.world_rays(-1, self.pixels[-1, tracks])
+
     def add_candidates(self, pixels: Array) -> None:
         """Begin tracks at (m, 2) corners of the last view, each at the depth of its nearest stable neighbour."""
         depths = np.full(len(pixels), FAR)
@@ -100,6 +111,7 @@ class LocalMap:
         self.pixels = np.concatenate((self.pixels, observed), axis=1)
         self.points = np.vstack((self.points, transform(self.poses[-1], self.rig.rays(pixels) * depths[:, None])))
         self.stable = np.append(self.stable, np.zeros(len(pixels), bool))
+        self.moving = np.append(self.moving, np.zeros(len(pixels), bool))
         self.reported = np.append(self.reported, np.zeros(len(pixels), bool))
         self.warps = np.concatenate((self.warps, np.broadcast_to(np.eye(2), (len(pixels), 2, 2))))
         self.patches = np.concatenate((self.patches, cut_patches(self.image.smooth, pixels)))
@@ -111,8 +123,12 @@ class LocalMap:
     def forget_tracks(self) -> None:
         """Drop the candidates that were lost, and the stable points that no recent view saw."""
         keep = self.live | (self.stable & self.seen[-RECENT_VIEWS // 2 :].any(axis=0))
+        # Where most of the scene seems to move, a wrong pose is the likelier cause.
+        if (self.moving & self.live).sum() > self.live.sum() / 2:
+            keep &= ~self.moving
         self.pixels, self.points = self.pixels[:, keep], self.points[keep]
         self.stable, self.reported, self.warps = self.stable[keep], self.reported[keep], self.warps[keep]
+        self.moving = self.moving[keep]
         self.patches = self.patches[keep]
         self.information = self.information[keep]
 

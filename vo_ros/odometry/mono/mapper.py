@@ -49,11 +49,14 @@ class Mapper:
             lambda: local_map.match(image, tracks, predicted), lambda: adjust(local_map, len(local_map.poses))
         )
         adjustment.apply(local_map, given_out=-1)
-        return matches
+        return matches[0].only(local_map.stable[matches[0].tracks]), matches[1]
 
-    def add_view(self, local_map: LocalMap, image: TrackingImage, pose: Array, inliers: Found) -> LocalMap:
+    def add_view(
+        self, local_map: LocalMap, image: TrackingImage, pose: Array, found: Found, fitting: Array
+    ) -> LocalMap:
         """The map with this view: the epipolar search runs beside the local adjustment and re-finding."""
-        extended = local_map.with_view(image, pose, inliers)
+        extended = local_map.with_view(image, pose, found)
+        extended.reject(found.tracks[~fitting])
 
         def adjust_and_refind() -> None:
             adjust(extended, LOCAL_VIEWS).apply(extended, given_out=-2)
@@ -62,13 +65,14 @@ class Mapper:
         _, candidates = self.side_by_side(adjust_and_refind, lambda: search_candidates(local_map, image, pose))
         extended.observe(candidates.found)
         extended.points[candidates.found.tracks] = transform(extended.poses[-1] @ invert(pose), candidates.points)
+        extended.reject(candidates.found.tracks[~candidates.valid | extended.moving[candidates.found.tracks]])
         return extended
 
     def collect(self, local_map: LocalMap) -> None:
         """Make stable points of the long tracks that show enough parallax."""
         seen = local_map.seen
         length = _LONG_TRACK if self._settings.epipolar_search else 2
-        long = np.flatnonzero(local_map.live & ~local_map.stable & (seen.sum(axis=0) >= length))
+        long = np.flatnonzero(local_map.live & ~local_map.stable & ~local_map.moving & (seen.sum(axis=0) >= length))
         collected = long[parallax(local_map, long) > STABLE_PARALLAX]
         local_map.stable[collected] = True
         self._keyframe_adjustment_due = True

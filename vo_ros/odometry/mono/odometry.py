@@ -75,22 +75,25 @@ class MonoOdometry(Estimator):
 
     def _with_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
         found, expected = self._mapper.match_stable(local_map, image, predicted)
-        located = locate(local_map, self._off_objects(found), predicted)
+        found = self._off_objects(found)
+        located = locate(local_map, found, predicted)
         self._watch.lap("pose")
         if located is None:
             return None
         pose = located.pose
-        if _has_moved(local_map, located.inliers):
-            local_map = self._map = self._mapper.add_view(local_map, image, pose, located.inliers)
+        if _has_moved(local_map, found.only(located.fitting)):
+            local_map = self._map = self._mapper.add_view(local_map, image, pose, found, located.fitting)
             pose = local_map.poses[-1]
             if self._mapper.wants_keyframe(local_map):
                 self._mapper.collect(local_map)
                 self._mapper.begin_tracks(local_map, self._boxes)
-        count = len(located.inliers.tracks)
+        count = int(located.fitting.sum())
         return self._tracked(pose, located.covariance, count, count / expected)
 
     def _without_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
-        found = self._off_objects(local_map.match(image, np.flatnonzero(local_map.live), predicted)[0])
+        found = self._off_objects(
+            local_map.match(image, np.flatnonzero(local_map.live & ~local_map.moving), predicted)[0]
+        )
         result = bridge(local_map, image, found, predicted, self._depth)
         self._watch.lap("pose")
         if result is None:

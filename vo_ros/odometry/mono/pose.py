@@ -18,7 +18,7 @@ _FIREWALL = 0.5  # of the matches; where fewer fit one pose, the map itself is w
 class Located(NamedTuple):
     pose: Array  # T_world_camera
     covariance: Array  # 6x6 in the camera's frame
-    inliers: Found
+    fitting: Array  # (m,) bool
 
 
 def locate(local_map: LocalMap, found: Found, predicted: Array) -> Located | None:
@@ -29,11 +29,11 @@ def locate(local_map: LocalMap, found: Found, predicted: Array) -> Located | Non
 
     def refined(start: Array) -> Located:
         fit = refine_pose(local_map.rig, start, points, found.pixels, found.information)
-        return Located(fit.poses[0], fit.covariance, found.only(fit.errors < _INLIER_SIGMAS))
+        return Located(fit.poses[0], fit.covariance, fit.errors < _INLIER_SIGMAS)
 
     best = refined(predicted)
-    if len(best.inliers.tracks) < _CLEAR_MAJORITY * len(points):
+    if best.fitting.sum() < _CLEAR_MAJORITY * len(points):
         consensus = resect(local_map.rig, points, found.pixels, _INLIER)
         if consensus is not None:
-            best = max(best, refined(consensus.model), key=lambda located: len(located.inliers.tracks))
-    return best if len(best.inliers.tracks) >= max(LEAST_POINTS, _FIREWALL * len(points)) else None
+            best = max(best, refined(consensus.model), key=lambda located: located.fitting.sum())
+    return best if best.fitting.sum() >= max(LEAST_POINTS, _FIREWALL * len(points)) else None

@@ -67,11 +67,11 @@ def _two_view_map(old: LocalMap, reference: int, image: TrackingImage, found: Fo
     new.keep_views([reference])
     new.keyframes[0], new.stable = True, np.zeros_like(old.stable)
     pose = new.poses[0] @ motion
-    valid = triangulate(new, found, pose)
-    new = new.with_view(image, pose, valid.found)
-    new.points[valid.found.tracks] = valid.points
+    _, points, valid = triangulate(new, found, pose)
+    new = new.with_view(image, pose, found.only(valid))
+    new.points[found.tracks[valid]] = points[valid]
     # Distant points take part too, for they hold the turn.
-    new.stable[valid.found.tracks] = True
+    new.stable[found.tracks[valid]] = True
     adjust(new, 1, _ITERATIONS).apply(new, given_out=0)
     new.stable &= new.seen.all(axis=0) & (parallax(new, np.arange(len(new.points))) > STABLE_PARALLAX)
     return new if new.stable.sum() >= max(LEAST_TRACKS, len(found.tracks) / 4) else None
