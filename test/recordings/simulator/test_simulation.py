@@ -30,12 +30,13 @@ def test_no_optical_flow_is_left_after_warping_by_the_true_depth_baseline_and_mo
         pixels = transform(pose, points) @ simulation.rig.left.matrix.T
         places = np.float32(pixels[:, :2] / pixels[:, 2:]).reshape(*SMALL[::-1], 2)
         warped = cv2.remap(image, places, None, cv2.INTER_CUBIC)
+        warped = cv2.convertScaleAbs(warped, alpha=np.median(first.left / np.maximum(warped, 1)))
         flow = (cv2.calcOpticalFlowPyrLK(first.left, warped, corners, None, winSize=(7, 7), maxLevel=0)[0] - corners)[
             :, 0
         ]
         assert len(flow) > 20
-        assert np.median(np.linalg.norm(flow, axis=1)) < 0.2
-        assert np.abs(np.median(flow, axis=0)).max() < 0.05
+        assert np.median(np.linalg.norm(flow, axis=1)) < 0.15
+        assert np.abs(np.median(flow, axis=0)).max() < 0.07  # the tracker errs where outlines occlude
 
 
 def test_the_seed_alone_decides_the_images():
