@@ -25,11 +25,17 @@ UNKNOWN_VARIANCE = 9999.0  # the value by which ROS odometry sources say "do not
 LOST = "tracking is lost; check that the cameras are uncovered and see a lit scene with some structure"
 
 _COAST_TIME = 1.0  # s at the last velocity while lost; then the pose holds
+_STANDING_SPEED = 0.03  # m/s and rad/s
+_PATIENCE = 1.5  # s
 _BLEND_TIME = 1.0  # s over which the output takes in what a recovery corrects, so that it does not jump
 _ANGULAR_ACCELERATION = 6.0  # rad/s^2
 _MAX_TURN_RATE = 1.5  # rad/s
 _LEAST_SIGMA = 1e-6  # m and rad; keeps a prior finite when no time has passed
 _GUESS_SLIP = 0.3  # share of a guessed step by which wheels may be wrong
+# No fit sees what a calibration gets wrong, and such errors add up rather than average out.
+_SCALE_SIGMA = 0.005  # share of each step and each turn
+_VEER_SIGMA = 1e-4  # rad per metre
+_STRIDE = 0.02  # m; the least step that counts as travel
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,8 @@ class MotionModel:
         self.pose = np.eye(4)  # T_world_camera at the last frame
         self.elapsed = 0.0  # s from that frame to the one being predicted
         self._covariance = np.zeros((6, 6))
+        self._travel = 0.0  # m of path, without the jitter of standing
+        self._milestone = np.zeros(3)  # where it was last added to
         self._velocity: Array | None = None  # (6,) in the camera's frame
         self._unseen = 0.0  # s for which the pose has not been measured
         self._lag = np.zeros(6)  # from the pose to the one given out, in the camera's frame
@@ -79,6 +87,12 @@ class MotionModel:
     @property
     def knows_velocity(self) -> bool:
         return self._velocity is not None
+
+    @property
+    def patience(self) -> float:
+        """Seconds to wait for a blocked view to clear, rather than begin a map of what blocks it."""
+        standing = self._velocity is not None and max(map(abs, self._velocity.tolist())) < _STANDING_SPEED
+        return _PATIENCE if standing else 0.0
 
     def predict(self, stamp: int, hints: Hints) -> list[Prediction]:
         """Where to look for the camera, the likeliest place first. The last one uses no hint."""
@@ -143,6 +157,11 @@ class MotionModel:
         """Give out the pose unchanged, because there is nothing to measure against yet."""
         return self._estimate(State.INITIALISING, None, details)
 
+    def halt(self) -> None:
+        """Note that the robot stands, so that the noise in its velocity is not extrapolated."""
+        if self._velocity is not None:
+            self._velocity = np.zeros(6)
+
     def restarted(self) -> None:
         """Note that a new map begins at the current pose, so the next step is a measured one."""
         self._unseen = 0.0
@@ -166,6 +185,8 @@ class MotionModel:
         to_world[:3, :3] = to_world[3:, 3:] = pose[:3, :3]
         self._covariance = carry @ self._covariance @ carry.T + to_world @ step_covariance @ to_world.T
         self.pose = pose
+        if (stride := float(np.linalg.norm(pose[:3, 3] - self._milestone))) > _STRIDE:
+            self._travel, self._milestone = self._travel + stride, pose[:3, 3]
 
     def _estimate(self, state: State, twist_covariance: Array | None, details: dict[str, Any]) -> Estimate:
         to_left, T_left_rect = self._rect_to_left, self._T_rect_left.T
@@ -176,11 +197,16 @@ class MotionModel:
             details["warnings"] = (*details.get("warnings", ()), DISAGREEMENT)
         assert self._stamp is not None, "predict comes first"
         pose = self.pose @ pose_from_vector(self._lag) if self._lag_time else self.pose
+        systematic = np.repeat((_SCALE_SIGMA, _VEER_SIGMA), 3) * self._travel
+        covariance = self._covariance + np.diag(systematic**2)
+        if twist_covariance is not None and self._velocity is not None:
+            speeds = np.linalg.norm(self._velocity.reshape(2, 3), axis=1)
+            twist_covariance = twist_covariance + np.diag(np.repeat(_SCALE_SIGMA * speeds, 3) ** 2)
         return Estimate(
             stamp=self._stamp,
             state=state,
             pose=T_left_rect @ pose @ self._T_rect_left,
-            pose_covariance=to_left @ self._covariance @ to_left.T + (0.0 if state is State.TRACKING else unknown),
+            pose_covariance=to_left @ covariance @ to_left.T + (0.0 if state is State.TRACKING else unknown),
             twist=np.zeros(6) if self._velocity is None else to_left @ self._velocity,
             twist_covariance=unknown if twist_covariance is None else to_left @ twist_covariance @ to_left.T,
             **details,

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
-from vo_ros.odometry.pas.search import NEAREST, UNIT, Grid, search
+from vo_ros.odometry.pas.search import NEAREST, UNIT, Grid, Query, search
 from vo_ros.odometry.pas.table import PEAK, RADIUS, draw_table, empty_table
 
 pytestmark = pytest.mark.kernels
@@ -27,18 +27,22 @@ def scene(rng, motion, nearest=0.05, related=True):
     table = empty_table(RIG, 7.0, classes=2)
     draw_table(table, points, classes)
     seen = transform(invert(motion), points[:61]) if related else cloud(rng, 61, nearest)
-    return table, seen, classes[:61]
+    depths = (points[:61, 2] * rng.uniform(0.5, 1, 61), points[:61, 2] * rng.uniform(1, 2, 61))
+    return table, Query(seen, classes[:61], depths if rng.random() < 0.5 else (0.0, np.inf))
 
 
-def exhaustive_best(table, points, classes, grid):
-    """The best value over every pose of the grid, and how much single precision may change it."""
+def exhaustive_best(table, query, grid):
+    """The best value over every pose of the grid."""
+    points, classes, (nearest, farthest) = query
     indices = np.array(list(itertools.product(*(range(-reach, reach + 1) for reach in grid.reach))))
     offsets = indices * grid.steps
     rotations = Rotation.from_rotvec(offsets[:, 3:]).as_matrix() @ grid.centre[:3, :3]
     moved = np.einsum("kij,nj->kni", rotations, points) + (grid.centre[:3, 3] + offsets[:, :3])[:, None]
     cells = table.focal * moved[..., :2] / np.maximum(moved[..., 2:], NEAREST) + (table.cx, table.cy)
     x, y = np.clip(cells, 0, (table.width - 1, table.height - 1)).astype(int).T
-    scores = table.scores[classes[:, None], y, x].sum(axis=0, dtype=np.int64)
+    depths = np.maximum(moved[..., 2], NEAREST)
+    in_depth = (nearest <= depths) & (depths <= farthest)
+    scores = (table.scores[classes[:, None], y, x] * in_depth.T).sum(axis=0, dtype=np.int64)
     return (scores * UNIT - indices**2 @ grid.penalties(len(points))).max()
 
 
@@ -46,12 +50,12 @@ def exhaustive_best(table, points, classes, grid):
 def test_the_search_finds_the_best_score_of_all_translations(seed):
     rng = np.random.default_rng(seed)
     motion = make_pose(Rotation.from_rotvec(rng.normal(0, 0.1, 3)).as_matrix(), rng.uniform(-0.3, 0.3, 3))
-    table, points, classes = scene(rng, motion, related=seed % 2)
+    table, query = scene(rng, motion, related=seed % 2)
     reach = np.array([*rng.integers(5, 12, 3), 0, 0, 0])
     grid = Grid(make_pose(motion[:3, :3]), np.full(6, 0.03), reach, pull=0.02 * (seed % 3))
-    found = search(table, points, classes, grid, NO_LIMIT)
+    found = search(table, query, grid, NO_LIMIT)
     assert found.exact
-    assert found.value == exhaustive_best(table, points, classes, grid)
+    assert found.value == exhaustive_best(table, query, grid)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -59,27 +63,27 @@ def test_the_search_finds_the_best_score_of_all_rotations_and_translations(seed)
     rng = np.random.default_rng(seed)
     turn_step = (0.01, 0.04, 0.15)[seed % 3]  # the largest is far beyond a first-order bound
     motion = make_pose(Rotation.from_rotvec(rng.uniform(-2, 2, 3) * turn_step).as_matrix(), rng.uniform(-0.1, 0.1, 3))
-    table, points, classes = scene(rng, motion, related=seed % 2)
+    table, query = scene(rng, motion, related=seed % 2)
     grid = Grid(np.eye(4), np.repeat((0.05, turn_step), 3), np.array([2, 1, 2, 3, 3, 2]))
-    found = search(table, points, classes, grid, NO_LIMIT)
+    found = search(table, query, grid, NO_LIMIT)
     assert found.exact
-    assert found.value == exhaustive_best(table, points, classes, grid)
+    assert found.value == exhaustive_best(table, query, grid)
 
 
 def test_the_search_finds_the_true_translation_and_scores_few_of_the_poses():
     motion = make_pose(translation=(0.4, -0.2, 0.62))
-    table, points, classes = scene(np.random.default_rng(0), motion, nearest=2.0)
-    found = search(table, points, classes, Grid(np.eye(4), np.full(6, 0.02), np.array([50, 50, 50, 0, 0, 0])), NO_LIMIT)
+    table, query = scene(np.random.default_rng(0), motion, nearest=2.0)
+    found = search(table, query, Grid(np.eye(4), np.full(6, 0.02), np.array([50, 50, 50, 0, 0, 0])), NO_LIMIT)
     np.testing.assert_allclose(found.pose, motion, atol=0.021)
     assert found.score > 0.9
     assert found.nodes < 101**3 / 100
 
 
 def test_a_spent_budget_ends_the_search_with_a_pose_and_says_so():
-    table, points, classes = scene(np.random.default_rng(0), np.eye(4), related=False)
-    found = search(table, points, classes, Grid(np.eye(4), np.full(6, 0.02), np.full(6, 2000)), 500)
+    table, query = scene(np.random.default_rng(0), np.eye(4), related=False)
+    found = search(table, query, Grid(np.eye(4), np.full(6, 0.02), np.full(6, 2000)), 500)
     assert not found.exact
-    assert found.nodes < 2500
+    assert found.nodes < 700
 
 
 def test_ties_go_to_the_prediction():
@@ -88,7 +92,9 @@ def test_ties_go_to_the_prediction():
     draw_table(table, upright, np.zeros(len(upright), int))
     seen = upright[np.abs(upright[:, 1]) < 0.5][::20] - (0.1, 0, 0)
     grid = Grid(np.eye(4), np.full(6, 0.02), np.array([10, 10, 0, 0, 0, 0]))
-    np.testing.assert_allclose(search(table, seen, np.zeros(len(seen), int), grid, NO_LIMIT).pose[:3, 3], (0.1, 0, 0))
+    np.testing.assert_allclose(
+        search(table, Query(seen, np.zeros(len(seen), int)), grid, NO_LIMIT).pose[:3, 3], (0.1, 0, 0)
+    )
 
 
 def test_the_table_holds_the_kernel_of_the_nearest_edge():
@@ -101,7 +107,7 @@ def test_the_table_holds_the_kernel_of_the_nearest_edge():
 
 @pytest.mark.parametrize("side", [1, 2, 5, 13, 64, 65])
 def test_a_translation_image_bounds_every_window_of_its_size(side):
-    table, _, _ = scene(np.random.default_rng(2), np.eye(4))
+    table, _ = scene(np.random.default_rng(2), np.eye(4))
     best = maximum_filter(table.scores, (1, side, side), mode="constant", origin=(0, -(side // 2), -(side // 2)))
     start = table.starts[side - 1]
     assert (table.levels.ravel()[start : start + best.size] >= best.ravel()).all()

@@ -12,8 +12,9 @@ _NEAR_SHARE = 0.25
 
 
 class EdgeCloud:
-    def __init__(self, rig: RectifiedRig, edges: Edges) -> None:
+    def __init__(self, rig: RectifiedRig, image: Array, edges: Edges) -> None:
         self._rig = rig
+        self.image = image  # the rectified left one
         self.edges = edges
         self.polarities = (edges.strengths > 0).astype(np.int64)
 

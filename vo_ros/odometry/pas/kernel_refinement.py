@@ -52,12 +52,20 @@ class KernelRefiner(Refiner):
         score = float(scores.mean())
         trusted = score > self._keyframe.table.scores.mean() / PEAK + _ABOVE_CHANCE
         # Edges differ from frame to frame even at rest, so about half of them agreeing is a full overlap.
-        return Fit(self._keyframe.pose @ pose, covariance, self._pixels[scores > _AGREES], score, 2 * score, trusted)
+        return Fit(
+            self._keyframe.pose @ pose,
+            prediction,
+            covariance,
+            self._pixels[scores > _AGREES],
+            score,
+            2 * score,
+            trusted,
+        )
 
     def begin(self, pose: Array) -> bool:
         return True
 
-    def accept(self, fit: Fit, prediction: Prediction, as_keyframe: bool) -> Array:
+    def accept(self, fit: Fit, as_keyframe: bool) -> Array:
         return fit.pose
 
     def _sample(self, T_keyframe_camera: Array) -> tuple[Array, Array, Array]:

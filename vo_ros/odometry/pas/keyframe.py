@@ -9,7 +9,7 @@ from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
-from vo_ros.odometry.pas.search import Found, Grid, search
+from vo_ros.odometry.pas.search import Grid, Query, search
 from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.odometry.pas.table import draw_table, empty_table
 
@@ -34,14 +34,16 @@ class Keyframe:
         self.cloud, self.pose = cloud, pose
         draw_table(self.table, cloud.points, cloud.polarities)
 
-    def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Found:
-        """PAS: the best translation within the prediction's reach, under its rotation. The pose is in the world."""
+    def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Array:
+        """PAS: the T_world_camera with the prediction's rotation and the best translation within its reach."""
         steps = grid_steps(self._rig, cloud, _STEP[self._settings.refinement])
         reach = grid_reach(steps, prediction.reach, 0.0)
         grid = Grid(invert(self.pose) @ prediction.pose, steps, reach, _PULL)
         chosen = cloud.sample(self._settings.search_points)
-        found = search(self.table, cloud.points[chosen], cloud.polarities[chosen], grid, self._settings.search_budget)
-        return found._replace(pose=self.pose @ found.pose)
+        found = search(
+            self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, self._settings.search_budget
+        )
+        return self.pose @ found.pose
 
 
 def grid_steps(rig: RectifiedRig, cloud: EdgeCloud, pixels: float) -> Array:

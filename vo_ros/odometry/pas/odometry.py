@@ -19,16 +19,19 @@ from vo_ros.odometry.pas.kernel_refinement import KernelRefiner
 from vo_ros.odometry.pas.keyframe import Keyframe
 from vo_ros.odometry.pas.photometric import PhotometricRefiner
 from vo_ros.odometry.pas.picture import draw_alignment
+from vo_ros.odometry.pas.recovery import search_pose
 from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
 
 _MIN_EDGES = 20
 _KERNEL_ITERATIONS = 10
 _CONVINCING = 0.7  # of the last frame's score; with less, the next starting point is tried too
+_DOUBTFUL = 0.4  # an unconvincing fit with a lower score may be a repeating pattern's, so PAS-6D is asked
+_RECOVERY_PAUSE = 1.0  # s after PAS-6D was of no use, since it costs as much as dozens of frames
+_RECOVERED_SIGMA = 0.1  # rad
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
 _STANDING = 0.1  # of the spacing of keyframes
 _OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreement, a new one is due
-_PATIENCE = 1.5  # s for which a standing robot waits for whatever blocks its view
 _MAP_DISPARITY = 4.0  # px; farther edges are too uncertain for the map
 
 
@@ -44,81 +47,97 @@ class PasOdometry:
             self._refiner = KernelRefiner(self._keyframe, _KERNEL_ITERATIONS if settings.refinement == "kernel" else 0)
         self._has_map = False
         self._score = 1.0  # of the last frame that was tracked
-        self._unmatched = 0.0  # s for which there was a scene that did not fit
+        self._patience = 0.0  # s left to wait for the keyframe's scene to show again
+        self._recovery_pause = 0.0  # s left
         self._shown: tuple[Array, EdgeCloud, Array] | None = None
 
     def align(self, frame: Frame, edges: Edges, hints: Hints) -> Estimate:
         """The pose at a rectified `frame`, whose `edges` are given."""
         self._watch = Stopwatch()
         predictions = self._motion.predict(frame.stamp, hints)
-        cloud = EdgeCloud(self._rig, edges)
+        self._recovery_pause -= self._motion.elapsed
+        cloud = EdgeCloud(self._rig, frame.left, edges)
         self._refiner.see(frame, cloud)
         self._watch.lap("refine")
         best = self._best_fit(cloud, predictions) if self._has_map and len(cloud) >= _MIN_EDGES else None
-        estimate = self._without_fit(cloud) if best is None else self._with_fit(cloud, *best)
+        estimate = self._without_fit(cloud) if best is None else self._with_fit(cloud, best)
         self._watch.lap("keyframe")
-        self._shown = frame.left, cloud, np.empty((0, 2)) if best is None else best[0].agreeing
+        self._shown = frame.left, cloud, np.empty((0, 2)) if best is None else best.agreeing
         return dataclasses.replace(estimate, milliseconds=self._watch.milliseconds)
 
     def debug_image(self) -> Array | None:
         return None if self._shown is None else draw_alignment(*self._shown, self._keyframe, self._motion.pose)
 
-    def _best_fit(self, cloud: EdgeCloud, predictions: list[Prediction]) -> tuple[Fit, Prediction] | None:
+    def _best_fit(self, cloud: EdgeCloud, predictions: list[Prediction]) -> Fit | None:
+        """Ever dearer attempts at the pose. Nearly always the first one convinces."""
         best = None
-        for fit, prediction in self._fits(cloud, predictions):
-            if fit.trusted and (best is None or len(fit.agreeing) > len(best[0].agreeing)):
-                best = fit, prediction
-                if fit.score >= _CONVINCING * self._score:
-                    break
+        for fit in self._fits_near(cloud, predictions):
+            best = _better(best, fit)
+            if best is not None and best.score >= _CONVINCING * self._score:
+                return best
+        if (best is None or best.score < _DOUBTFUL) and self._settings.recovery_budget and self._recovery_pause <= 0:
+            best = _better(best, self._recover(cloud, predictions[0]))
+            if best is None or best.score < _DOUBTFUL:
+                self._recovery_pause = _RECOVERY_PAUSE
         return best
 
-    def _fits(self, cloud: EdgeCloud, predictions: list[Prediction]) -> Iterator[tuple[Fit, Prediction]]:
-        """Ever dearer attempts at the pose. Nearly always the first one convinces."""
+    def _fits_near(self, cloud: EdgeCloud, predictions: list[Prediction]) -> Iterator[Fit]:
         for prediction in predictions:
-            yield self._search_and_refine(cloud, prediction, prediction.pose), prediction
+            yield self._refine(self._search(cloud, prediction), prediction)
         if self._settings.search:
-            # Without a gyro the rotation may be too wrong for the search, but not for refinement.
-            fit = self._refiner.refine(prediction.pose, prediction)
-            yield fit, prediction
-            yield (
-                self._search_and_refine(cloud, prediction, make_pose(fit.pose[:3, :3], prediction.pose[:3, 3])),
-                prediction,
-            )
+            # Without a gyro the rotation may be too wrong for the search, and yet near enough for refinement.
+            fit = self._refine(prediction.pose, prediction)
+            yield fit
+            turned = dataclasses.replace(prediction, pose=make_pose(fit.pose[:3, :3], prediction.pose[:3, 3]))
+            yield self._refine(self._search(cloud, turned), prediction)
 
-    def _search_and_refine(self, cloud: EdgeCloud, prediction: Prediction, pose: Array) -> Fit:
-        if self._settings.search:
-            pose = self._keyframe.search_translation(cloud, dataclasses.replace(prediction, pose=pose)).pose
-            self._watch.lap("search")
-        fit = self._refiner.refine(pose, prediction)
+    def _search(self, cloud: EdgeCloud, prediction: Prediction) -> Array:
+        pose = self._keyframe.search_translation(cloud, prediction) if self._settings.search else prediction.pose
+        self._watch.lap("search")
+        return pose
+
+    def _refine(self, start: Array, prediction: Prediction) -> Fit:
+        fit = self._refiner.refine(start, prediction)
         self._watch.lap("refine")
         return fit
 
-    def _with_fit(self, cloud: EdgeCloud, fit: Fit, prediction: Prediction) -> Estimate:
-        self._score, self._unmatched = fit.score, 0.0
+    def _recover(self, cloud: EdgeCloud, prediction: Prediction) -> Fit | None:
+        pose = search_pose(self._rig, self._keyframe, cloud, prediction, self._settings.recovery_budget)
+        self._watch.lap("search")
+        # The prediction has failed, so it must not hold the refinement.
+        return None if pose is None else self._refine(pose, Prediction(pose, cloud.near_depth, _RECOVERED_SIGMA))
+
+    def _with_fit(self, cloud: EdgeCloud, fit: Fit) -> Estimate:
+        self._score = fit.score
         # Each keyframe's pose goes into the next one several times, so its rounding error would multiply.
         fit = dataclasses.replace(fit, pose=orthonormalised(fit.pose))
         spacing = self._spacing(fit.pose)
         due = spacing >= 1 or fit.overlap < (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
-        pose = self._refiner.accept(fit, prediction, as_keyframe=due)
+        pose = self._refiner.accept(fit, as_keyframe=due)
         points = self._renew_keyframe(cloud, pose) if due else np.empty((0, 3))
-        return self._motion.tracked(pose, fit.covariance, features=len(fit.agreeing), score=fit.score, points=points)
+        estimate = self._motion.tracked(
+            pose, fit.covariance, features=len(fit.agreeing), score=fit.score, points=points
+        )
+        self._patience = self._motion.patience
+        return estimate
 
     def _without_fit(self, cloud: EdgeCloud) -> Estimate:
-        """Coast, and begin a new map once the old one is out of reach."""
+        """Coast, and begin a new map where there is something to see."""
         first = self._keyframe.cloud is None
         estimate = self._motion.initialising() if first else self._motion.lost()
         if len(cloud) < _MIN_EDGES:
             return estimate
-        self._unmatched += self._motion.elapsed
-        if self._has_map and self._unmatched < _PATIENCE and self._spacing(self._motion.pose) < 1:
+        self._patience -= self._motion.elapsed
+        if self._has_map and self._patience > 0:
             return estimate
         self._has_map = self._refiner.begin(self._motion.pose)
         if not self._has_map:
             return estimate
         self._motion.restarted()
-        self._score, self._unmatched = 1.0, 0.0
+        self._score = 1.0
         points = self._renew_keyframe(cloud, self._motion.pose)
         if first:
+            self._motion.elapsed = 0.0  # nothing was measured over the time that has passed
             return self._motion.tracked(np.eye(4), np.zeros((6, 6)), features=len(cloud), score=1.0, points=points)
         return estimate
 
@@ -134,3 +153,8 @@ class PasOdometry:
         """Returns the points that the map gains."""
         self._keyframe.replace(cloud, pose)
         return transform(pose, cloud.points.compress(cloud.edges.disparities > _MAP_DISPARITY, axis=0))
+
+
+def _better(best: Fit | None, fit: Fit | None) -> Fit | None:
+    wins = fit is not None and fit.trusted and (best is None or len(fit.agreeing) > len(best.agreeing))
+    return fit if wins else best

@@ -21,7 +21,7 @@ _COARSEST_SIDE = 40  # px; the least height or width of a level in which patches
 _MAX_LEVELS = 5
 _COARSE_PATCHES = 100
 _MIN_PATCHES = 12
-_MIN_SCORE = 0.2
+_MIN_SCORE = 0.25
 _ITERATIONS = 3
 _LEVEL_STEP = 2  # a pose that fits one level is good enough for the next but one
 _SURE_TURN = 4.0  # px; with a less certain rotation, alignment starts at the coarsest level
@@ -73,7 +73,7 @@ class PhotometricRefiner(Refiner):
         trusted = count >= _MIN_PATCHES and score >= _MIN_SCORE
         covariance = _COVARIANCE_FACTOR * fitted.covariance
         return _PatchFit(
-            pose, covariance, matches.found[:, :2], score, count / max(len(self._map), 1), trusted, matches
+            pose, prediction, covariance, matches.found[:, :2], score, count / max(len(self._map), 1), trusted, matches
         )
 
     def begin(self, pose: Array) -> bool:
@@ -82,11 +82,11 @@ class PhotometricRefiner(Refiner):
         self._add_keyframe(pose, (np.eye(4), np.zeros((6, 6))), nothing)
         return len(self._map) >= _MIN_PATCHES
 
-    def accept(self, fit: Fit, prediction: Prediction, as_keyframe: bool) -> Array:
+    def accept(self, fit: Fit, as_keyframe: bool) -> Array:
         assert isinstance(fit, _PatchFit)
-        turn = prediction.pose[:3, :3].T @ fit.pose[:3, :3] if prediction.from_gyro else np.eye(3)
+        turn = fit.prior.pose[:3, :3].T @ fit.pose[:3, :3] if fit.prior.from_gyro else np.eye(3)
         self._correction = self._correction @ turn
-        self._variances += prediction.sigmas**2
+        self._variances += fit.prior.sigmas**2
         if not as_keyframe:
             return fit.pose
         # The step keeps the gyro's own turn, and holds the translation where nothing else would.

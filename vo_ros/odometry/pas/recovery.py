@@ -1,4 +1,10 @@
-"""PAS-6D: the search over rotation and translation together, for when the prediction is of no use."""
+"""PAS-6D: the search over rotation and translation together, for when the prediction is of no use.
+
+On one table of all edges, a large box of poses reaches some edge with every point, so nothing is
+pruned until the boxes are small, and in six dimensions those are too many. Here each point has a
+table of its own, which holds only the keyframe's edge that looks most like it, and it scores only
+at about that edge's depth.
+"""
 
 import math
 
@@ -6,50 +12,49 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.cameras import RectifiedRig
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import invert, transform
+from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.keyframe import Keyframe, grid_reach, grid_steps
-from vo_ros.odometry.pas.search import Found, Grid, search
-from vo_ros.odometry.pas.table import Table, draw_table, empty_table
+from vo_ros.odometry.pas.lookalikes import find_lookalikes
+from vo_ros.odometry.pas.search import Grid, Query, search
+from vo_ros.odometry.pas.table import RADIUS, draw_table, empty_table
 
-_KERNEL_ANGLE = 0.03  # rad; the grid is coarse, since refinement does the rest
-_STEP_ANGLE = 0.02
-_POINTS = 96
-_MAX_ANGLE = math.radians(12)  # about each axis
-_MAX_DISTANCE = 0.2  # along each axis, as a share of the near depth
-# Six dimensions offer many chance fits, so a point only scores on edges at about its own distance.
-_BANDS = 8
-_BAND_RATIO = 1.35
-_DISPARITY_ERROR = 0.4  # px
+_MAX_ANGLE = math.radians(15)  # about each axis
+_GYRO_SIGMAS = 5.0
+_KERNEL_ANGLE = 0.05  # rad; the grid is coarse, since refinement does the rest
+_STEP_ANGLE = 0.025
+_POINTS = 40
+_DEPTH_TOLERANCE = 0.08  # share of the depth, beside what this error of disparity explains:
+_DISPARITY_ERROR = 0.7  # px
+_WEAK = 0.15  # score
+_AMBIGUOUS = 0.8  # a rival's score, as a share of the best
+_RIVAL_BUDGET = 0.25  # of the nodes
 
 
 def search_pose(
-    rig: RectifiedRig, keyframe: Keyframe, cloud: EdgeCloud, centre: Array, distance: float, budget: int
-) -> Found:
-    """The best T_world_camera within `distance` of `centre`, and within a wide angle of its rotation."""
-    assert keyframe.cloud is not None
+    rig: RectifiedRig, keyframe: Keyframe, cloud: EdgeCloud, prediction: Prediction, budget: int
+) -> Array | None:
+    """The best T_world_camera in a wide range around `prediction`; None if its score is weak or ambiguous."""
+    known = keyframe.cloud
+    assert known is not None
     steps = grid_steps(rig, cloud, _STEP_ANGLE * rig.focal)
-    distance = min(distance, _MAX_DISTANCE * cloud.near_depth)
-    grid = Grid(invert(keyframe.pose) @ centre, steps, grid_reach(steps, distance, _MAX_ANGLE))
-    nearest = cloud.near_depth / _BAND_RATIO**2
-    table = _banded_table(rig, keyframe.cloud, nearest, grid.centre[:3, 3], distance)
-    chosen = cloud.sample(_POINTS)
-    points = cloud.points[chosen]
-    classes = 2 * _band(np.linalg.norm(points, axis=1), nearest) + cloud.polarities[chosen]
-    found = search(table, points, classes, grid, budget)
-    return found._replace(pose=keyframe.pose @ found.pose)
+    angle = min(_GYRO_SIGMAS * prediction.turn_sigma, _MAX_ANGLE) if prediction.from_gyro else _MAX_ANGLE
+    # After a fault in the prediction its reach means nothing; beyond the near depth, the views share little.
+    grid = Grid(invert(keyframe.pose) @ prediction.pose, steps, grid_reach(steps, cloud.near_depth, angle))
 
+    chosen, partners = find_lookalikes(rig, cloud, known, _POINTS)
+    targets = known.points[partners]
+    doubt = 1 + _DEPTH_TOLERANCE + _DISPARITY_ERROR / known.edges.disparities[partners]
+    query = Query(cloud.points[chosen], np.arange(len(chosen)), (targets[:, 2] / doubt, targets[:, 2] * doubt))
+    table = empty_table(rig, _KERNEL_ANGLE * rig.focal, classes=len(chosen))
+    draw_table(table, targets, query.classes)
+    best = search(table, query, grid, int(budget * (1 - _RIVAL_BUDGET)), _WEAK)
+    if best.score <= _WEAK:
+        return None
 
-def _banded_table(rig: RectifiedRig, cloud: EdgeCloud, nearest: float, position: Array, distance: float) -> Table:
-    """A table with each edge in every band of distances at which a camera near `position` could see it."""
-    ranges = np.linalg.norm(cloud.points - position, axis=1)
-    doubt = 1 + _DISPARITY_ERROR / cloud.edges.disparities
-    first, last = _band(ranges / doubt - distance, nearest), _band(ranges * doubt + distance, nearest)
-    edges, bands = np.nonzero((first[:, None] <= np.arange(_BANDS)) & (np.arange(_BANDS) <= last[:, None]))
-    table = empty_table(rig, _KERNEL_ANGLE * rig.focal, classes=2 * _BANDS)
-    draw_table(table, cloud.points[edges], 2 * bands + cloud.polarities[edges])
-    return table
-
-
-def _band(ranges: Array, nearest: float) -> Array:
-    return np.minimum(np.log(np.maximum(ranges / nearest, 1.0)) / math.log(_BAND_RATIO), _BANDS - 1).astype(np.int64)
+    # A rival must do without the edges that the best pose lands on.
+    free = np.linalg.norm(table.cells(transform(best.pose, query.points)) - table.cells(targets), axis=1) > RADIUS
+    draw_table(table, targets[free], query.classes[free])
+    rival = search(table, query, grid, int(budget * _RIVAL_BUDGET), _AMBIGUOUS * best.score)
+    return None if rival.score > _AMBIGUOUS * best.score else keyframe.pose @ best.pose

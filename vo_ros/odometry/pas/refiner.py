@@ -14,6 +14,7 @@ class Fit:
     """A pose for the current frame, and the evidence for it."""
 
     pose: Array  # T_world_camera
+    prior: Prediction  # that held it
     covariance: Array  # 6x6 in the camera's frame
     agreeing: Array  # (n, 2) pixels of the features that agree with the pose
     score: float  # their share of the features in view
@@ -35,5 +36,5 @@ class Refiner(ABC):
         """Forget the map, and begin one with the current frame. False where it shows too little."""
 
     @abstractmethod
-    def accept(self, fit: Fit, prediction: Prediction, as_keyframe: bool) -> Array:
+    def accept(self, fit: Fit, as_keyframe: bool) -> Array:
         """Take `fit` as the current frame's, and return the frame's final pose."""

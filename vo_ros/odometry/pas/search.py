@@ -25,7 +25,9 @@ UNIT = 1024  # a value is a score in these units, less the pull toward the grid'
 _LANES = 8
 _ROUNDING = 0.01  # cells by which a rectangle is widened, so that single precision cannot break the bound
 _INDEX_BITS = 24  # of a queue entry, below its value
-_DIVES = 12  # from the best open nodes, once the budget is spent
+_DIVING_SHARE = 0.2  # the end of a budget goes to greedy descents from the best open nodes, so that there is a result
+_LONGEST_DIVE = 2 * 6 * 16 + 2  # nodes, over six 16-bit indices
+_OUT_OF_SIGHT = 1e20  # cells per metre of wrong depth, which puts a point on the table's empty border
 
 
 class Grid(NamedTuple):
@@ -45,6 +47,14 @@ class Grid(NamedTuple):
         return np.maximum(self.pull * points * PEAK * UNIT / np.maximum(self.reach, 1) ** 2, 1).astype(np.int64)
 
 
+class Query(NamedTuple):
+    """The camera's points. Each scores on the table of its class, while its depth in the keyframe is within limits."""
+
+    points: Array  # (n, 3)
+    classes: Array  # (n,)
+    depths: tuple[Array | float, Array | float] = (0.0, math.inf)  # m; the least and the greatest
+
+
 class Found(NamedTuple):
     pose: Array  # T_keyframe_camera
     value: int
@@ -54,7 +64,7 @@ class Found(NamedTuple):
 
 
 class _Problem(NamedTuple):
-    points: Array  # (4, n padded) float32: x, y, z, turned by the centre's rotation, and the distance
+    points: Array  # (6, n padded) float32: x, y, z, turned by the centre's rotation; the distance; the depth's limits
     tables: Array  # (n,) int32: where each point's class starts in a level
     origin: Array  # (3,) the centre's translation
     steps: Array
@@ -62,36 +72,41 @@ class _Problem(NamedTuple):
     places: Array  # (2, n padded) int32 scratch: each rectangle's first cell, and its side less one
 
 
-def search(table: Table, points: Array, classes: Array, grid: Grid, budget: int) -> Found:
-    """The pose of `grid` under which the camera's (n, 3) `points` score best on the keyframe's table."""
-    packed = np.ones((4, -(-len(points) // _LANES) * _LANES), np.float32)
-    packed[:3, : len(points)] = grid.centre[:3, :3] @ points.T
+def search(table: Table, query: Query, grid: Grid, budget: int, least: float = 0.0) -> Found:
+    """The pose of `grid` under which the query scores best on the keyframe's table.
+
+    Poses that do not score above `least` are not looked for; where none does, the result is the centre.
+    """
+    count = len(query.points)
+    packed = np.ones((6, -(-count // _LANES) * _LANES), np.float32)
+    packed[:3, :count] = grid.centre[:3, :3] @ query.points.T
     packed[3] = np.sqrt(np.square(packed[:3]).sum(axis=0))
-    tables = (classes * (table.height * table.width)).astype(np.int32)
-    penalties = grid.penalties(len(points))
+    packed[4, :count], packed[5, :count] = query.depths
+    tables = (query.classes * (table.height * table.width)).astype(np.int32)
+    penalties = grid.penalties(count)
     places = np.empty((2, packed.shape[1]), np.int32)
     problem = _Problem(packed, tables, grid.centre[:3, 3].copy(), grid.steps, penalties, places)
 
-    deepest = int(np.log2(2 * grid.reach + 1).sum()) + len(grid.reach)
-    boxes = np.empty((budget + 2 * _DIVES * deepest + 4, 2, 6), np.int16)
+    boxes = np.empty((budget + _LONGEST_DIVE, 2, 6), np.int16)
     boxes[0], boxes[1] = 0, (-grid.reach, grid.reach)
-    best, value, nodes, exact = _branch_and_bound(table, problem, boxes, budget)
+    perfect = UNIT * PEAK * max(count, 1)
+    best, value, nodes, exact = _branch_and_bound(table, problem, boxes, budget, int(least * perfect))
     index = boxes[best, 0].astype(np.int64)
-    score = (value + int(penalties @ index**2)) / (UNIT * PEAK * max(len(points), 1))
-    return Found(grid.pose(index), value, score, nodes, exact)
+    return Found(grid.pose(index), value, (value + int(penalties @ index**2)) / perfect, nodes, exact)
 
 
 @kernel
-def _branch_and_bound(table: Table, problem: _Problem, boxes: Array, budget: int) -> tuple[int, int, int, bool]:
+def _branch_and_bound(
+    table: Table, problem: _Problem, boxes: Array, budget: int, least: int
+) -> tuple[int, int, int, bool]:
     """`boxes` (n, 2, 6) holds each node's lowest and highest indices, and starts with the centre and the root."""
     nodes, best = as_int(2), as_int(0)
-    best_value = _bound(table, problem, boxes, best)
+    best_value = max(_bound(table, problem, boxes, best), least)
     queue = [-((_bound(table, problem, boxes, best + 1) << _INDEX_BITS) + 1)]
-    dives = 0
-    while queue and -queue[0] >> _INDEX_BITS > best_value and dives < _DIVES:
+    diving = False
+    while queue and -queue[0] >> _INDEX_BITS > best_value and nodes < budget:
         node = -heapq.heappop(queue) & (1 << _INDEX_BITS) - 1
-        diving = nodes >= budget
-        dives += diving
+        diving = nodes >= (1 - _DIVING_SHARE) * budget
         while node:
             _split(boxes, node, nodes)
             node, node_value = 0, best_value
@@ -106,7 +121,7 @@ def _branch_and_bound(table: Table, problem: _Problem, boxes: Array, budget: int
                 elif value > node_value:
                     node, node_value = child, value
             nodes += 2
-    return best, best_value, nodes, dives == 0
+    return best, _bound(table, problem, boxes, best), nodes, not diving and nodes < budget
 
 
 @kernel
@@ -167,17 +182,20 @@ def _place_rectangles(table: Table, problem: _Problem, middle: Array, half: Arra
         rest = load(points, 3, k, _LANES) * curve
         dx = abs(z) * half[4] + abs(y) * half[5] + rest + half[0]
         dy = abs(z) * half[3] + abs(x) * half[5] + rest + half[1]
-        dz = abs(y) * half[3] + abs(x) * half[4] + rest + half[2]
+        dz = abs(y) * half[3] + abs(x) * half[4] + rest + (half[2] + slack * NEAREST)
         x, y, z = x + (origin[0] + middle[0]), y + (origin[1] + middle[1]), z + (origin[2] + middle[2])
-        near, far = table.focal / maximum(z - dz, NEAREST), table.focal / maximum(z + dz, NEAREST)
+        nearest = maximum(maximum(z - dz, NEAREST), load(points, 4, k, _LANES))
+        farthest = minimum(maximum(z + dz, NEAREST), load(points, 5, k, _LANES))
+        near, far = table.focal / nearest, table.focal / farthest
+        hidden = maximum(nearest - farthest, 0) * _OUT_OF_SIGHT
 
         left = minimum((x - dx) * near, (x - dx) * far) + (table.cx - slack)
         right = maximum((x + dx) * near, (x + dx) * far) + (table.cx + slack)
         top = minimum((y - dy) * near, (y - dy) * far) + (table.cy - slack)
         bottom = maximum((y + dy) * near, (y + dy) * far) + (table.cy + slack)
-        first_column = convert(minimum(maximum(left, 0), table.width - 1), np.int32)
-        last_column = convert(minimum(maximum(right, 0), table.width - 1), np.int32)
-        first_row = convert(minimum(maximum(top, 0), table.height - 1), np.int32)
-        last_row = convert(minimum(maximum(bottom, 0), table.height - 1), np.int32)
+        first_column = convert(minimum(maximum(left + hidden, 0), table.width - 1), np.int32)
+        last_column = convert(minimum(maximum(right + hidden, 0), table.width - 1), np.int32)
+        first_row = convert(minimum(maximum(top + hidden, 0), table.height - 1), np.int32)
+        last_row = convert(minimum(maximum(bottom + hidden, 0), table.height - 1), np.int32)
         store(places, 0, k, first_row * table.width + first_column)
         store(places, 1, k, maximum(last_column - first_column, last_row - first_row))

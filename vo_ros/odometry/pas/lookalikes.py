@@ -1,0 +1,49 @@
+"""Which edges of two frames look alike, across a wide change of view."""
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+
+_SIDE = 5  # samples across the neighbourhood that is compared
+_SPACING = 0.015  # rad between the samples of a far edge
+_BLUR = 0.6  # of that spacing
+_SAME_PLACE = 0.055  # rad; the next best edge must be farther than this from the best
+_APART = 0.03  # rad; one pair to a cell of this size, since neighbours on one edge say the same
+
+
+def find_lookalikes(rig: RectifiedRig, cloud: EdgeCloud, known: EdgeCloud, count: int) -> tuple[Array, Array]:
+    """Indices into `cloud` and `known` of up to `count` pairs: those whose likeness stands out most."""
+    scale_depth = 2 * min(known.near_depth, cloud.near_depth)
+    distances = 1.0 - _looks(rig, cloud, scale_depth) @ _looks(rig, known, scale_depth).T
+    best = distances.argmin(axis=1)
+    nearest = distances[np.arange(len(best)), best]
+    x, y = known.edges.pixels.T
+    elsewhere = np.square(x[best, None] - x) + np.square(y[best, None] - y) > (_SAME_PLACE * rig.focal) ** 2
+    runners_up = np.minimum(distances.min(axis=1, where=elsewhere, initial=2.0), 2 * distances.min(axis=0)[best])
+    order = np.argsort(nearest / np.maximum(runners_up, 1e-6), kind="stable")
+    for pixels in (cloud.edges.pixels, known.edges.pixels[best]):
+        cells = (pixels[order] / (_APART * rig.focal)).astype(np.int64) @ (1, rig.width)
+        order = order[np.sort(np.unique(cells, return_index=True)[1])]
+    # Far edges look more alike, but only near ones tell the translation: each half of the scene gives half the pairs.
+    near = cloud.edges.disparities[order] > np.median(cloud.edges.disparities)
+    ranks = np.where(near, np.cumsum(near), np.cumsum(~near))
+    chosen = order[np.argsort(ranks, kind="stable")[:count]]
+    return chosen, best[chosen]
+
+
+def _looks(rig: RectifiedRig, cloud: EdgeCloud, scale_depth: float) -> Array:
+    """(n, m) unit vectors of the gradients around each edge. Within `scale_depth` they cover one size in the world."""
+    half = cv2.GaussianBlur(cv2.pyrDown(cloud.image).astype(np.float32), (0, 0), 1.0)
+    gx, gy = cv2.Sobel(half, -1, 1, 0), cv2.Sobel(half, -1, 0, 1)
+    least = _SPACING * rig.focal / 2
+    directions = cv2.GaussianBlur(np.maximum(cv2.merge((gx, -gx, gy, -gy)), 0), (0, 0), _BLUR * least)
+    spacings = least * np.maximum(scale_depth / cloud.points[:, 2:], 1.0)
+    offsets = np.indices((_SIDE, _SIDE))[::-1].reshape(2, 1, -1) - _SIDE // 2
+    columns, rows = (cloud.edges.pixels.T[..., None] / 2 + offsets * spacings).astype(np.float32)
+    sampled = cv2.remap(directions, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    looks = np.sqrt(sampled.reshape(len(cloud), -1))
+    looks -= looks.mean(axis=1, keepdims=True)
+    return looks / (np.linalg.norm(looks, axis=1, keepdims=True) + 1e-6)
