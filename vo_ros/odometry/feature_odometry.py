@@ -14,14 +14,16 @@ from vo_ros.base.settings import Settings, setting
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
-from vo_ros.odometry.motion import MotionModel, MotionSettings, Prediction
+from vo_ros.odometry.motion import UNKNOWN_VARIANCE, MotionModel, MotionSettings, Prediction
 
 LEAST_FEATURES = 12  # that must agree on a pose
 MAP_DISPARITY = 4.0  # px; farther points are too uncertain to give out
 
 _NEAREST_BASELINES = 3
 _STANDING_SPEED = 0.03  # m/s and rad/s
-_PATIENCE = 1.5  # s for which a standing robot waits for whatever blocks its view
+_STANDING_FLOW = 2.0  # px since the map's newest frame
+_BLOCKED = 0.15  # share of that frame's features; with fewer found, the view is blocked or has changed
+_PATIENCE = 3.0  # s for which a standing robot waits for whatever blocks its view
 _AGREEING_COLOUR, _OTHER_COLOUR = (0, 220, 0), (0, 0, 255)
 
 View = TypeVar("View")
@@ -60,7 +62,8 @@ class FeatureOdometry(Estimator, Generic[View, Map]):
         self._motion = MotionModel(motion, rig.R_rect_left)
         self._map: Map | None = None
         self._spare: Map | None = None
-        self._patience = 0.0
+        self._standing = False
+        self._lost_time = 0.0  # s
         self._shown: tuple[Array, Fix | None] | None = None
 
     @abstractmethod
@@ -95,6 +98,20 @@ class FeatureOdometry(Estimator, Generic[View, Map]):
         self.watch.lap("map")
         return dataclasses.replace(estimate, milliseconds=self.watch.milliseconds)
 
+    def is_blocked(self, flow: Array, overlap: float) -> bool:
+        """Whether a standing robot sees too little of its map to go by, and had better wait.
+
+        `overlap` is the share of the newest keyframe's features that were found, and `flow` (n, 2) how they moved.
+        """
+        return overlap < _BLOCKED and self._is_waiting and not _has_moved(flow)
+
+    def is_outdated(self, flow: Array, overlap: float, least_overlap: float) -> bool:
+        """Whether this frame should renew the map.
+
+        A standing robot keeps its map, so that it gathers no error and does not follow what passes by.
+        """
+        return overlap < _BLOCKED or (overlap <= least_overlap and _has_moved(flow))
+
     def debug_image(self) -> Array | None:
         """Features that agree with the pose in green, each with its path, and those that do not in red."""
         if self._shown is None:
@@ -108,10 +125,19 @@ class FeatureOdometry(Estimator, Generic[View, Map]):
                 cv2.circle(picture, pixel, 2, _AGREEING_COLOUR if agrees else _OTHER_COLOUR, cv2.FILLED)
         return picture
 
+    @property
+    def _is_waiting(self) -> bool:
+        return self._standing and self._lost_time < _PATIENCE
+
     def _with_fix(self, fix: Fix) -> Estimate:
+        self._lost_time = 0.0
         features = int(fix.agreeing.sum())
         estimate = self._motion.tracked(fix.pose, fix.covariance, features=features, score=fix.score, points=fix.points)
-        self._patience = _PATIENCE if np.abs(estimate.twist).max() < _STANDING_SPEED else 0.0
+        sigmas = np.sqrt(np.diag(estimate.twist_covariance))
+        if sigmas.max() ** 2 < UNKNOWN_VARIANCE / 2:
+            self._standing = bool(np.all(np.abs(estimate.twist) < _STANDING_SPEED + 3 * sigmas))
+        if self._standing:
+            self._motion.halt()
         return estimate
 
     def _without_fix(self, view: View, hold: bool) -> Estimate:
@@ -123,7 +149,11 @@ class FeatureOdometry(Estimator, Generic[View, Map]):
             self._motion.elapsed = 0.0  # nothing was measured over the time that has passed
             return self._motion.tracked(np.eye(4), np.zeros((6, 6)), features=len(points), score=1.0, points=points)
         estimate = self._motion.lost(hold)
-        self._patience -= self._motion.elapsed
-        begun = self.begin(view, self._motion.pose) if self._patience <= 0 else None
+        self._lost_time += self._motion.elapsed
+        begun = None if self._is_waiting else self.begin(view, self._motion.pose)
         self._spare = None if begun is None else begun[0]
         return estimate
+
+
+def _has_moved(flow: Array) -> bool:
+    return bool(np.median(np.hypot(*flow.T)) > _STANDING_FLOW)

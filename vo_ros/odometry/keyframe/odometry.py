@@ -24,9 +24,8 @@ from vo_ros.odometry.keyframe.window import Window
 from vo_ros.odometry.motion import MotionSettings, Prediction
 
 _CONVINCING = 0.3  # share of the landmarks in view; with fewer in agreement, a wider search is tried too
-_STANDING_FLOW = 2.0  # px since the last keyframe
-_OVERLAP, _OVERLAP_STANDING = 0.8, 0.15  # with a smaller share of the keyframe's landmarks found, a new one is due
-_COVARIANCE_SCALE = 9.0  # the fit takes landmarks as exact and their errors as independent; they are neither
+_OVERLAP = 0.8  # with a smaller share of the keyframe's landmarks found, a new one is due
+_COVARIANCE_SCALE = 25.0  # the fit takes landmarks as exact and their errors as independent; they are neither
 
 
 class KeyframeOdometry(FeatureOdometry[View, Window]):
@@ -58,12 +57,15 @@ class KeyframeOdometry(FeatureOdometry[View, Window]):
         self.watch.lap("track")
         if best is None:
             return None
-        known.landmarks.confirmed[best.rows[best.agreeing]] = True
-
         origins, _ = project(self._rig, known.poses[-1], known.landmarks.points[best.rows])
-        standing = np.median(np.hypot(*(best.pixels - origins)[best.agreeing].T)) < _STANDING_FLOW
+        flow = (best.pixels - origins)[best.agreeing]
+        overlap = len(flow) / max(known.newest_count, 1)
+        if self.is_blocked(flow, overlap):
+            return None
+
+        known.landmarks.confirmed[best.rows[best.agreeing]] = True
         pose, points = best.pose, np.empty((0, 3))
-        if best.agreeing.sum() < (_OVERLAP_STANDING if standing else _OVERLAP) * known.newest_count:
+        if self.is_outdated(flow, overlap, _OVERLAP):
             known.add_keyframe(view, best)
             pose, points = known.poses[-1], known.newest_points()
         return Fix(pose, _COVARIANCE_SCALE * best.covariance, best.pixels, origins, best.agreeing, best.score, points)

@@ -23,9 +23,7 @@ from vo_ros.odometry.motion import MotionSettings, Prediction
 
 _OUTLIER_SIGMAS = 3.5
 _REFITS = 2
-_STANDING_FLOW = 2.0  # px; with less the reference frame stays, so that a standing robot gathers no error
-_OVERLAP_STANDING = 0.1  # share of the reference frame's features below which it is replaced all the same
-_COVARIANCE_SCALE = 4.0  # neighbouring points err alike, which the fit does not know
+_COVARIANCE_SCALE = 9.0  # neighbouring points err alike, which the fit does not know
 
 
 @dataclass
@@ -69,9 +67,12 @@ class MerOdometry(FeatureOdometry[Features, Reference]):
             return None
 
         pose, agreeing = known.pose @ invert(motion.T_after_before), motion.errors < _OUTLIER_SIGMAS
-        flow = np.median(np.hypot(*(after.pixels - before.pixels)[agreeing].T))
+        flow = (after.pixels - before.pixels)[agreeing]
+        overlap = len(flow) / len(known.features.descriptors)
+        if self.is_blocked(flow, overlap):
+            return None
         points = np.empty((0, 3))
-        if flow > _STANDING_FLOW or agreeing.sum() < _OVERLAP_STANDING * len(known.features.descriptors):
+        if self.is_outdated(flow, overlap, least_overlap=1.0):
             known.features, known.pose = view, pose
             points = known.points()
         covariance = _COVARIANCE_SCALE * motion.covariance
