@@ -1,5 +1,6 @@
 """`vo-ros compare`"""
 
+import contextlib
 import csv
 import re
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from vo_ros.analysis.results import result_folder
 from vo_ros.cli.configuration import Configuration, configure
 from vo_ros.cli.options import output_option, run_options, source_argument
 from vo_ros.cli.reporting import Report, end_if_cut_short, write_result
-from vo_ros.cli.terminal import say, stop_requests
+from vo_ros.cli.terminal import say, stop_requests, uninterrupted
 from vo_ros.cli.tracking import Run
 from vo_ros.odometry.estimate import State
 
@@ -45,23 +46,31 @@ def command(source: Path, variants: Sequence[str], output: Path, **flags: Any) -
         configuration = _configure(variant, flags)
         runs[variant] = Run(configuration.open(source), configuration)
 
-    rows, curves = [], {}
-    said: set[str] = set()
-    with stop_requests() as stop, result_folder(output, say) as folder:
-        for number, (variant, run) in enumerate(runs.items(), start=1):
-            run.stop, run.said = stop, said
-            run.track_all()
+    with uninterrupted(), result_folder(output, say) as folder:
+        rows, curves = [], {}
+        for number, (variant, run) in enumerate(_track(runs).items(), start=1):
             own = folder / "runs" / f"{number}-{re.sub(r'[^A-Za-z0-9_.]+', '-', variant):.{_LONGEST_NAME}}"
             own.mkdir(parents=True)
             rows.append(_row(variant, write_result(run, own)))
             curves[variant] = Curve(run.log.trajectory, run.log.frames_in(State.LOST))
-            if stop.is_set():
-                break
         with open(folder / "comparison.csv", "w", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows([list(rows[0]), *(row.values() for row in rows)])
         plot_trajectories(folder / "comparison.png", source.name, curves, run.recording.truth, run.rig.T_base_left)
     click.echo(_table(rows) + f"\nwritten  {click.format_filename(output)}")
     end_if_cut_short(run)
+
+
+def _track(runs: dict[str, Run]) -> dict[str, Run]:
+    """Do one run after the other. Returns those that gave a pose before any Ctrl-C."""
+    said: set[str] = set()
+    with contextlib.suppress(KeyboardInterrupt), stop_requests() as stop:
+        for run in runs.values():
+            run.stop, run.said = stop, said
+            if not stop.is_set():
+                run.track_all()
+    if done := {variant: run for variant, run in runs.items() if run.log}:
+        return done
+    raise KeyboardInterrupt
 
 
 def _usual_variants(source: Path, flags: dict[str, Any]) -> Sequence[str]:

@@ -12,7 +12,7 @@ from vo_ros import __version__
 from vo_ros.analysis.results import SUMMARY, json_text, result_folder, write_tables
 from vo_ros.analysis.scores import Scores, describe, distances_along, score
 from vo_ros.base.errors import InputError
-from vo_ros.cli.terminal import INTERRUPTED, say, stop_requests
+from vo_ros.cli.terminal import INTERRUPTED, say, stop_requests, uninterrupted
 from vo_ros.cli.tracking import Run
 from vo_ros.odometry.estimate import State
 
@@ -40,8 +40,8 @@ def reported(run: Run, output: Path) -> Iterator[Path]:
 
     Then the result is written to `output` and printed, also after Ctrl-C or a recording that breaks off.
     """
-    with stop_requests() as run.stop, result_folder(output, say) as folder:
-        with contextlib.suppress(KeyboardInterrupt):
+    with uninterrupted(), result_folder(output, say) as folder:
+        with contextlib.suppress(KeyboardInterrupt), stop_requests() as run.stop:
             yield folder
         if not run.log:
             raise KeyboardInterrupt
@@ -75,7 +75,7 @@ def write_result(run: Run, folder: Path) -> Report:
         "vo_ros_version": __version__,
         "source": recording.name,
         "method": method,
-        "complete": not (run.stop.is_set() or run.failure),
+        "complete": run.complete,
         "frames": len(log),
         "initialising_frames": int(log.frames_in(State.INITIALISING).sum()),
         "lost_frames": int(lost.sum()),

@@ -57,12 +57,14 @@ def settings_yaml(run: Mapping[str, Value], stages: Mapping[str, Value]) -> str:
 def _sections(content: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each node's name without its namespace, and its values."""
     if plain := {str(name): value for name, value in content.items() if not isinstance(value, dict)}:
-        if plain.pop(_PARAMETERS, None) is not None:
-            raise InputError(f"{_PARAMETERS} holds no settings; write lines of `name: value` under it")
-        yield node, plain
+        yield node, {name: value for name, value in plain.items() if name != _PARAMETERS}
     for name, inner in content.items():
-        if name == _PARAMETERS and isinstance(inner, dict):
-            yield node, {str(key): value for key, value in inner.items()}
+        if name == _PARAMETERS and isinstance(inner, dict | None):
+            yield node, {str(key): value for key, value in (inner or {}).items()}
+        elif str(name).replace("_", "").startswith("rosparam"):
+            raise InputError(
+                f"{name!r:.40} is misspelt or holds no settings; write {_PARAMETERS}, then `name: value` lines"
+            )
         elif isinstance(inner, dict):
             yield from _sections(inner, str(name).rsplit("/", 1)[-1])
 

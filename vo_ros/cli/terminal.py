@@ -4,7 +4,7 @@ import contextlib
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
@@ -37,8 +37,19 @@ def stop_requests() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         requested.set()
 
+    with _on_signals(request):
+        yield requested
+
+
+def uninterrupted() -> contextlib.AbstractContextManager[None]:
+    """For writing a result, which an impatient second Ctrl-C must not lose."""
+    return _on_signals(lambda *_: None)
+
+
+@contextlib.contextmanager
+def _on_signals(handler: Callable[..., None]) -> Iterator[None]:
     with contextlib.ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
-                restore.callback(signal.signal, number, signal.signal(number, request))
-        yield requested
+                restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield

@@ -7,13 +7,14 @@ from typing import Any
 
 import cv2
 
+from vo_ros.analysis.check.watch import InputWatch
 from vo_ros.analysis.run_log import RunLog
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.cli.configuration import Configuration
 from vo_ros.cli.meter import Meter
 from vo_ros.cli.terminal import progress_bar, say
 from vo_ros.frontend.frames import Frame, GyroSample
-from vo_ros.odometry.estimate import Estimate
+from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
 
@@ -41,8 +42,10 @@ class Run:
         self.said: set[str] = set()  # runs that share this do not repeat each other's warnings
         self.stop = threading.Event()  # set it to end `frames` early
         self.failure: InputError | None = None  # what ended the recording before its end
+        self.complete = False  # whether the recording was read to its end
         self._refused = 0
         self._meter = Meter()
+        self._watch = InputWatch(self.rig)
         self._samples: list[GyroSample] = []
 
     @property
@@ -63,6 +66,8 @@ class Run:
                 bar.update()
                 if self.stop.is_set():
                     break
+            else:
+                self.complete = self.failure is None
         if not self.log:
             name, causes = self.recording.name, self.recording.warnings or ["check the recording"]
             raise self.failure or InputError(f"{name}: no frame could be used; {causes[-1].removeprefix(f'{name}: ')}")
@@ -83,7 +88,10 @@ class Run:
         finally:
             cost = self._meter.take()
         self.log.add(estimate, cost)
-        self.warn(*estimate.warnings)
+        for sample in samples:
+            self._watch.add_gyro(sample)
+        pose = estimate.pose if estimate.state is State.TRACKING else None
+        self.warn(*self._watch.add_frame(frame), *self._watch.add_pose(frame.stamp, pose), *estimate.warnings)
         return estimate
 
     def warn(self, *lines: str) -> None:

@@ -1,0 +1,83 @@
+import csv
+import functools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from vo_ros import GyroSample, open_recording, simulate
+from vo_ros.cli import demo
+from vo_ros.cli.main import COMMANDS
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_is_listed_and_has_help(cli, name):
+    assert name in cli().out
+    assert cli(name, "--help").out.startswith(f"Usage: vo-ros {name} ")
+
+
+def test_an_unknown_command_is_refused(cli):
+    assert cli("fly").refused("fly")
+
+
+@pytest.mark.parametrize("flags", [[], ["--lengths", "100,200,300,400,500,600,700,800"]])
+def test_eval_shows_kittis_figures(cli, data, flags):
+    files = [data / "evaluation" / name for name in ("kitti_00_orb_slam.txt", "kitti_00_truth.txt")]
+    shown = cli("eval", *files, *flags).out
+    assert all(figure in shown for figure in ("0.6997%", "0.002533 deg/m", "3283 segments", "1.3034 m"))
+
+
+def test_eval_takes_a_recording_as_truth_and_refuses_what_cannot_be_scored(cli, office):
+    rows = np.loadtxt(office / "truth.tum")
+    rows[:, 1:4] *= 1.1
+    np.savetxt("larger.tum", rows)
+    scores = json.loads(cli("eval", "larger.tum", office, "--lengths", "0.3", "--json").out)
+    assert scores["drift_percent"] == pytest.approx(11, abs=1)  # segments end a little beyond their length
+
+    assert cli("eval", "larger.tum", office, "--lengths", "20,-1").refused("--lengths")
+    assert cli("eval", "larger.tum", "missing.txt").refused("missing.txt")
+    rows[:, 0] += 100
+    np.savetxt("later.tum", rows)
+    assert cli("eval", "later.tum", office).refused("later.tum", "one clock")
+
+
+@pytest.mark.parametrize("where", [["folder"], ["old.bag"], ["new", "--format", "mcap"]])
+def test_simulate_writes_what_the_simulator_gives_and_overwrites_nothing(cli, where):
+    arguments = ["simulate", "--seed", 0, "--frames", 3, "--rate", 5, "--size", "64x48", "--output", *where]
+    assert cli(*arguments).code == 0
+    written, direct = open_recording(where[0]), simulate(frames=3, rate=5, size=(64, 48))
+    for found, expected in zip(written.frames(), direct.frames(), strict=True):
+        assert found.stamp == expected.stamp
+        assert np.array_equal(found.right, expected.right)
+    rates = [[item.rate for item in each if isinstance(item, GyroSample)] for each in (written, direct)]
+    assert np.array_equal(*rates)
+    assert written.truth.poses == pytest.approx(direct.truth.poses, abs=1e-7)
+    assert cli(*arguments).refused(where[0], "exists")
+
+
+def test_the_demo_prints_drift_and_speed(cli, summary, monkeypatch):
+    monkeypatch.setattr(demo, "simulate", functools.partial(simulate, frames=30, size=(400, 240)))
+    shown = cli("demo").out
+    result = summary("out/demo")
+    assert result["scores"]["drift_percent"] < 1
+    assert f"{result['scores']['drift_percent']:.4f}%" in shown
+    assert f"{result['ms_per_frame']['median']:.1f} ms" in shown
+
+
+def test_compare_gives_each_variant_the_result_of_its_own_run(cli, office, summary):
+    Path("few.yaml").write_text("patch_count: 80")
+    variants = ["pas", "pas:few.yaml,window_size=1"]
+    outcome = cli("compare", office, "--method", variants[0], "--method", variants[1], "--every", 2)
+    rows = list(csv.DictReader(Path("out/compare/comparison.csv").read_text().splitlines()))
+    assert [row["method"] for row in rows] == variants
+    assert all(row["ate_m"] in outcome.out for row in rows)
+    assert Path("out/compare/comparison.png").is_file()
+
+    cli("run", office, "--every", 2, "--set", "patch_count=80", "--set", "window_size=1")
+    assert rows[0]["ate_m"] != rows[1]["ate_m"] == f"{summary()['scores']['ate_m']:.4g}"
+
+
+def test_compare_checks_every_variant_before_it_runs_one(cli, office):
+    assert cli("compare", office, "--method", "pas", "--method", "mer:detector=orb").refused("orb", "harris")
+    assert not Path("out").exists()
