@@ -153,12 +153,13 @@ def test_edges_of_another_camera_are_refused(graph, robot):
     graph.wait_to_hear("pas", "edges do not fit")
 
 
-def test_a_body_frame_in_place_of_the_optical_one_is_said(graph, drive):
+def test_a_body_frame_in_place_of_the_optical_one_is_said(graph):
+    drive = Drive("corridor", frames=35, rate=10.0, size=(64, 48))
     robot, spy = Robot(graph, drive, mounts=[]), Spy(drive)
     robot.mount("base_link", "left", make_pose(translation=drive.rig.T_base_left[:3, 3]))
     robot.connect(spy.node)
     robot.play(robot.frames)
-    graph.wait_to_hear("vo", "'left' seems to be a body frame")
+    graph.wait_to_hear("vo", "body frame id")
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from vo_ros.geometry.poses import invert, make_pose, rotation_angle, rotation_ex
 from vo_ros.nodes.messages import rotation_of
 from vo_ros.nodes.orientation import OrientationNode
 from vo_ros.nodes.pas import PasNode
+from vo_ros.nodes.rectify import RectifyNode
 
 pytestmark = pytest.mark.graph
 
@@ -106,6 +107,25 @@ def test_an_imu_without_tf_is_said_and_used_once_tf_comes(graph, drive, spy):
     robot.play(drive.items[middle:])
     assert spy.hints[4].gyro_turn is None
     assert spy.hints[-1].gyro_turn is not None
+
+
+@pytest.mark.parametrize(
+    ("spoil", "sentence"),
+    [
+        (lambda sample: GyroSample(sample.stamp, np.degrees(sample.rate)), "degrees a second"),
+        (lambda sample: GyroSample(sample.stamp + 40_000_000, sample.rate), "set imu_time_offset to 0.0(39|40)"),
+    ],
+    ids=["degrees", "late"],
+)
+def test_the_fault_of_a_gyro_is_named_through_the_orientation_node(graph, spoil, sentence):
+    drive = Drive("office", frames=35, rate=10.0, size=(64, 48), speed=4.0)
+    robot, spy = Robot(graph, drive), Spy(drive)
+    graph.start(OrientationNode)
+    graph.start(RectifyNode, max_wait=10.0)
+    graph.start(spy.node, max_wait=10.0)
+    graph.wait_until_ready("rectify", "orientation", "vo")
+    robot.play(with_gyro(drive, spoil))
+    graph.wait_to_hear("vo", sentence)
 
 
 def test_a_robot_without_an_imu_can_say_so(robot, spy):

@@ -15,6 +15,7 @@ from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.images import BitDepth, to_grey
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.nodes.calibration import LiveCalibration
+from vo_ros.nodes.checks import LiveChecks
 from vo_ros.nodes.inputs import Need
 from vo_ros.nodes.messages import make_header, stamp_of
 from vo_ros.nodes.pairing import Order, Pairer, Timeline
@@ -44,6 +45,8 @@ class View:
 class CameraNode(StageNode):
     """Subclasses call `watch` in their constructor, and implement `start` and `process_view`."""
 
+    checks_images = False  # whether it looks for swapped cameras and the like, when it is the first to see the images
+
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.camera_settings = self.declare(CameraSettings)
@@ -56,6 +59,7 @@ class CameraNode(StageNode):
         self._started: tuple[int, RectifiedRig] | None = None
         self._unpaired = 0
         self._bit_depth = BitDepth()
+        self._image_checks = LiveChecks(self.health)
         self.create_service(Empty, "~/reset", self._on_reset)
 
     def watch(
@@ -112,8 +116,8 @@ class CameraNode(StageNode):
             deadline = max(deadline, self.created + _DISCOVERY_TIME)
         frame = Frame(stamp, *(to_grey(image, self._bit_depth) for image in images))
         frame_ids = [image.header.frame_id.lstrip("/") for image in images]
-        rig, frame = self.calibration.rectify(frame, frame_ids, deadline)
-        view = View(frame, frame_ids[0], messages, deadline)
+        rig, rectified = self.calibration.rectify(frame, frame_ids, deadline)
+        view = View(rectified, frame_ids[0], messages, deadline)
         if self._started is not None and self._started[0] != run:
             self.reset()
         self.prepare(view)
@@ -123,6 +127,8 @@ class CameraNode(StageNode):
             self.health.show(state="running")
         messages |= self._optional_messages(stamp, arrival + self.camera_settings.max_wait)
         self.process_view(view)
+        if self.checks_images and self.calibration.is_first_stage:
+            self._image_checks.look_at_images(self.calibration.rig, frame)
 
     def tick(self) -> None:
         if lost := self._pairer.unpaired - self._unpaired:

@@ -1,12 +1,16 @@
 """The camera's turn between two views, from the gyro."""
 
+from collections import deque
+
 import numpy as np
 from geometry_msgs.msg import QuaternionStamped
 from sensor_msgs.msg import Imu
 
 from vo_ros.base.arrays import Array
-from vo_ros.base.clock import to_stamp
-from vo_ros.frontend.gyro import GyroIntegrator, Orientation, OrientationHistory
+from vo_ros.base.clock import to_seconds, to_stamp
+from vo_ros.frontend.frames import GyroSample
+from vo_ros.frontend.gyro import MAX_GAP, GyroIntegrator, Orientation, OrientationHistory
+from vo_ros.geometry.poses import rotation_log
 from vo_ros.nodes.camera_node import CameraNode, View
 from vo_ros.nodes.inputs import Need
 from vo_ros.nodes.messages import rotation_of, stamp_of
@@ -27,23 +31,29 @@ class GyroInput:
     def __init__(self, node: CameraNode, raw: bool = False) -> None:
         self._node = node
         settings = node.declare(GyroSettings)
-        self._offset = settings.imu_time_offset
+        self._given_offset = self.time_offset = settings.imu_time_offset
+        self.R_left_imu: Array | None = None
         # In the IMU's own frame and time, because samples may come before its mounting is known.
         self._history = OrientationHistory(np.eye(3))
         self._integrator = GyroIntegrator()
+        self._recent: deque[Orientation] = deque(maxlen=IMU_DEPTH)
         self._frame_id = ""
         self._previous: int | None = None
         self._misses = self._received = 0
         self._source = None
-        if settings.use_imu:
-            kind, topic, callback = (Imu, "imu", self._on_imu) if raw else (QuaternionStamped, "orientation", self._add)
-            self._source = node.subscribe(kind, topic, callback, Need.WANTED, IMU_DEPTH, polled=True)
+        if settings.use_imu and raw:
+            self._source = node.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, polled=True)
+        elif settings.use_imu:
+            receive = self._on_orientation
+            self._source = node.subscribe(
+                QuaternionStamped, "orientation", receive, Need.WANTED, IMU_DEPTH, polled=True
+            )
 
     def turn(self, view: View) -> Array | None:
         """R_previous_current of the left camera since the view of the last call, where the gyro can tell."""
         from_file = self._node.calibration.from_file
-        offset = self._offset or (from_file.imu_time_offset if from_file else 0.0)
-        previous, stamp = self._previous, view.frame.stamp + to_stamp(offset)
+        self.time_offset = self._given_offset or (from_file.imu_time_offset if from_file else 0.0)
+        previous, stamp = self._previous, view.frame.stamp + to_stamp(self.time_offset)
         self._previous = stamp
         if self._source is None or previous is None or stamp <= previous:
             return None
@@ -57,8 +67,18 @@ class GyroInput:
                 self._node.health.warn("imu time", _EARLY if in_time else _LATE)
             return None
         self._misses = 0
-        R_left_imu = self._mounting(view.frame_id)
+        self.R_left_imu = R_left_imu = self._mounting(view.frame_id)
         return None if R_left_imu is None else R_left_imu @ turn @ R_left_imu.T
+
+    def take_samples(self) -> list[GyroSample]:
+        """The rates since the last call, from the differences between orientations."""
+        samples = []
+        while len(self._recent) > 1:
+            before, after = self._recent.popleft(), self._recent[0]
+            if 0 < (elapsed := after.stamp - before.stamp) <= MAX_GAP:
+                rate = rotation_log(before.R_start_imu.T @ after.R_start_imu) / to_seconds(elapsed)
+                samples.append(GyroSample(before.stamp + elapsed // 2, rate))
+        return samples
 
     def _mounting(self, camera_frame: str) -> Array | None:
         from_file = self._node.calibration.from_file
@@ -74,10 +94,13 @@ class GyroInput:
         return None
 
     def _on_imu(self, message: Imu) -> None:
-        self._frame_id = message.header.frame_id.lstrip("/")
         if orientation := integrate(self._integrator, message, self._node.health):
-            self._history.add(orientation)
+            self._add(orientation, message.header.frame_id)
 
-    def _add(self, message: QuaternionStamped) -> None:
-        self._frame_id = message.header.frame_id.lstrip("/")
-        self._history.add(Orientation(stamp_of(message), rotation_of(message.quaternion)))
+    def _on_orientation(self, message: QuaternionStamped) -> None:
+        self._add(Orientation(stamp_of(message), rotation_of(message.quaternion)), message.header.frame_id)
+
+    def _add(self, orientation: Orientation, frame_id: str) -> None:
+        self._frame_id = frame_id.lstrip("/")
+        self._history.add(orientation)
+        self._recent.append(orientation)

@@ -17,6 +17,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef, unused-ignore]
 
 _SILENCE = 2.0  # s without a message before that is said
+_START_UP = 1.0  # s more for the first message
 _QUIET = 0.5  # s without a message before the publishers' QoS is looked at
 _OWN_NODES = {"player", "rectify", "edges", "orientation", "mono", "ground_plane"}
 
@@ -59,7 +60,8 @@ class Input:
         self.received = 0
         self.missed_at = 0  # the count of messages when one was last waited for in vain
         self._node, self._kind, self._name, self._callback = node, kind, topic, callback
-        self._heard = self._drained = time.monotonic()
+        self._drained = time.monotonic()
+        self._heard = self._drained + _START_UP
         self._lock = threading.Lock()
         self._qos = QoSProfile(depth=depth)
         self._subscription = self._subscribe()

@@ -7,11 +7,10 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import adjoint, invert, make_pose, skew
 from vo_ros.odometry.estimate import Estimate
+from vo_ros.recordings.transforms import R_BODY_OPTICAL
 
 # T_base_camera of a level camera at the base's origin that looks ahead (REP 103).
-LOOKING_AHEAD = make_pose(np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]]))
-
-_UPRIGHT = 0.9  # the cosine between two axes that count as the same
+LOOKING_AHEAD = make_pose(R_BODY_OPTICAL)
 
 
 class Mounting:
@@ -52,11 +51,6 @@ class Mounting:
 
     def camera_step(self, base_step: Array) -> Array:
         return invert(self.T_base_camera) @ base_step @ self.T_base_camera
-
-    @property
-    def looks_like_body_frame(self) -> bool:
-        """Whether tf has the camera's z pointing up, as a body frame's does and an optical frame's seldom."""
-        return bool(self.T_base_camera[2, 2] > _UPRIGHT)
 
     def _anchor(self) -> None:
         self.T_odom_origin = self.T_odom_base @ self.T_base_camera @ invert(self._T_origin_camera)

@@ -10,6 +10,7 @@ from vo_ros.base.settings import Settings, Value
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.nodes import rehearsal
 from vo_ros.nodes.camera_node import CameraNode, View
+from vo_ros.nodes.checks import LiveChecks
 from vo_ros.nodes.displays import MapDisplay
 from vo_ros.nodes.gyro_input import GyroInput
 from vo_ros.nodes.messages import make_image
@@ -25,6 +26,8 @@ class OdometryNode(CameraNode):
     A method that is split over several nodes names the earlier stages' topics in `companions`, and
     overrides `build` and `estimate` for when it is not composed.
     """
+
+    checks_images = True
 
     def __init__(
         self,
@@ -47,6 +50,7 @@ class OdometryNode(CameraNode):
         self._gyro = GyroInput(self, raw=self.composed) if uses_gyro else None
         self._map = MapDisplay(self, map_topic, self.output.settings.odom_frame) if map_topic else None
         self._debug_image = self.publisher(Image, "debug_image", depth=1)
+        self._motion_checks = LiveChecks(self.health)
         groups: tuple[type[Settings], ...] = (*method.settings, *NODE_SETTINGS)
         for sentence in self.given.strays(groups):
             self.health.warn(sentence, sentence, lasting=True)
@@ -61,6 +65,7 @@ class OdometryNode(CameraNode):
         estimator = self.method.build(rehearsal.RIG, self.settings)
         for frame in rehearsal.rehearsal_frames():
             estimator.track(frame, Hints())
+        estimator.debug_image()
 
     def reset(self) -> None:
         self.output.reset()
@@ -99,3 +104,13 @@ class OdometryNode(CameraNode):
         )
         for sentence in estimate.warnings:
             self.health.warn(sentence, sentence)
+        gyro = self._gyro
+        self._motion_checks.look_at_motion(
+            self.calibration.rig,
+            estimate,
+            gyro.take_samples() if gyro else [],
+            R_left_imu=gyro.R_left_imu if gyro else None,
+            imu_time_offset=gyro.time_offset if gyro else 0.0,
+            # With the camera's own frame as the base, looking along z is as it should be.
+            T_base_left=None if self.output.follows_camera else self.T_base_camera,
+        )

@@ -13,6 +13,8 @@ from vo_ros.nodes.stage import run
 
 
 class RectifyNode(CameraNode):
+    checks_images = True
+
     def __init__(self, **options: Any) -> None:
         super().__init__("rectify", **options)
         stereo = self.declare(RigSettings).stereo

@@ -12,6 +12,7 @@ from vo_ros.geometry.cameras import RectifiedRig
 RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
 
 _FRAMES = 12  # enough for a few keyframes
+_DARK_FRAME = 9  # so that recovery runs too
 _PERIOD = to_stamp(0.1)
 _GRAIN = 6  # px
 _DISPARITIES = (4, 6, 8, 12)  # px, of the walls from the top of the image down
@@ -28,4 +29,5 @@ def rehearsal_frames() -> Iterator[Frame]:
         return np.vstack([wall[:, step * disparity :][:, : RIG.width] for wall, disparity in walls])
 
     for step in range(_FRAMES):
-        yield Frame((step + 1) * _PERIOD, image(step), image(step + 1))
+        gain = np.uint8(step != _DARK_FRAME)
+        yield Frame((step + 1) * _PERIOD, gain * image(step), gain * image(step + 1))

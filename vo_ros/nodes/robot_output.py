@@ -12,9 +12,6 @@ from vo_ros.nodes.messages import make_odometry, make_transform
 from vo_ros.nodes.mounting import LOOKING_AHEAD, Mounting
 from vo_ros.nodes.settings import OutputSettings
 from vo_ros.odometry.estimate import Estimate
-from vo_ros.odometry.gyro_model import DISAGREEMENT
-
-_CLIMB = 0.5  # m; a base that rises or sinks by this much, and further than it drives, has a wrong frame
 
 
 class RobotOutput:
@@ -30,6 +27,10 @@ class RobotOutput:
         self._T_guess_base: Array | None = None
         self._guess_is_late = False
         self.mounting = Mounting()
+
+    @property
+    def follows_camera(self) -> bool:
+        return self._base == self._camera
 
     def reset(self) -> None:
         self.mounting, self._T_guess_base = Mounting(), None
@@ -80,14 +81,6 @@ class RobotOutput:
             self._odometry.publish(make_odometry(of_base, self.settings.odom_frame, self._base))
         self._send_transform(estimate.stamp, of_base.pose)
         self._path.add(estimate.stamp, of_base.pose)
-        x, y, z = abs(of_base.pose[:3, 3])
-        suspect = z > max(_CLIMB, x, y) or DISAGREEMENT in estimate.warnings
-        if suspect and self._base != self._camera and self.mounting.looks_like_body_frame:
-            self._node.health.warn(
-                "body frame",
-                f"the images' frame '{self._camera}' seems to be a body frame, with z up; "
-                "stamp them with the optical frame, which has z ahead",
-            )
 
     def poll(self) -> None:
         self._transforms.sample()
