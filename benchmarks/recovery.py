@@ -17,7 +17,7 @@ from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.pipeline import Odometry
 
 ANGLES, DISTANCES = (8.0, 12.0), (0.25, 0.35)  # deg and m between the frames of a trial
-TRIALS = 50
+TRIALS = 100
 
 
 def size_of(motion: np.ndarray) -> tuple[float, float]:
@@ -36,7 +36,7 @@ def distant_pairs(recording: InMemory, count: int) -> list[tuple[Frame, Frame, n
         angle, distance = size_of(motion)
         if ANGLES[0] <= angle <= ANGLES[1] and DISTANCES[0] <= distance <= DISTANCES[1]:
             pairs.append((frames[first], frames[second], motion))
-    return [pairs[index] for index in np.random.default_rng(0).permutation(len(pairs))[:count]]
+    return [pairs[index] for index in np.random.default_rng(1).permutation(len(pairs))[:count]]
 
 
 def jump(rig: Rig, first: Frame, second: Frame, **settings) -> tuple[Estimate, float]:

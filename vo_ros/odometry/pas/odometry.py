@@ -19,7 +19,7 @@ from vo_ros.odometry.pas.kernel_refinement import KernelRefiner
 from vo_ros.odometry.pas.keyframe import Keyframe
 from vo_ros.odometry.pas.photometric import PhotometricRefiner
 from vo_ros.odometry.pas.picture import draw_alignment
-from vo_ros.odometry.pas.recovery import search_pose
+from vo_ros.odometry.pas.recovery import recover
 from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
 
@@ -28,7 +28,6 @@ _KERNEL_ITERATIONS = 10
 _CONVINCING = 0.7  # of the last frame's score; with less, the next starting point is tried too
 _DOUBTFUL = 0.4  # an unconvincing fit with a lower score may be a repeating pattern's, so PAS-6D is asked
 _RECOVERY_PAUSE = 1.0  # s after PAS-6D was of no use, since it costs as much as dozens of frames
-_RECOVERED_SIGMA = 0.1  # rad
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
 _STANDING = 0.1  # of the spacing of keyframes
 _OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreement, a new one is due
@@ -75,8 +74,10 @@ class PasOdometry:
             best = _better(best, fit)
             if best is not None and best.score >= _CONVINCING * self._score:
                 return best
-        if (best is None or best.score < _DOUBTFUL) and self._settings.recovery_budget and self._recovery_pause <= 0:
-            best = _better(best, self._recover(cloud, predictions[0]))
+        budget = self._settings.recovery_budget
+        if (best is None or best.score < _DOUBTFUL) and budget and self._recovery_pause <= 0:
+            best = _better(best, recover(self._rig, self._keyframe, self._refiner, cloud, predictions[0], budget))
+            self._watch.lap("search")
             if best is None or best.score < _DOUBTFUL:
                 self._recovery_pause = _RECOVERY_PAUSE
         return best
@@ -100,12 +101,6 @@ class PasOdometry:
         fit = self._refiner.refine(start, prediction)
         self._watch.lap("refine")
         return fit
-
-    def _recover(self, cloud: EdgeCloud, prediction: Prediction) -> Fit | None:
-        pose = search_pose(self._rig, self._keyframe, cloud, prediction, self._settings.recovery_budget)
-        self._watch.lap("search")
-        # The prediction has failed, so it must not hold the refinement.
-        return None if pose is None else self._refine(pose, Prediction(pose, cloud.near_depth, _RECOVERED_SIGMA))
 
     def _with_fit(self, cloud: EdgeCloud, fit: Fit) -> Estimate:
         self._score = fit.score

@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from vo_ros.base.arrays import Array
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.keyframe import Keyframe, grid_reach, grid_steps
 from vo_ros.odometry.pas.lookalikes import find_lookalikes
+from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.search import Grid, Query, search
 from vo_ros.odometry.pas.table import RADIUS, draw_table, empty_table
 
@@ -27,20 +27,24 @@ _STEP_ANGLE = 0.025
 _POINTS = 40
 _DEPTH_TOLERANCE = 0.08  # share of the depth, beside what this error of disparity explains:
 _DISPARITY_ERROR = 0.7  # px
-_WEAK = 0.15  # score
-_AMBIGUOUS = 0.8  # a rival's score, as a share of the best
-_RIVAL_BUDGET = 0.25  # of the nodes
+_WEAK = 0.12  # score of the search
+_WEAK_FIT = 0.3  # score of the refinement
+_RIVAL = 0.75  # share of the best score with which another pose makes it ambiguous
+_CANDIDATES = 4
+_SHARE_OF_BUDGET = 0.6  # of the nodes that are left, for each candidate
+_FAR = 3.0  # times the near depth; such points fit any translation
+_TURN_SIGMA = 0.1  # rad; the prediction has failed, so it must not hold the refinement
 
 
-def search_pose(
-    rig: RectifiedRig, keyframe: Keyframe, cloud: EdgeCloud, prediction: Prediction, budget: int
-) -> Array | None:
-    """The best T_world_camera in a wide range around `prediction`; None if its score is weak or ambiguous."""
+def recover(
+    rig: RectifiedRig, keyframe: Keyframe, refiner: Refiner, cloud: EdgeCloud, prediction: Prediction, budget: int
+) -> Fit | None:
+    """The best fit in a wide range around `prediction`; None if it is weak, or if another pose fits nearly as well."""
     known = keyframe.cloud
     assert known is not None
     steps = grid_steps(rig, cloud, _STEP_ANGLE * rig.focal)
     angle = min(_GYRO_SIGMAS * prediction.turn_sigma, _MAX_ANGLE) if prediction.from_gyro else _MAX_ANGLE
-    # After a fault in the prediction its reach means nothing; beyond the near depth, the views share little.
+    # Beyond the near depth, two views share too little.
     grid = Grid(invert(keyframe.pose) @ prediction.pose, steps, grid_reach(steps, cloud.near_depth, angle))
 
     chosen, partners = find_lookalikes(rig, cloud, known, _POINTS)
@@ -48,13 +52,34 @@ def search_pose(
     doubt = 1 + _DEPTH_TOLERANCE + _DISPARITY_ERROR / known.edges.disparities[partners]
     query = Query(cloud.points[chosen], np.arange(len(chosen)), (targets[:, 2] / doubt, targets[:, 2] * doubt))
     table = empty_table(rig, _KERNEL_ANGLE * rig.focal, classes=len(chosen))
-    draw_table(table, targets, query.classes)
-    best = search(table, query, grid, int(budget * (1 - _RIVAL_BUDGET)), _WEAK)
-    if best.score <= _WEAK:
-        return None
 
-    # A rival must do without the edges that the best pose lands on.
-    free = np.linalg.norm(table.cells(transform(best.pose, query.points)) - table.cells(targets), axis=1) > RADIUS
-    draw_table(table, targets[free], query.classes[free])
-    rival = search(table, query, grid, int(budget * _RIVAL_BUDGET), _AMBIGUOUS * best.score)
-    return None if rival.score > _AMBIGUOUS * best.score else keyframe.pose @ best.pose
+    fits, unused, least = [], np.ones(len(chosen), bool), _WEAK
+    for _ in range(_CANDIDATES):
+        draw_table(table, targets[unused], query.classes[unused])
+        found = search(table, query, grid, int(budget * _SHARE_OF_BUDGET), least)
+        budget = max(budget - found.nodes, 0)
+        if found.score <= least:
+            break
+        pose = keyframe.pose @ found.pose
+        fit = refiner.refine(pose, Prediction(pose, cloud.near_depth, _TURN_SIGMA))
+        if fit.trusted and fit.score >= _WEAK_FIT:
+            fits.append(fit)
+            least = _RIVAL * found.score
+        # The next candidate must do without the edges that pinned this one.
+        misses = np.linalg.norm(table.cells(transform(found.pose, query.points)) - table.cells(targets), axis=1)
+        hits = unused & (misses < RADIUS)
+        near_hits = hits & (targets[:, 2] < _FAR * cloud.near_depth)
+        unused &= ~(near_hits if near_hits.any() else hits)
+    return _unrivalled(fits, RADIUS * steps[0])
+
+
+def _unrivalled(fits: list[Fit], apart: float) -> Fit | None:
+    best = max(fits, key=lambda fit: fit.score, default=None)
+    for fit in fits:
+        if (
+            best is not None
+            and fit.score > _RIVAL * best.score
+            and math.dist(fit.pose[:3, 3], best.pose[:3, 3]) > apart
+        ):
+            return None
+    return best

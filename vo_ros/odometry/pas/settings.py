@@ -11,7 +11,7 @@ class PasSettings(Settings):
     search_points: int = setting(160, "Edges that the search scores", "", (16, 4000))
     search_budget: int = setting(4000, "Most nodes that one frame's search may score", "", (100, 2_000_000))
     recovery_budget: int = setting(
-        500_000, "Most nodes for the search over rotation too, when tracking fails; 0 turns it off", "", (0, 8_000_000)
+        700_000, "Most nodes for the search over rotation too, when tracking fails; 0 turns it off", "", (0, 8_000_000)
     )
     refinement: str = setting(
         "photometric", "What follows the search, in six degrees of freedom", choices=("none", "kernel", "photometric")
