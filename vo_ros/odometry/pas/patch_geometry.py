@@ -7,10 +7,6 @@ from vo_ros.base.kernels import kernel
 from vo_ros.frontend.patch_alignment import MIDDLE
 
 _MIN_AREA = 0.2  # of a patch as seen now, beside the keyframe's; it is then too oblique or too far to follow
-# A calibration fits worst toward the image's corners, and its error repeats in every frame instead of averaging out.
-# These are standard deviations at the corners; they grow with the square of the distance from the middle.
-_RIM_PLACE_ERROR = 1.5  # px
-_RIM_DISPARITY_ERROR = 2.0  # px
 
 
 @kernel
@@ -49,9 +45,15 @@ def predict_patches(
 
 @kernel
 def sift_patches(
-    size: tuple[int, int], expected: Array, patches: Array, found: Array, sources: Array, shifts: Array
+    size: tuple[int, int],
+    rim_error: float,
+    expected: Array,
+    patches: Array,
+    found: Array,
+    sources: Array,
+    shifts: Array,
 ) -> tuple[int, int]:
-    """Move the rows of the patches that were found to the front, with their shifts, and allow for the calibration.
+    """Move the rows of the patches that were found to the front, with their shifts, and allow for `rim_error`.
 
     Returns how many were found, and how many were expected within an image of this `size`.
     """
@@ -63,7 +65,7 @@ def sift_patches(
         if xx + yy == 0:
             continue
         # The variance is added to the inverse of the information.
-        variance = (_RIM_PLACE_ERROR * _rim_share(u, v, size)) ** 2
+        variance = (rim_error * _rim_share(u, v, size)) ** 2
         both = variance * (xx * yy - xy * xy)
         factor = 1.0 / (1.0 + variance * (xx + yy + both))
         found[count, 0], found[count, 1] = u, v
@@ -77,14 +79,15 @@ def sift_patches(
 
 
 @kernel
-def disparity_floors(size: tuple[int, int], pixels: Array, middle: float, floors: Array) -> None:
-    """The least standard deviation of a disparity at each of (n, 2) pixels, given that in the `middle`."""
+def disparity_floors(size: tuple[int, int], pixels: Array, middle: float, rim_error: float, floors: Array) -> None:
+    """The least standard deviation of a disparity at each of (n, 2) pixels, from those in the middle and at the rim."""
     for k in range(len(pixels)):
-        floors[k] = math.sqrt(middle**2 + (_RIM_DISPARITY_ERROR * _rim_share(pixels[k, 0], pixels[k, 1], size)) ** 2)
+        floors[k] = math.sqrt(middle**2 + (rim_error * _rim_share(pixels[k, 0], pixels[k, 1], size)) ** 2)
 
 
 @kernel
 def _rim_share(x: float, y: float, size: tuple[int, int]) -> float:
+    """From 0 in the image's middle to 1 in its corners, with the square of the distance."""
     return ((2 * x - size[0]) ** 2 + (2 * y - size[1]) ** 2) / (size[0] ** 2 + size[1] ** 2)
 
 

@@ -15,6 +15,8 @@ from vo_ros.odometry.pas.window import Sightings, Window
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
 _DISPARITY_FLOOR = 0.3  # px; wider, because a landmark's disparity errs the same way in every keyframe
+# A calibration fits worst toward the image's corners, and its error repeats in every frame instead of averaging out.
+_RIM_PLACE_ERROR, _RIM_DISPARITY_ERROR = 1.5, 2.0  # px
 _LEAST_DISPARITY = 0.05  # px; a patch at infinity gets this one
 _MAX_STRETCH = 1.4  # of a patch along either axis, before it is cut anew from a later keyframe
 _OWN_INFORMATION = np.eye(2).ravel() / _PLACE_FLOOR**2  # of a patch's place in the keyframe that it is cut from
@@ -69,7 +71,7 @@ class PatchMap:
         predict_patches(self._intrinsics, hosts, T_camera_world, landmarks, patches, expected, sources)
         follow_patches(self._images[level], pyramid[level], scale, sources, expected, _PLACE_FLOOR, found)
         indices, shifts = chosen.copy(), np.zeros(len(chosen) + 1)
-        count, in_view = sift_patches(self._image_size, expected, indices, found, sources, shifts)
+        count, in_view = sift_patches(self._image_size, _RIM_PLACE_ERROR, expected, indices, found, sources, shifts)
         shifts[:count].sort()
         return Matches(indices[:count], found[:count], sources[:count], in_view), scale * shifts.item(count // 2)
 
@@ -140,7 +142,7 @@ class PatchMap:
         # New patches lie on whole pixels, so that they are cut without blur.
         pixels = np.concatenate((kept.found[:, :2], np.floor(pixels) + 0.5))
         floors, information = np.empty((2, len(pixels)))
-        disparity_floors(self._image_size, pixels, _DISPARITY_FLOOR, floors)
+        disparity_floors(self._image_size, pixels, _DISPARITY_FLOOR, _RIM_DISPARITY_ERROR, floors)
         fit_planes(left, right, pixels, floors, planes, information)
 
         values = np.empty((len(pixels), 8))
