@@ -13,7 +13,7 @@ from vo_ros.frontend.edge_matching import STRIDE, match_peaks
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 
-_NEAREST_BASELINES = 3.0  # nearer than this, two cameras see a surface too differently
+NEAREST_BASELINES = 3.0  # nearer than this, two cameras see a surface too differently
 _LEAST_DISPARITY = 0.05  # px; edges at infinity get this one, so that every point is finite
 _START_YIELD = 0.5  # matches per edge tried
 _LEAST_YIELD = 0.3  # bounds the work on a scene that does not match
@@ -46,7 +46,7 @@ class EdgeStereo:
     def __init__(self, rig: RectifiedRig, settings: EdgeSettings) -> None:
         self._settings = settings
         self._width = rig.width
-        nearest = settings.min_depth or _NEAREST_BASELINES * rig.baseline
+        nearest = settings.min_depth or NEAREST_BASELINES * rig.baseline
         self._max_disparity = min(math.ceil(rig.focal * rig.baseline / nearest) + 1, rig.width)
         self._rows = np.zeros((2, (rig.height - 1) // 2, rig.width + 2 * STRIDE), np.int16)
         # Suppression leaves at most every third pixel of a row.
