@@ -1,12 +1,16 @@
 """The keypoint detectors by name. A new one is a `Detector` with its name in `DETECTORS`."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
+from vo_ros.frontend.convolution import Convolutional
 from vo_ros.frontend.detector_kernels import centre_surround, local_maxima, roundness
+from vo_ros.frontend.filter_files import read_filter
 from vo_ros.frontend.keypoints import Detector, Keypoints
 
 
@@ -86,7 +90,17 @@ DETECTORS: dict[str, Callable[[], Detector]] = {
     "harris": Harris,
     "sift": Sift,
     "brisk": Brisk,
+    "convolutional": Convolutional,
 }
+
+
+def make_detector(name: str, filter_file: str = "") -> Detector:
+    """The detector that the settings `detector` and `detector_filter` ask for."""
+    if not filter_file:
+        return DETECTORS[name]()
+    if name != "convolutional":
+        raise InputError(f"the detector {name} has no use for detector_filter; set detector to convolutional")
+    return Convolutional(read_filter(Path(filter_file).expanduser()))
 
 
 def _from_opencv(keypoints: Sequence[cv2.KeyPoint], descriptors: Array | None = None) -> Keypoints:

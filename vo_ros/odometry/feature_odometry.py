@@ -32,8 +32,9 @@ Map = TypeVar("Map")
 
 @dataclass(frozen=True)
 class FeatureSettings(Settings):
-    feature_count: int = setting(800, "Features to follow", "", (50, 10_000))
+    feature_count: int = setting(600, "Features to follow", "", (50, 10_000))
     min_depth: float = setting(0.0, "Nearest depth to match; 0 means three baselines", "m", (0.0, 100.0))
+    detector_filter: str = setting("", "A filter.yaml for the detector convolutional; empty for its own filter")
 
     def max_disparity(self, rig: RectifiedRig) -> float:
         return min(rig.focal * rig.baseline / (self.min_depth or _NEAREST_BASELINES * rig.baseline), rig.width)

@@ -10,7 +10,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
-from vo_ros.frontend.detectors import DETECTORS
+from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
@@ -24,7 +24,7 @@ from vo_ros.odometry.keyframe.window import Window
 from vo_ros.odometry.motion import MotionSettings, Prediction
 
 _CONVINCING = 0.3  # share of the landmarks in view; with fewer in agreement, a wider search is tried too
-_OVERLAP = 0.8  # with a smaller share of the keyframe's landmarks found, a new one is due
+_OVERLAP = 0.7  # with a smaller share of the keyframe's landmarks found, a new one is due
 _COVARIANCE_SCALE = 25.0  # the fit takes landmarks as exact and their errors as independent; they are neither
 
 
@@ -32,7 +32,8 @@ class KeyframeOdometry(FeatureOdometry[View, Window]):
     def __init__(self, rig: RectifiedRig, settings: KeyframeSettings, motion: MotionSettings) -> None:
         super().__init__(rig, motion)
         self._rig, self._settings = rig, settings
-        self._finder = KeypointFinder(DETECTORS[settings.detector](), settings.feature_count, PATCH_RADIUS)
+        detector = make_detector(settings.detector, settings.detector_filter)
+        self._finder = KeypointFinder(detector, settings.feature_count, PATCH_RADIUS)
 
     def observe(self, frame: Frame) -> View:
         assert frame.right is not None, "keyframes need both images"

@@ -8,6 +8,6 @@ from vo_ros.odometry.feature_odometry import FeatureSettings
 
 @dataclass(frozen=True)
 class KeyframeSettings(FeatureSettings):
-    detector: str = setting("fast", "What finds the keypoints", choices=("fast", "censure"))
+    detector: str = setting("fast", "What finds the keypoints", choices=("fast", "censure", "convolutional"))
     masks: bool = setting(True, "Tailor each landmark's descriptor with a mask; false is plain BRIEF")
     window_size: int = setting(6, "Keyframes that are adjusted together; 1 adjusts none", "", (1, 30))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.detectors import DETECTORS
+from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
@@ -42,7 +42,8 @@ class MerOdometry(FeatureOdometry[Features, Reference]):
     def __init__(self, rig: RectifiedRig, settings: MerSettings, motion: MotionSettings) -> None:
         super().__init__(rig, motion)
         self._rig, self._settings = rig, settings
-        self._finder = KeypointFinder(DETECTORS[settings.detector](), settings.feature_count, PATCH_RADIUS)
+        detector = make_detector(settings.detector, settings.detector_filter)
+        self._finder = KeypointFinder(detector, settings.feature_count, PATCH_RADIUS)
 
     def observe(self, frame: Frame) -> Features:
         assert frame.right is not None, "a cloud needs both images"

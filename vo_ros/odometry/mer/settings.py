@@ -8,5 +8,7 @@ from vo_ros.odometry.feature_odometry import FeatureSettings
 
 @dataclass(frozen=True)
 class MerSettings(FeatureSettings):
-    detector: str = setting("harris", "What finds and describes the keypoints", choices=("harris", "sift", "brisk"))
+    detector: str = setting(
+        "harris", "What finds and describes the keypoints", choices=("harris", "sift", "brisk", "convolutional")
+    )
     ransac: bool = setting(True, "Reject wrong matches with RANSAC; false fits all of them, for comparison only")
