@@ -20,6 +20,10 @@ class Box:
     score: float = 1.0
     track: int | None = None  # the same for one object over time, where the detector tells it
 
+    @property
+    def sides(self) -> Array:
+        return np.array((self.left, self.top, self.right, self.bottom), float)
+
 
 def inside_boxes(pixels: Array, boxes: Iterable[Box]) -> Array:
     """(n,) bool: which of the (n, 2) pixels lie in any box."""

@@ -21,9 +21,13 @@ OBJECT_HEIGHTS = {
     "van": (2.1, 0.15),
     "truck": (3.2, 0.15),
     "bus": (3.2, 0.1),
+    "tram": (3.5, 0.15),
     "person": (1.7, 0.07),
     "pedestrian": (1.7, 0.07),
+    "person_sitting": (1.3, 0.12),
     "cyclist": (1.7, 0.07),
+    "bicycle": (1.05, 0.15),
+    "motorcycle": (1.2, 0.15),
 }
 
 _GOOD_AGREEMENT = 0.5  # with less, every height is tried
@@ -31,7 +35,8 @@ _LEAST_AGREEMENT = 0.3  # unrelated images reach about 0.15
 _STEEPEST = math.radians(12.0)  # between the ground ahead and the line of travel; more is an obstacle
 _POINTS_REACH = 1.5  # times the strip's far end
 _POINTS_SPREAD = 0.03  # of the height; points that differ by this much still vote for each other
-_LEAST_SUPPORT = 2.5  # votes
+_LEAST_SUPPORT = 3.5  # votes
+_LEAST_DEPTH = 0.3  # camera heights, as a standard deviation
 _CUT_OFF = 2.0  # px from the image's edge, within which a box may not hold all of its object
 _LEAST_BOX = 10.0  # px high
 
@@ -108,13 +113,16 @@ def points_cue(rig: RectifiedRig, points: Array, plane: GroundPlane, heading: Ar
         return []
     # By direction alone, so that the choice of points does not depend on the height that is expected.
     right, down, ahead = plane.axes @ points.T
-    heights = np.log(down[(np.abs(right) < strip.half_width * down) & (ahead < _POINTS_REACH * strip.far * down)])
+    chosen = (np.abs(right) < strip.half_width * down) & (ahead < _POINTS_REACH * strip.far * down)
+    heights, distances = np.log(down[chosen]), ahead[chosen] / down[chosen]
     if not len(heights):
         return []
     votes = np.exp(-0.5 * np.square((heights[:, None] - heights) / _POINTS_SPREAD))
     voters = votes[votes.sum(axis=1).argmax()]
     support = float(voters.sum())
-    if support < _LEAST_SUPPORT:
+    # Points along a bumper agree on a height too, but they are all equally far.
+    depth = math.sqrt(voters @ np.square(distances - voters @ distances / support) / support)
+    if support < _LEAST_SUPPORT or depth < _LEAST_DEPTH:
         return []
     rise = bend(plane, heading, strip)
     symptoms = (1.0, 1 / support, (len(heights) / support - 1) ** 2, rise**2)
