@@ -1,5 +1,6 @@
 """`vo-ros warmup`"""
 
+import dataclasses
 import time
 from collections.abc import Iterator
 
@@ -15,6 +16,7 @@ from vo_ros.recordings.simulator import simulate
 
 _FRAMES = 30
 _DARK_FRAMES = (22, 23)  # so that recovery runs too
+_FAINT_DISTORTION = np.array([1e-3, 0.0, 0.0, 0.0])  # so that rectification has work to do
 
 
 @click.command("warmup")
@@ -26,6 +28,8 @@ def command(methods: tuple[str, ...]) -> None:
     NUMBA_CACHE_DIR chooses another place. Run this as the user that the robot runs as.
     """
     drive = simulate("road", frames=_FRAMES, size=(480, 272))
+    lens = dataclasses.replace(drive.rig.left, distortion=_FAINT_DISTORTION)
+    rig = dataclasses.replace(drive.rig, left=lens, right=lens)
     items = list(drive)
     for index in _DARK_FRAMES:
         frame = [item for item in items if isinstance(item, Frame)][index]
@@ -33,7 +37,7 @@ def command(methods: tuple[str, ...]) -> None:
     for method in methods or METHOD_NAMES:
         start = time.perf_counter()
         for settings in _variants(method, drive.camera_height):
-            _exercise(drive.rig, items, method, settings)
+            _exercise(rig, items, method, settings)
         click.echo(f"{method} is ready ({time.perf_counter() - start:.1f} s)")
 
 

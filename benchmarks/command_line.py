@@ -1,0 +1,73 @@
+"""How soon the command line gives a pose, what it keeps in memory, and how fast the simulator renders."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+
+import numpy as np
+
+from benchmarks.common import best_ms, print_table, source
+from vo_ros.analysis.run_log import Cost, RunLog
+from vo_ros.odometry.estimate import Estimate, State
+from vo_ros.odometry.methods import METHOD_NAMES
+from vo_ros.recordings.simulator import SCENES, simulate
+
+FIRST_POSE = """
+import os, sys
+from vo_ros.cli.main import main
+from vo_ros.cli.tracking import Run
+
+def track_two(run):
+    for _, frame in zip(range(2), run.frames()):
+        run.track(frame)
+    os._exit(0)
+
+Run.track_all = track_two
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+def seconds_to_first_motion(method, output):
+    """From the start of the process to the pose of the second frame, with the kernels on disk."""
+    arguments = ["run", source("06"), "--method", method, "--camera-height", "1.65", "--output", output]
+    command = [sys.executable, "-c", FIRST_POSE, *arguments]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return best_ms(lambda: subprocess.run(command, check=True, capture_output=True, env=environment), repeats=2) / 1e3
+
+
+def megabytes_kept(counts):
+    """By the log of a run whose every frame adds 500 points to the map."""
+    stages = dict.fromkeys(("rectify", "edges", "search", "refine", "keyframe"), 1.0)
+    motion = (np.eye(4), np.eye(6), np.zeros(6), np.eye(6))
+    estimate = Estimate(1, State.TRACKING, *motion, points=np.ones((500, 3)), milliseconds=stages)
+    tracemalloc.start()
+    log = RunLog()
+    for count in counts:
+        while len(log) < count:
+            log.add(estimate, Cost(1.0, 1.0))
+        yield count, tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+
+
+def rendering(scene):
+    start = time.perf_counter()
+    simulation = simulate(scene, frames=200)
+    simulation.frame(0)
+    built = time.perf_counter() - start
+    return scene, built, best_ms(lambda: [simulation.frame(index) for index in range(0, 200, 20)], repeats=3) / 10
+
+
+def main():
+    with tempfile.TemporaryDirectory() as output:
+        starts = ((method, seconds_to_first_motion(method, output)) for method in METHOD_NAMES)
+        print_table("First motion after a warm start (target: 3 s)", ("method", "s"), starts)
+    print_table("Peak memory of a run's log and map", ("frames", "MB"), megabytes_kept((1000, 20_000, 100_000)))
+    simulate(seed=1, frames=1).frame(0)
+    print_table("Simulator", ("scene", "s to build", "ms for a VGA pair"), map(rendering, SCENES))
+
+
+if __name__ == "__main__":
+    main()
