@@ -13,7 +13,7 @@ from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.odometry.estimate import Estimate, Hints, State
-from vo_ros.odometry.ground.settings import GroundSettings
+from vo_ros.odometry.ground.settings import LEAST_HEIGHT, GroundSettings
 from vo_ros.odometry.ground.tracker import GroundTracker
 from vo_ros.odometry.ground.unscaled import Unscaled
 from vo_ros.odometry.motion import UNKNOWN_VARIANCE, MotionModel, MotionSettings
@@ -26,7 +26,6 @@ NO_SCALE = "there is no scale yet; drive a little, with textured ground in the l
 GROUND_UNSEEN = "the ground has not been measured for a long way, so the scale drifts; keep it in the camera's view"
 
 _LONG_WAY = 60.0  # camera heights
-_LEAST_HEIGHT = 0.01  # m
 _SCALE_BIAS = 0.01  # relative; what no number of readings averages away
 
 
@@ -34,7 +33,7 @@ class GroundOdometry:
     """Each step is scaled as it comes and never again, so the pose stays continuous when the scale changes."""
 
     def __init__(self, rig: RectifiedRig, settings: GroundSettings) -> None:
-        if settings.camera_height < _LEAST_HEIGHT:
+        if settings.camera_height < LEAST_HEIGHT:
             raise InputError(NO_HEIGHT)
         self.tracker = GroundTracker(rig, settings)
         self._camera_height = settings.camera_height
@@ -48,9 +47,8 @@ class GroundOdometry:
 
     def track(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box] = ()) -> Estimate:
         watch = Stopwatch()
-        step = np.eye(4) if self._last_pose is None else invert(self._last_pose) @ unscaled.pose
-        self._last_pose = unscaled.pose
-        self._see_ground(frame, unscaled, boxes)
+        step = self._step_to(unscaled.pose)
+        self._see_ground(frame, step, unscaled, boxes)
         scale = self._camera_height / self.tracker.filter.plane.height
         if not self._has_had_scale:
             self._catch_up(step, scale)
@@ -69,14 +67,23 @@ class GroundOdometry:
         watch.lap("ground")
         return replace(estimate, milliseconds=watch.milliseconds)
 
-    def _see_ground(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box]) -> None:
+    def _step_to(self, pose: Array) -> Array:
+        last, self._last_pose = self._last_pose, pose
+        # Only an odometry that was reset or started again comes back to its very origin.
+        if last is None or (last[:3, 3].any() and not pose[:3, 3].any()):
+            self._map_number = None
+            return np.eye(4)
+        return invert(last) @ pose
+
+    def _see_ground(self, frame: Frame, step: Array, unscaled: Unscaled, boxes: Sequence[Box]) -> None:
+        self.tracker.move(self._T_rect_left @ step @ self._T_rect_left.T, frame.stamp)
         if not unscaled.is_tracked:
             self.tracker.interrupt()
             return
-        if len(unscaled.points) and unscaled.points["map"][0] != self._map_number:
-            self._map_number, self._untold = unscaled.points["map"][0], np.zeros(3)
+        if unscaled.map_number not in (None, self._map_number):
+            self._map_number, self._untold = unscaled.map_number, np.zeros(3)
             self.tracker.new_units()
-        self.tracker.update(frame, unscaled.pose @ self._T_rect_left.T, unscaled.positions, boxes)
+        self.tracker.update(frame.left, unscaled.positions, boxes)
 
     def _catch_up(self, step: Array, scale: float) -> None:
         """Count the way until there is a first scale, and then put the pose where that way has led."""
@@ -97,9 +104,10 @@ class GroundOdometry:
         estimate = self._motion.tracked(
             pose,
             covariance,
-            points=transform(pose @ self._T_rect_left.T, scale * unscaled.positions[unscaled.points["new"] > 0]),
+            points=transform(pose @ self._T_rect_left.T, scale * unscaled.new_positions),
             warnings=(GROUND_UNSEEN,) if self.tracker.unmeasured > _LONG_WAY else (),
             features=len(unscaled.points),
+            score=max(1.0 - self.tracker.unmeasured / _LONG_WAY, 0.0),
             ground=self.tracker.plane,
         )
         # An error of scale lasts for many steps, so it adds up with the distance and not with its root.

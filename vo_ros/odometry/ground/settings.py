@@ -1,14 +1,24 @@
 """The settings of the stage that gives the scale."""
 
+import math
 from dataclasses import dataclass
 
+from vo_ros.base.arrays import Array
 from vo_ros.base.settings import Settings, setting
+
+LEAST_HEIGHT = 0.01  # m
 
 
 @dataclass(frozen=True)
 class GroundSettings(Settings):
     camera_height: float = setting(0.0, "Height of the camera above the ground; 0 is unknown", "m", (0.0, 100.0))
-    camera_pitch: float = setting(0.0, "Roughly how far the camera looks down", "degrees", (-45.0, 90.0))
+    camera_pitch: float = setting(0.0, "Roughly how far the camera looks down", "degrees", (-45.0, 80.0))
     ground_cues: str = setting("all", "What measures the ground", choices=("all", "dense", "points"))
     ground_model: str = setting("", "A file from vo-ros train-ground; empty for the model that is shipped")
     learned_variances: bool = setting(True, "Predict each cue's variance in each frame, rather than use its mean")
+
+
+def height_and_pitch(T_ground_camera: Array) -> tuple[float, float]:
+    """Metres and degrees, from the optical frame's pose in a frame on the ground with z up."""
+    down = min(max(-float(T_ground_camera[2, 2]), -1.0), 1.0)
+    return float(T_ground_camera[2, 3]), math.degrees(math.asin(down))

@@ -2,50 +2,44 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.frontend.boxes import Box
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
-from vo_ros.geometry.poses import invert, rotation_angle
+from vo_ros.geometry.poses import rotation_angle
 from vo_ros.odometry.ground.cues import Pair, bend, dense_cue, object_cue, points_cue
 from vo_ros.odometry.ground.filter import GroundFilter
 from vo_ros.odometry.ground.settings import GroundSettings
 from vo_ros.odometry.ground.strip import visible_strip
-from vo_ros.odometry.ground.variances import SHIPPED_MODEL, Reading, read_model
+from vo_ros.odometry.ground.variances import Reading, read_model
 
 _BASELINE = 0.15  # camera heights of travel from one measurement to the next
 _FIRST_BASELINE = 0.015  # of the scene's depth, while the height is unknown
 _MOST_TURN = math.radians(20.0)  # between two images that still share a strip
 _HEADING_SIGMA = 0.03  # rad between the line of travel and the ground ahead
-_ROUGHNESS = 0.015  # of the height: camber, ruts and suspension, which no symptom shows
+# Camber, ruts and suspension, which no symptom shows and no simulated drive has.
+_ROUGHNESS, _TILT_ROUGHNESS = 0.015, 0.003  # of the height, and in radians
 _TRUSTED_SIGMA = 0.05  # relative; a reading this good may set the scale
 _CONTRADICTION = 4.0  # standard deviations
 _CONTRADICTIONS_TO_YIELD = 8  # measurements in a row
 
 
-class _Sight(NamedTuple):
-    frame: Frame
-    pose: Array  # T_world_camera, rectified
-
-
 class GroundTracker:
     def __init__(self, rig: RectifiedRig, settings: GroundSettings) -> None:
         self._rig, self._settings = rig, settings
-        self._model = read_model(Path(settings.ground_model) if settings.ground_model else SHIPPED_MODEL)
+        self._model = read_model(settings.ground_model)
         mounted = GroundPlane.pitched(math.radians(settings.camera_pitch), 1.0)
         self.filter = GroundFilter(rig.R_rect_left @ mounted.normal)
         self.has_height = False
         self.unmeasured = 0.0  # camera heights travelled since the height was last read
         self.readings: list[Reading] = []  # of the last frame
-        self._last: _Sight | None = None
-        self._reference: _Sight | None = None
+        self._stamp: int | None = None
+        self._reference: Array | None = None  # the image that the next is compared with
+        self._T_reference_current = np.eye(4)
         self._bend = 0.0
         self._contradictions = 0
 
@@ -61,27 +55,28 @@ class GroundTracker:
 
     def interrupt(self) -> None:
         """The pose of this frame was not measured."""
-        self.readings, self._reference = [], None
+        self._reference = None
 
-    def update(self, frame: Frame, pose: Array, points: Array, boxes: Sequence[Box]) -> None:
-        """Take in a frame, its pose, and the (n, 3) `points` that it shows, in its own frame."""
-        self.readings = []
-        sight = _Sight(frame, pose)
-        last, reference = self._last or sight, self._reference or sight
-        self._last, self._reference = sight, reference
-        step = invert(pose) @ last.pose
+    def move(self, step: Array, stamp: int) -> None:
+        """Follow the rectified camera to its next frame, `step` from the last."""
+        elapsed, self._stamp = 0.0 if self._stamp is None else to_seconds(stamp - self._stamp), stamp
         travel = float(np.linalg.norm(step[:3, 3])) / self.filter.plane.height if self.has_height else 0.0
+        self.filter.predict(step[:3, :3].T, travel, elapsed)
         self.unmeasured += travel
-        self.filter.predict(step[:3, :3], travel, to_seconds(frame.stamp - last.frame.stamp))
+        self._T_reference_current = self._T_reference_current @ step
+        self.readings = []
 
+    def update(self, image: Array, points: Array, boxes: Sequence[Box]) -> None:
+        """Take in that frame's image, the (n, 3) `points` that it shows, and its objects."""
         if self._settings.ground_cues == "all":
             self._fuse(object_cue(self._rig, boxes, self.filter.plane.normal, self.plane.height))
-        pair = Pair(reference.frame.left, frame.left, invert(reference.pose) @ pose)
-        if np.linalg.norm(pair.travel) > self._baseline(points):
-            self._measure(pair, points)
-            self._reference = sight
-        elif rotation_angle(pair.T_earlier_current[:3, :3]) > _MOST_TURN:
-            self._reference = sight
+        if self._reference is not None:
+            pair = Pair(self._reference, image, self._T_reference_current)
+            if np.linalg.norm(pair.travel) > self._baseline(points):
+                self._measure(pair, points)
+            elif rotation_angle(pair.T_earlier_current[:3, :3]) < _MOST_TURN:
+                return
+        self._reference, self._T_reference_current = image, np.eye(4)
 
     def _baseline(self, points: Array) -> float:
         if self.has_height:
@@ -108,7 +103,7 @@ class GroundTracker:
         for reading in readings:
             variance = self._model.variance(reading, self._settings.learned_variances)
             if reading.direction is not None:
-                self.filter.update(reading.value, reading.direction, variance)
+                self.filter.update(reading.value, reading.direction, variance + _TILT_ROUGHNESS**2)
                 continue
             trusted = self._model.variance(reading) < _TRUSTED_SIGMA**2
             variance += _ROUGHNESS**2

@@ -8,7 +8,8 @@ from vo_ros.base.arrays import Array
 
 # A point's place in the rectified camera's frame, 1 if it has just joined the map, and that map's
 # number. Maps with different numbers have unrelated scales.
-POINT = np.dtype([(name, np.float32) for name in ("x", "y", "z", "new", "map")])
+POINT_FIELDS = ("x", "y", "z", "new", "map")
+NO_POINTS = np.empty((0, len(POINT_FIELDS)), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +17,16 @@ class Unscaled:
     is_tracked: bool
     pose: Array  # T_origin_camera, of the camera as calibrated
     twist_covariance: Array  # 6x6
-    points: Array  # (n,) POINT: those in view that have a depth
+    points: Array  # (n, POINT_FIELDS) float32: those in view that have a depth
 
     @property
     def positions(self) -> Array:
-        """(n, 3)."""
-        return np.column_stack([self.points[axis] for axis in "xyz"]).astype(float)
+        return self.points[:, :3].astype(float)
+
+    @property
+    def new_positions(self) -> Array:
+        return self.positions[self.points[:, 3] > 0]
+
+    @property
+    def map_number(self) -> float | None:
+        return float(self.points[0, 4]) if len(self.points) else None

@@ -55,7 +55,9 @@ class VarianceModel:
         return str(yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=120))
 
 
-def read_model(path: Path) -> VarianceModel:
+def read_model(name: str = "") -> VarianceModel:
+    """The model in the file of that name, or without one, the model that is shipped."""
+    path = Path(name).expanduser() if name else SHIPPED_MODEL
     content = read_yaml(path)
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{path}: not a ground model; make one with vo-ros train-ground")

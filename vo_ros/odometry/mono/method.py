@@ -23,8 +23,8 @@ class MetricMono(Estimator):
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         free = self.mono.track(frame, hints)
-        unscaled = Unscaled(free.state is State.TRACKING, free.pose, free.twist_covariance, self.mono.points)
-        metric = self.ground.track(frame, unscaled, hints.boxes)
+        self.unscaled = Unscaled(free.state is State.TRACKING, free.pose, free.twist_covariance, self.mono.points)
+        metric = self.ground.track(frame, self.unscaled, hints.boxes)
         return replace(
             metric,
             features=free.features,

@@ -1,6 +1,7 @@
 """Monocular odometry in units of its own, which drift slowly. The ground plane turns them into metres."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
-from vo_ros.odometry.ground.unscaled import POINT
+from vo_ros.odometry.ground.unscaled import NO_POINTS
 from vo_ros.odometry.mono.drawing import draw_tracks
 from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax
 from vo_ros.odometry.mono.local_map import LocalMap
@@ -41,7 +42,7 @@ class MonoOdometry(Estimator):
         self._strange_for = 0.0  # s of frames that showed a scene, but not the map
         self._watch = Stopwatch()
         self._boxes: tuple[Box, ...] = ()
-        self.points = np.empty(0, POINT)  # of the last frame
+        self.points = NO_POINTS  # of the last frame
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         self._watch, self._boxes = Stopwatch(), hints.boxes
@@ -50,7 +51,7 @@ class MonoOdometry(Estimator):
         image = TrackingImage(frame.left)
         estimate = None if self._map is None else self._follow(self._map, image, predictions)
         if estimate is None:
-            estimate, self.points = self._miss(image), np.empty(0, POINT)
+            estimate, self.points = self._miss(image), NO_POINTS
         else:
             self._strange_for, self.points = 0.0, self._visible_points()
         self._watch.lap("map")
@@ -139,12 +140,17 @@ class MonoOdometry(Estimator):
         points = transform(invert(self._motion.pose), local_map.points[tracks])
         if len(points):
             self._depth = float(np.median(np.linalg.norm(points, axis=1)))
-        cloud = np.zeros(len(points), POINT)
-        cloud["x"], cloud["y"], cloud["z"] = points.T
-        cloud["map"] = self._map_number
-        cloud["new"] = local_map.stable[tracks] & ~local_map.reported[tracks]
-        local_map.reported[tracks] = local_map.stable[tracks]
-        return cloud
+        new = local_map.stable[tracks] & ~local_map.reported[tracks]
+        local_map.reported[tracks] |= new
+        return np.column_stack((points, new, np.full(len(points), self._map_number))).astype(np.float32)
+
+
+def warm_up(rig: RectifiedRig, frames: Iterable[Frame]) -> None:
+    """Load or compile every kernel, those of recovery too, which is needed when there is least time."""
+    odometry = MonoOdometry(rig, MonoSettings())
+    for frame in frames:
+        odometry.track(frame, Hints())
+    odometry.track(Frame(frame.stamp + 1, np.ascontiguousarray(frame.left[::-1])), Hints())
 
 
 def _has_moved(local_map: LocalMap, found: Found) -> bool:

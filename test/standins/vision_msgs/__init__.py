@@ -1,0 +1,1 @@
+"""Stand-in for vision_msgs."""
