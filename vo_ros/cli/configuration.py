@@ -1,19 +1,17 @@
 """From flags and a settings file to every setting of a run. Flags win over `--set`, and that over the file."""
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.settings import Settings, Value, resolve, setting, unknown_setting
 from vo_ros.cli.settings_files import SettingsFile, settings_yaml
 from vo_ros.nodes.settings import NODE_SETTINGS
+from vo_ros.odometry.ground.settings import height_and_pitch
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.recording import Recording
@@ -62,7 +60,7 @@ class Configuration:
         """With the camera's height and pitch from its mounting, for a method that needs a height and has none."""
         if self.odometry.get("camera_height") != 0 or T_base_left is None or T_base_left[2, 3] <= 0:
             return self
-        height, pitch = float(T_base_left[2, 3]), math.degrees(-math.asin(np.clip(T_base_left[2, 2], -1, 1)))
+        height, pitch = height_and_pitch(T_base_left)
         note = (
             f"the camera's height is taken as {height:.3f} m, its height above the base frame; "
             "if that frame is not on the ground, give --camera-height"
@@ -70,12 +68,12 @@ class Configuration:
         found = {"camera_height": height, "camera_pitch": self.odometry["camera_pitch"] or pitch}
         return dataclasses.replace(self, odometry=self.odometry | found, notes=(*self.notes, note))
 
-    def open(self, source: Path) -> Recording:
+    def open(self, source: Path, stereo: bool = False) -> Recording:
         run = self.run
         return open_recording(
             source,
             run.calibration or None,
-            mono=not find_method(run.method).stereo,
+            mono=not (stereo or find_method(run.method).stereo),
             rectified=run.rectified,
             topics=[topic.strip() for topic in run.topics.split(",") if topic.strip()],
             frame_rate=run.frame_rate or None,

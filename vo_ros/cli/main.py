@@ -20,6 +20,7 @@ COMMANDS = {
     "demo": "Run stereo PAS on a simulated drive.",
     "simulate": "Write a simulated recording, as a folder or a bag.",
     "warmup": "Compile the kernels ahead of time.",
+    "train-ground": "Learn the variances of the ground plane's cues.",
 }
 
 

@@ -1,0 +1,1 @@
+"""What is learned from recordings: detectors, and the variances of the ground plane's cues."""
