@@ -134,6 +134,17 @@ def test_a_recording_with_no_usable_frame_is_refused_in_one_line(cli, office):
     assert not Path("out").exists()
 
 
+def test_a_loss_is_said_once_and_its_frames_keep_their_lines(cli, office, summary):
+    shutil.copytree(office, "copy")
+    for path in Path("copy").glob("*/00000[56].png"):
+        cv2.imwrite(str(path), np.zeros((240, 320), np.uint8))
+    outcome = cli("run", "copy")
+    assert outcome.code == 0
+    assert outcome.err.count("tracking is lost") == outcome.err.count("first at frame 5: tracking is lost") == 1
+    assert summary()["lost_frames"] == Path("out/frames.csv").read_text().count(",lost,") >= 2
+    assert len(np.loadtxt("out/trajectory.kitti")) == 12
+
+
 def test_swapped_cameras_are_said(cli, office):
     shutil.copytree(office, "copy")
     for old, new in [("left", "other"), ("right", "left"), ("other", "right")]:

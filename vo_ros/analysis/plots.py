@@ -100,7 +100,8 @@ class _Plot:
 
     def save(self, path: Path, title: str) -> None:
         lines = {str(line.get_label()): line for line in self._above.lines[1:]}
-        self._above.legend(lines.values(), lines.keys(), loc="best")
+        labels = sorted(lines, key=lambda label: label in ("truth", "lost"))
+        self._above.legend([lines[label] for label in labels], labels, loc="best")
         self._figure.suptitle(title)
         if self._has_truth:
             self._error.set_ylim(bottom=0)

@@ -42,8 +42,6 @@ def result_folder(output: Path, say: Callable[[str], None]) -> Iterator[Path]:
             shutil.rmtree(stage, ignore_errors=True)
             if is_new and not any(output.iterdir()):
                 output.rmdir()
-    except BrokenPipeError:
-        raise
     except OSError as error:
         cause = "it is a file" if output.is_file() else (error.strerror or str(error)).lower()
         raise InputError(f"{output}: cannot be written ({cause}); make room or choose another --output") from None

@@ -14,7 +14,8 @@ INTERRUPTED = 130  # as shells report Ctrl-C
 
 def say(text: str) -> None:
     """One line on standard error, above any progress bar."""
-    tqdm.write(printable(" ".join(text.splitlines())), file=sys.stderr)
+    with contextlib.suppress(OSError):  # a closed terminal or pipe must not cost the result
+        tqdm.write(printable(" ".join(text.splitlines())), file=sys.stderr)
 
 
 def printable(line: str) -> str:

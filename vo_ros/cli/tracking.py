@@ -19,6 +19,7 @@ from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
 
 _MAX_WARNINGS = 50
+_FRAMES_TO_START = 30  # for which initialising is no cause for a warning
 
 
 class Run:
@@ -91,17 +92,19 @@ class Run:
         for sample in samples:
             self._watch.add_gyro(sample)
         pose = estimate.pose if estimate.state is State.TRACKING else None
-        self.warn(*self._watch.add_frame(frame), *self._watch.add_pose(frame.stamp, pose), *estimate.warnings)
+        self.warn(*self._watch.add_frame(frame), *self._watch.add_pose(frame.stamp, pose))
+        if estimate.state is not State.INITIALISING or len(self.log) > _FRAMES_TO_START:
+            self.warn(*estimate.warnings, lead=f"{self.configuration.run.method}, first at frame {len(self.log) - 1}: ")
         return estimate
 
-    def warn(self, *lines: str) -> None:
+    def warn(self, *lines: str, lead: str = "") -> None:
         """Say each line once. Before the first pose nothing is said, so that a run that fails says one line."""
         for line in lines:
             if self.log and line not in self.warnings and len(self.warnings) < _MAX_WARNINGS:
                 self.warnings.append(line)
-                if line not in self.said:
-                    self.said.add(line)
-                    say(f"warning: {line}")
+                if lead + line not in self.said:
+                    self.said.add(lead + line)
+                    say(f"warning: {lead}{line}")
 
     def _read(self) -> Iterator[Frame]:
         try:
