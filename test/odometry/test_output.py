@@ -6,12 +6,13 @@ import itertools
 import numpy as np
 import pytest
 from support.drives import Drive
-from support.faults import (
+from support.trials import (
     STEREO_METHODS,
     T_TURNED_CAMERA,
     differences,
     estimates_of,
     poses_of,
+    truth_of,
     turned_images,
     turned_rig,
     with_images,
@@ -36,10 +37,6 @@ STILL = (0.01, 0.1)
 @functools.cache
 def drive(scene="office", frames=50, **options):
     return Drive(scene, rate=RATE, frames=frames, **options)
-
-
-def truth_of(recording):
-    return invert(recording.truth.poses[0]) @ recording.truth.poses
 
 
 def assert_follows(estimates, truth, limits=ON_TRACK):
