@@ -1,6 +1,7 @@
 """Text files, however an editor or a spreadsheet saved them."""
 
 import codecs
+import os
 from pathlib import Path
 
 from vo_ros.base.errors import InputError, blaming
@@ -31,7 +32,8 @@ _END_PADDING = "\0\x1a"  # what a power loss leaves, and the end-of-file mark of
 def read_bytes(path: Path, limit: int) -> bytes:
     with blaming(path), open(path, "rb") as file:
         # A pipe or a device has no size to ask for, so what is read is bounded as well.
-        if Path(path).stat().st_size > limit or len(content := file.read(limit + 1)) > limit:
+        size = os.fstat(file.fileno()).st_size
+        if size > limit or len(content := file.read(size or limit + 1)) > limit:
             raise InputError(f"the file is above the limit of {limit // MEGABYTE} MB; check that it is the right one")
         return content
 

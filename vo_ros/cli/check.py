@@ -28,7 +28,7 @@ _NAME_WIDTH, _VERDICT_WIDTH = 14, 9
     type=click.FloatRange(0.1, 600),
     default=SECONDS,
     show_default=True,
-    help="How much to read from the start.",
+    help="How much to read; three times as much while an IMU waits for a turn.",
 )
 @click.option(
     "--output",

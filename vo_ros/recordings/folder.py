@@ -30,6 +30,12 @@ def open_folder(folder: Path, options: SourceOptions) -> ImageRecording:
     recording = ImageRecording(
         "image folder", str(folder), rig, *files or _at_rate(images, options.frame_rate or ASSUMED_FRAME_RATE)
     )
+    if files is not None:
+        unlisted = max(
+            len(by_frame(paths)) - sum(file.path is not None for file in stamped)
+            for paths, stamped in zip(images, files, strict=True)
+        )
+        recording.leave_out(unlisted, "the list of stamps has no row for them; give one stamp for each frame")
     if files is None and options.frame_rate is None:
         recording.warn(
             f"{folder}: no stamps, so {ASSUMED_FRAME_RATE:g} Hz is assumed; add times.txt or give --frame-rate"

@@ -51,7 +51,9 @@ def open_recording(
             return video.VideoRecording(path, options)
         inside = [each.name for each in _subfolders(path) if _holds_recording(each)]
         if inside:
-            raise InputError(f"the recordings are one level down; give one of {', '.join(inside):.300}")
+            raise InputError(
+                f"this is no recording, but there are some one level down; give one of {', '.join(inside):.300}"
+            )
         raise InputError("this is no recording; give a bag, a video, a data set, or a folder with left/ and right/")
 
 
@@ -60,4 +62,4 @@ def _subfolders(path: Path) -> list[Path]:
 
 
 def _holds_recording(path: Path) -> bool:
-    return (path / METADATA_FILE).exists() or any(recognises(path) for recognises, _ in _FOLDERS[:-1])
+    return (path / METADATA_FILE).exists() or any(recognises(path) for recognises, _ in _FOLDERS)

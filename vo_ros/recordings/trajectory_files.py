@@ -16,8 +16,8 @@ _TUM_COLUMNS, _KITTI_COLUMNS, _EUROC_COLUMNS = 8, 12, 17
 _LONGEST_STEP = 100.0  # s; files of keyframes are sparse
 _MAX_VALUE = 1e12  # beyond any position on Earth, yet safe to square
 _MAX_SKEW = 0.02  # of a rotation matrix that was written with few digits
-_POSITION_LABEL = r"(?:[tp]|pos(?:ition)?)?[_. ]?{0}\b|p_.*_{0}\b|.*position[_.]{0}\b"
-_QUATERNION_LABEL = r"q(?:uat(?:ernion)?)?(?:.*[_. ])?{0}\b|.*orientation[_.]{0}\b"
+_POSITION_LABEL = r"(?:[tp]|pos(?:ition)?)?[_. ]?{0}\b|p_.*_{0}\b|.*position[_.]{0}\b|{0}_\w*position"
+_QUATERNION_LABEL = r"q(?:uat(?:ernion)?)?(?:.*[_. ])?{0}\b|.*orientation[_.]{0}\b|{0}_orientation"
 _TIME_LABEL = r".*(?:time|stamp)|t\b"
 
 

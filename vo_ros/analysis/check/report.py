@@ -23,9 +23,12 @@ from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.frontend.rectify import Rectifier
+from vo_ros.geometry.poses import rotation_log
 from vo_ros.recordings.recording import Recording
 
 SECONDS = 10.0
+_PATIENCE = 3  # times as long is read while an IMU waits for a turn
+_ENOUGH_TURN = 0.3  # rad
 _LOOKS = 7  # frames in which the pictures and the stereo pair are judged
 _MAX_FRAMES = 20_000
 
@@ -104,9 +107,16 @@ def _read(recording: Recording, rectifier: Rectifier, seconds: float) -> _Excerp
             followed = item.stamp
             excerpt.steps += filter(None, [finder.add(rectifier.rectify(item))])
         elapsed = to_seconds(item.stamp - excerpt.stamps[0])
-        if elapsed >= seconds or len(excerpt.stamps) == _MAX_FRAMES:
+        if elapsed >= _PATIENCE * seconds or len(excerpt.stamps) == _MAX_FRAMES:
+            break
+        if elapsed >= seconds and (not excerpt.samples or _has_turned(excerpt.steps)):
             break
     return excerpt
+
+
+def _has_turned(steps: list[Step]) -> bool:
+    headings = np.cumsum([np.zeros(3), *(rotation_log(step.T_start_end[:3, :3]) for step in steps)], axis=0)
+    return bool(np.ptp(headings, axis=0).max() > _ENOUGH_TURN)
 
 
 def _describe(recording: Recording) -> Finding:

@@ -10,6 +10,7 @@ import numpy as np
 from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.analysis.check.matches import Matches, levelled, match_anywhere
 from vo_ros.base.arrays import Array
+from vo_ros.frontend.edges import NEAREST_BASELINES
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.cameras import RectifiedRig
@@ -19,10 +20,9 @@ ROW_TOLERANCE = 1.0  # px
 _ROW_WARNING, _ROW_FAULT = 0.7, 0.95  # px; the fault is at a pixel, less the error of measuring it
 _SOUND_SHARE = 0.5  # of the matches, that lie on their row and before infinity
 _USUAL_BASELINES = (0.02, 1.5)  # m
-_NEAREST_BASELINES = 3.0
 _LEAST_DISPARITY = 2.0  # px; at it, a tenth of a pixel is 5% of the depth
 _INFINITY = 0.01  # px of disparity that count as none
-_PICTURE_MATCHES = 150
+_PICTURE_MATCHES = 60
 _GOOD, _BAD = (0, 200, 0), (0, 0, 255)  # BGR
 
 
@@ -78,7 +78,7 @@ def judge_baseline(rig: RectifiedRig) -> Finding:
 
 
 def judge_depths(rig: RectifiedRig, looks: Sequence[StereoLook]) -> Finding:
-    nearest, farthest = _NEAREST_BASELINES * rig.baseline, rig.focal * rig.baseline / _LEAST_DISPARITY
+    nearest, farthest = NEAREST_BASELINES * rig.baseline, rig.focal * rig.baseline / _LEAST_DISPARITY
     text, values = f"usable from {nearest:.2g} to {farthest:.0f} m", {"nearest_m": nearest, "farthest_m": farthest}
     disparities = np.concatenate([look.matches.shifts[on_row(look.matches), 0] for look in looks])
     if len(disparities) < LEAST_MATCHES:

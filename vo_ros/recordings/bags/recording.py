@@ -15,7 +15,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.frontend.images import BitDepth, to_grey
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.recordings.bags.rig import messages, read_tf, rig_from_bag, with_tf_mounting
+from vo_ros.recordings.bags.rig import has_own_baseline, messages, read_tf, rig_from_bag, with_tf_mounting
 from vo_ros.recordings.bags.storage import Bag
 from vo_ros.recordings.bags.topics import choose_cameras, named, nearest_named
 from vo_ros.recordings.bags.types import IMU, ODOMETRY, Topic, stamp_of
@@ -35,7 +35,9 @@ _TRUTH = re.compile(r"(^|[/_])(ground_?)?truth($|[/_])")
 class BagRecording(Recording):
     def __init__(self, path: Path, files: list[Path], options: SourceOptions) -> None:
         self._bag = bag = Bag(path, files)
-        self._cameras = choose_cameras(bag.counts, options.topics, options.mono)
+        self._cameras = choose_cameras(
+            bag.counts, options.topics, options.mono, lambda camera: has_own_baseline(bag, camera)
+        )
         self._tree = read_tf(bag)
         stamps, frames, sizes = zip(*map(self._sample, self._cameras), strict=True)
         self._left_frame = frames[0]

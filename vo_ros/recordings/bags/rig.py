@@ -67,6 +67,13 @@ def with_tf_mounting(rig: Rig, tree: TransformTree, left_frame: str, imu_frame: 
     return dataclasses.replace(rig, **changes)
 
 
+def has_own_baseline(bag: Bag, camera: Topic) -> bool:
+    try:
+        return bool(_first_info(bag, camera)[0].translation.any())
+    except InputError:
+        return False
+
+
 def _first_info(bag: Bag, image: Topic) -> tuple[CameraInfo, str]:
     """The first calibrated one, as a driver may send zeros until it has loaded its file."""
     topic = info_topic(bag.counts, image)

@@ -28,6 +28,7 @@ else:
     from backports import zstd
 
 MAX_RECORD_BYTES = 512 * MEGABYTE
+_SECTOR = 512  # bytes; fewer zeros than this are data
 _PIECE = 16 * MEGABYTE  # unpacked at a time
 DAMAGE = (
     EOFError,
@@ -47,6 +48,24 @@ _MCAP_CHUNK_HEAD = struct.Struct("<QQQI")  # first time, last time, unpacked siz
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
 
+class _Written(io.BufferedReader):
+    """A file without the zeros at its end, which stand for blocks that never reached the disk."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._end = size = self.seek(0, io.SEEK_END)
+        while self._end:
+            start = self.seek(max(self._end - MEGABYTE, 0))
+            self._end = start + len(self.read().rstrip(b"\0"))
+            if self._end > start:
+                break
+        self._end = size if size - self._end < _SECTOR else self._end
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(self._end - self.tell(), 0)
+        return super().read(left if size is None or size < 0 else min(size, left))
+
+
 def salvage(path: Path) -> Iterator[Record]:
     magic = magic_of(path)
     if magic is None:
@@ -54,7 +73,7 @@ def salvage(path: Path) -> Iterator[Record]:
     if magic == SQLITE_MAGIC:
         yield from _sqlite_records(path)
         return
-    with open(path, "rb") as file:
+    with _Written(path) as file:
         file.seek(len(magic))
         yield from _mcap_records(file, {}, {}) if magic == MCAP_MAGIC else _ros1_records(file, {})
 

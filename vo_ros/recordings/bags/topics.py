@@ -1,7 +1,7 @@
 """Which of a bag's topics are the cameras, their calibrations and the IMU."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from vo_ros.base.errors import InputError
 from vo_ros.recordings.bags.types import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, IMU, Topic
@@ -20,8 +20,13 @@ _FORM = re.compile(r"(image|img)(_(raw|rect\w*|mono|color|gray))*|camera_info|(?
 _SPARSE = 0.5  # a form of a camera's images with a smaller share of them is a preview
 
 
-def choose_cameras(counts: Mapping[Topic, int], wanted: Sequence[str], mono: bool) -> list[Topic]:
-    """The left image topic and, unless there is one camera or `mono` is set, the right one."""
+def choose_cameras(
+    counts: Mapping[Topic, int], wanted: Sequence[str], mono: bool, is_right: Callable[[Topic], bool]
+) -> list[Topic]:
+    """The left image topic and, unless there is one camera or `mono` is set, the right one.
+
+    `is_right` says whether a camera is calibrated as the second of a pair. It is asked where names do not tell.
+    """
     images = [topic for topic in named(counts, wanted) if topic.type != IMU]
     if len(images) > 2 or len(set(images)) < len(images):
         raise InputError("--topics takes the left image, the right image and the IMU, each once")
@@ -31,6 +36,8 @@ def choose_cameras(counts: Mapping[Topic, int], wanted: Sequence[str], mono: boo
     if not images:
         raise InputError(f"the bag has no camera images, only {_listed(list(counts))}; record the image topics")
     choices = _best_forms(_pairs(images), counts) or _best_forms([[image] for image in images], counts)
+    if [len(choice) for choice in choices] == [1, 1] and is_right(choices[0][0]) != is_right(choices[1][0]):
+        choices = [sorted(choices[0] + choices[1], key=is_right)]
     if len(choices) > 1:
         options = " or ".join(",".join(topic.name for topic in choice) for choice in choices)
         hint = "" if len(choices[0]) == 2 else " (LEFT,RIGHT for a pair)"

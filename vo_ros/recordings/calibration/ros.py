@@ -68,7 +68,7 @@ def info_yaml(info: CameraInfo, name: str) -> str:
 
 
 def is_ost(text: str) -> bool:
-    return "[image]" in text.lower() and "camera matrix" in text.lower()
+    return "[image]" in text.lower() and re.search(r"camera\smatrix", text, re.IGNORECASE) is not None
 
 
 def infos_from_ost(text: str) -> list[CameraInfo]:
