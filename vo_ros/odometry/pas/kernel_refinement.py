@@ -4,7 +4,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.poses import invert, pose_from_vector, transform
+from vo_ros.geometry.poses import invert, pose_from_vector, pose_to_vector, transform
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.keyframe import Keyframe
@@ -13,10 +13,12 @@ from vo_ros.odometry.pas.search import NEAREST
 from vo_ros.odometry.pas.table import PEAK, RADIUS
 
 _POINTS = 800
-_STEP_SCALES = (0.5, 1.0, 2.0, 4.0)  # the table is no parabola, so each step is tried at several lengths
+_STEP_SCALES = (0.5, 1.5, 4.0)  # the table is no parabola, so each step is tried at several lengths
+_SETTLED = 0.01  # gain in the sum of scores
 _CURVATURE = 2 / RADIUS**2  # of a kernel, per cell squared
 _INDEPENDENT_SHARE = 0.1  # of the points: neighbours on one edge err alike
 _AGREES = 0.5  # a point's least score to count as a match
+_FULL_SCORE = 0.7  # about that of a camera at rest, since each frame picks other edges
 _ABOVE_CHANCE = 0.15  # by which a fit must beat the table's mean
 
 
@@ -36,30 +38,31 @@ class KernelRefiner(Refiner):
 
     def refine(self, start: Array, prediction: Prediction) -> Fit:
         pose = invert(self._keyframe.pose) @ start
-        # The same damping as the prior, in the units of a score: one cell is one standard deviation.
-        damping = np.diag(_CURVATURE / prediction.sigmas**2)
+        T_predicted_keyframe = invert(prediction.pose) @ self._keyframe.pose
+        # The prior in the units of a score, where one cell is one standard deviation.
+        stiffness = _CURVATURE / _INDEPENDENT_SHARE / prediction.sigmas**2
+
+        def merit(trial: Array) -> float:
+            return self._sample(trial)[0].sum() - stiffness @ pose_to_vector(T_predicted_keyframe @ trial) ** 2 / 2
+
         scores, gradient, curvature = self._linearise(pose)
+        best = merit(pose)
         for _ in range(self._iterations):
-            step = np.linalg.solve(curvature + damping, gradient)
+            pull = stiffness * pose_to_vector(T_predicted_keyframe @ pose)
+            step = np.linalg.solve(curvature + np.diag(stiffness), gradient - pull)
             trials = [pose @ pose_from_vector(scale * step) for scale in _STEP_SCALES]
-            totals = [self._sample(trial)[0].sum() for trial in trials]
-            if max(totals) <= scores.sum():
+            merits = [merit(trial) for trial in trials]
+            if max(merits) <= best + _SETTLED:
                 break
-            pose = trials[int(np.argmax(totals))]
+            pose, best = trials[int(np.argmax(merits))], max(merits)
             scores, gradient, curvature = self._linearise(pose)
 
-        covariance = _CURVATURE * np.linalg.inv(_INDEPENDENT_SHARE * curvature + damping)
+        covariance = _CURVATURE / _INDEPENDENT_SHARE * np.linalg.inv(curvature + np.diag(stiffness))
         score = float(scores.mean())
         trusted = score > self._keyframe.table.scores.mean() / PEAK + _ABOVE_CHANCE
-        # Edges differ from frame to frame even at rest, so about half of them agreeing is a full overlap.
+        share = min(score / _FULL_SCORE, 1.0)
         return Fit(
-            self._keyframe.pose @ pose,
-            prediction,
-            covariance,
-            self._pixels[scores > _AGREES],
-            score,
-            2 * score,
-            trusted,
+            self._keyframe.pose @ pose, prediction, covariance, self._pixels[scores > _AGREES], share, share, trusted
         )
 
     def begin(self, pose: Array) -> bool:

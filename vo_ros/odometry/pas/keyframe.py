@@ -37,7 +37,8 @@ class Keyframe:
     def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Array:
         """PAS: the T_world_camera with the prediction's rotation and the best translation within its reach."""
         steps = grid_steps(self._rig, cloud, _STEP[self._settings.refinement])
-        reach = grid_reach(steps, prediction.reach, 0.0)
+        # One step more, because the velocity behind the prediction may come from this same grid.
+        reach = grid_reach(steps, prediction.reach + steps.item(0), 0.0)
         grid = Grid(invert(self.pose) @ prediction.pose, steps, reach, _PULL)
         chosen = cloud.sample(self._settings.search_points)
         found = search(

@@ -22,6 +22,7 @@ from vo_ros.odometry.pas.table import PEAK, Table
 NEAREST = 0.01  # m; points are projected as if they were no nearer
 UNIT = 1024  # a value is a score in these units, less the pull toward the grid's centre
 
+_SHORTEST_PULL = 8  # steps; on a shorter axis the whole pull would outweigh what a single step can gain
 _LANES = 8
 _ROUNDING = 0.01  # cells by which a rectangle is widened, so that single precision cannot break the bound
 _INDEX_BITS = 24  # of a queue entry, below its value
@@ -44,7 +45,9 @@ class Grid(NamedTuple):
 
     def penalties(self, points: int) -> Array:
         """(6,) value lost per squared index. It is never zero, so that ties go to the centre."""
-        return np.maximum(self.pull * points * PEAK * UNIT / np.maximum(self.reach, 1) ** 2, 1).astype(np.int64)
+        return np.maximum(self.pull * points * PEAK * UNIT / np.maximum(self.reach, _SHORTEST_PULL) ** 2, 1).astype(
+            np.int64
+        )
 
 
 class Query(NamedTuple):
