@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint bench test-arm
 
 install: .venv/installed
 
@@ -11,6 +11,12 @@ demo: install
 test: lint
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m kernels
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not kernels"
+
+test-arm: install
+	test/arm/run.sh
+
+bench: .venv/installed-for-tests .venv-peer/installed
+	$(BIN)/python -m benchmarks
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
@@ -25,4 +31,10 @@ lint: .venv/installed-for-tests
 
 .venv/installed-for-tests: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[test,ros]"
+	touch $@
+
+# The peer is under the GPL, so it gets an environment of its own.
+.venv-peer/installed:
+	$(PYTHON) -m venv .venv-peer
+	.venv-peer/bin/pip install --quiet pyorbslam3==0.1.1 "numpy>=2" "opencv-python-headless<5"
 	touch $@
