@@ -1,6 +1,9 @@
 import csv
 import functools
 import json
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ import pytest
 from vo_ros import GyroSample, open_recording, simulate
 from vo_ros.cli import demo
 from vo_ros.cli.main import COMMANDS
+from vo_ros.recordings.simulator import Simulation
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -54,6 +58,31 @@ def test_simulate_writes_what_the_simulator_gives_and_overwrites_nothing(cli, wh
     assert np.array_equal(*rates)
     assert written.truth.poses == pytest.approx(direct.truth.poses, abs=1e-7)
     assert cli(*arguments).refused(where[0], "exists")
+
+
+def test_an_interrupted_simulate_leaves_a_shorter_recording(cli, monkeypatch):
+    render = Simulation.frame
+
+    def frame(self, index):
+        if index == 2:
+            signal.raise_signal(signal.SIGINT)
+        return render(self, index)
+
+    monkeypatch.setattr(Simulation, "frame", frame)
+    assert cli("simulate", "--size", "64x48").code == 130
+    assert len(list(open_recording("out/simulated").frames())) == 3
+
+
+def test_after_warmup_a_run_on_real_lenses_needs_no_other_kernel(data, tmp_path):
+    script = """
+import sys
+from numba.core import event
+from vo_ros.cli.main import main
+main(["warmup", "--method", "pas"])
+with event.install_recorder("numba:compiler_lock") as recorder:
+    sys.exit(main(["run", sys.argv[1], "--every", "20"]) or len(recorder.buffer))
+"""
+    subprocess.run([sys.executable, "-c", script, data / "euroc" / "MH_01_easy"], cwd=tmp_path, check=True)
 
 
 def test_the_demo_prints_drift_and_speed(cli, summary, monkeypatch):

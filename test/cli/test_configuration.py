@@ -67,6 +67,13 @@ def test_a_bad_file_is_named_with_the_cause(file, text, cause):
         configure(file(text))
 
 
+@pytest.mark.parametrize("preset", settings_files.PRESETS)
+def test_a_preset_applies_by_its_bare_name(preset):
+    found = configure(preset)
+    assert found.odometry != configure().odometry
+    assert not found.notes
+
+
 def test_a_preset_is_found_under_the_prefix_of_an_install(tmp_path, monkeypatch):
     (tmp_path / "share/vo_ros/config").mkdir(parents=True)
     (tmp_path / "share/vo_ros/config/fast.yaml").write_text("patch_count: 77")

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from vo_ros.cli.terminal import progress_bar
+from vo_ros.cli.terminal import INTERRUPTED, progress_bar, stop_requests
 from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.recordings.bags.writer import STORAGES, write_bag
 from vo_ros.recordings.folder_writer import write_folder
@@ -16,15 +16,22 @@ from vo_ros.recordings.simulator import SCENES, simulate
 
 
 class _WithProgress(Recording):
+    """A recording that shows how far it has been read, and ends early on Ctrl-C."""
+
     def __init__(self, recording: Recording) -> None:
         super().__init__(recording.name, recording.rig, recording.length, recording.truth)
         self._recording = recording
+        self.frames_given = 0
 
     def __iter__(self) -> Iterator[Frame | GyroSample]:
-        with progress_bar(self.name, self.length) as bar:
+        with progress_bar(self.name, self.length) as bar, stop_requests() as stop:
             for item in self._recording:
-                bar.update(isinstance(item, Frame))
                 yield item
+                if isinstance(item, Frame):
+                    self.frames_given += 1
+                    bar.update()
+                    if stop.is_set():
+                        break
 
 
 def _parse_size(context: click.Context, option: click.Parameter, text: str) -> tuple[int, int]:
@@ -54,10 +61,12 @@ def _parse_size(context: click.Context, option: click.Parameter, text: str) -> t
 )
 def command(output: Path, storage: str | None, **choices: Any) -> None:
     """Write a simulated recording: stereo images, their calibration, a noisy biased gyro and the truth."""
-    recording = simulate(**choices)
+    recording = _WithProgress(simulate(**choices))
     storage = storage or ("ros1" if output.suffix == ".bag" else "folder")
     if storage == "folder":
-        write_folder(_WithProgress(recording), output)
+        write_folder(recording, output)
     else:
-        write_bag(_WithProgress(recording), output, storage)
-    click.echo(f"{recording.length} stereo frames written to {click.format_filename(output)}")
+        write_bag(recording, output, storage)
+    click.echo(f"{recording.frames_given} stereo frames written to {click.format_filename(output)}")
+    if recording.frames_given != recording.length:
+        raise click.exceptions.Exit(INTERRUPTED)

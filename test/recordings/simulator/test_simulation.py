@@ -9,6 +9,7 @@ from vo_ros.geometry.poses import invert, transform
 from vo_ros.recordings.simulator import SCENES, simulate
 
 SMALL = (320, 240)
+needs_aruco = pytest.mark.skipif(not hasattr(cv2, "aruco"), reason="this OpenCV has no aruco module")
 
 
 def points_seen(simulation, index, pixels):
@@ -19,7 +20,7 @@ def points_seen(simulation, index, pixels):
     )
 
 
-@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("scene", [scene for scene in SCENES if scene != "tags"])
 def test_no_optical_flow_is_left_after_warping_by_the_true_depth_baseline_and_motion(scene):
     simulation = simulate(scene, frames=2, rate=60, size=SMALL, noise=0)
     first, second = simulation.frames()
@@ -119,6 +120,7 @@ def test_a_person_crosses_close_before_a_robot_that_stands():
     assert np.mean(simulation.depth(5) < 1) > 0.2
 
 
+@needs_aruco
 def test_opencv_finds_the_tags_at_their_true_corners():
     simulation = simulate("tags", stereo=False)
     family = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)

@@ -22,6 +22,7 @@ from vo_ros.recordings.simulator import indoors, outdoors, road
 from vo_ros.recordings.simulator.labels import TrueLane, TrueObject, lanes_ahead, objects_in_view
 from vo_ros.recordings.simulator.shading import expose
 from vo_ros.recordings.simulator.world import Mounting, World
+from vo_ros.recordings.transforms import R_BODY_OPTICAL
 
 SCENES: dict[str, Callable[[Generator], World]] = {
     "office": indoors.office,
@@ -40,7 +41,6 @@ MAX_FRAMES = 1_000_000
 _GYRO_PERIOD = NANOSECONDS // 200
 _GYRO_BATCH = 200  # samples made at once
 _RIGHT_GAIN = 0.98  # no two cameras are equally sensitive
-_R_BODY_OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 _BIAS_STREAM, _GYRO_STREAM, _IMAGE_STREAM = 1, 2, 3  # keep the random numbers of one seed apart
 
 
@@ -183,7 +183,7 @@ def _rig(mounting: Mounting, size: tuple[int, int], options: Options) -> Rig:
     width, height = size
     focal = width / 2 / math.tan(math.radians(options.field_of_view) / 2)
     camera = Camera(width, height, np.array([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]]))
-    R_base_left = rotation_exp(np.array([0.0, math.radians(mounting.pitch), 0.0])) @ _R_BODY_OPTICAL
+    R_base_left = rotation_exp(np.array([0.0, math.radians(mounting.pitch), 0.0])) @ R_BODY_OPTICAL
     T_base_left = make_pose(R_base_left, np.array([0.0, 0.0, mounting.height]))
     rig = Rig(camera, R_left_imu=R_base_left.T, T_base_left=T_base_left)
     if not options.stereo:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
 
 TAG_SHARE = 0.75  # of a tag's sheet that its black square takes, in each direction
 
@@ -103,6 +104,8 @@ def facade(rng: Generator) -> Texture:
 def april_tag(number: int) -> Texture:
     """A tag36h11 marker on a white sheet."""
     side = 256
+    if not hasattr(cv2, "aruco"):
+        raise InputError("this OpenCV cannot draw AprilTags; install version 4.7 or later, or its contrib modules")
     family = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
     draw = getattr(cv2.aruco, "generateImageMarker", None) or vars(cv2.aruco)["drawMarker"]  # before OpenCV 4.7
     marker = draw(family, number, round(side * TAG_SHARE))
