@@ -1,5 +1,7 @@
 import pytest
 import yaml
+from hypothesis import given
+from hypothesis import strategies as st
 
 from vo_ros.base.errors import InputError
 from vo_ros.cli import settings_files
@@ -65,6 +67,21 @@ def test_what_is_saved_reads_back_and_has_the_form_that_ros_takes(file, method):
 def test_a_bad_file_is_named_with_the_cause(file, text, cause):
     with pytest.raises(InputError, match=f"mine.yaml: .*{cause}"):
         configure(file(text))
+
+
+NAMES = st.sampled_from(["/**", "pas", "ros__parameters", "method", "every", "topics", "format_version", 1, None])
+VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5) | st.dates()
+
+
+@given(st.recursive(VALUES, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(NAMES, inner), max_leaves=6))
+def test_any_yaml_gives_settings_that_can_be_saved_or_our_own_error(tmp_path_factory, content):
+    path = tmp_path_factory.getbasetemp() / "any.yaml"
+    path.write_text(yaml.safe_dump(content, sort_keys=False))
+    try:
+        outcome = configure(str(path)).yaml
+    except InputError as error:
+        outcome = str(error)
+    assert outcome.startswith(("# Every setting", str(path)))
 
 
 @pytest.mark.parametrize("preset", settings_files.PRESETS)

@@ -1,5 +1,6 @@
 """Settings files, in the form of ROS 2 parameter files, so that `--config` and `params_file` take the same one."""
 
+import os
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,10 @@ class SettingsFile:
     """A parameter file, or a plain mapping of names to values."""
 
     def __init__(self, name: str) -> None:
-        self.path = _preset(name) if name in PRESETS and not Path(name).is_file() else Path(name)
+        self.path = _locate(name)
         with blaming(self.path):
             if not self.path.exists():
-                raise InputError(f"no such file; give a settings file, or one of {', '.join(PRESETS)}")
+                raise InputError(f"no such file; give a settings file, or a preset such as {' or '.join(PRESETS)}")
             content = read_yaml(self.path) or {}
             if not isinstance(content, dict):
                 raise InputError("these are not settings; write lines of `name: value`")
@@ -69,10 +70,11 @@ def _sections(content: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[st
             yield from _sections(inner, str(name).rsplit("/", 1)[-1])
 
 
-def _preset(name: str) -> Path:
-    """Presets lie beside the package in a checkout, and under the prefix's `share` in an install."""
-    above = Path(__file__).resolve().parents
-    for folder in (above[2] / "config", *(prefix / "share" / "vo_ros" / "config" for prefix in above)):
-        if (folder / f"{name}.yaml").is_file():
-            return folder / f"{name}.yaml"
-    raise InputError(f"the preset {name} is not installed; give the path of config/{name}.yaml")
+def _locate(name: str) -> Path:
+    """A file, or a preset. Those lie beside the package in a checkout, and under the prefix's `share` in an install."""
+    if name.isidentifier() and not Path(name).is_file():
+        above = Path(__file__).resolve().parents
+        for folder in (above[2] / "config", *(prefix / "share" / "vo_ros" / "config" for prefix in above)):
+            if os.path.isfile(folder / f"{name}.yaml"):
+                return folder / f"{name}.yaml"
+    return Path(name)
