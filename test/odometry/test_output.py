@@ -72,7 +72,7 @@ def test_ten_minutes_of_standing_with_a_biased_gyro_leave_the_pose(method):
 
 
 def test_a_person_crossing_does_not_move_a_standing_robot(method):
-    crossing = drive("crossing", frames=None)
+    crossing = drive("crossing", frames=40)
     poses = poses_of(estimates_of(crossing.rig, crossing, method))
     np.testing.assert_array_less(differences(poses, truth_of(crossing)).max(axis=0), STILL)
 

@@ -15,6 +15,7 @@ from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import rotation_log
 from vo_ros.odometry.feature_odometry import LEAST_FEATURES, FeatureOdometry, Fix
 from vo_ros.odometry.keyframe.landmarks import project
 from vo_ros.odometry.keyframe.settings import KeyframeSettings
@@ -25,6 +26,7 @@ from vo_ros.odometry.motion import MotionSettings, Prediction
 
 _CONVINCING = 0.3  # share of the landmarks in view; with fewer in agreement, a wider search is tried too
 _OVERLAP = 0.7  # with a smaller share of the keyframe's landmarks found, a new one is due
+_MAX_ROLL = np.radians(6.0)  # about the optical axis; as far as the masks were learned for
 _COVARIANCE_SCALE = 25.0  # the fit takes landmarks as exact and their errors as independent; they are neither
 
 
@@ -66,7 +68,8 @@ class KeyframeOdometry(FeatureOdometry[View, Window]):
 
         known.landmarks.confirmed[best.rows[best.agreeing]] = True
         pose, points = best.pose, np.empty((0, 3))
-        if self.is_outdated(flow, overlap, _OVERLAP):
+        roll = rotation_log(known.poses[-1, :3, :3].T @ pose[:3, :3])[2]
+        if self.is_outdated(flow, overlap, _OVERLAP) or abs(roll) > _MAX_ROLL:
             known.add_keyframe(view, best)
             pose, points = known.poses[-1], known.newest_points()
         return Fix(pose, _COVARIANCE_SCALE * best.covariance, best.pixels, origins, best.agreeing, best.score, points)

@@ -23,7 +23,8 @@ _MAX_DISTANCE = 50  # bits
 _RATIO = 0.9  # of the best distance to the second best, at most
 _RANSAC_THRESHOLD = 2.5  # px; keypoints are whole pixels, and not always the same spot of a corner
 _ENOUGH_CONFIRMED = 3 * LEAST_FEATURES
-_MAX_GROWTH = 2.0  # beyond it a patch is too blurred to place
+_MAX_ZOOM = 2.0  # a patch that has grown or shrunk by more cannot be placed
+_LEAST_SCORE = 0.15  # in a scene full of like corners, up to a tenth of the landmarks fit a wrong pose by chance
 
 
 class Sighting(NamedTuple):
@@ -67,11 +68,12 @@ def sight_landmarks(rig: RectifiedRig, landmarks: Landmarks, view: View, pose: A
     pixels, depths = project(rig, pose, landmarks.points)
     rows = np.flatnonzero(inside(pixels, view.left.shape))
     warps = patch_warps(rig, pose, landmarks.patch_axes[rows], pixels[rows], depths[rows])
-    seen = align_patches(landmarks.patches[rows], view.left, pixels[rows], warps)
-    found = seen.found & (np.abs(warps).max(axis=(1, 2)) > 1 / _MAX_GROWTH)
-    pixels, information = seen.pixels[found], seen.information[found]
+    usable = np.abs(np.log(np.abs(warps).max(axis=(1, 2)))) < np.log(_MAX_ZOOM)
+    rows = rows[usable]
+    pixels, information, found = align_patches(landmarks.patches[rows], view.left, pixels[rows], warps[usable])
+    pixels, information = pixels[found], information[found]
     fit = refine_pose(rig, pose, landmarks.points[rows[found]], pixels, information)
     agreeing = fit.errors < OUTLIER_SIGMAS
-    if agreeing.sum() < LEAST_FEATURES:
+    if agreeing.sum() < max(LEAST_FEATURES, _LEAST_SCORE * len(rows)):
         return None
     return Sighting(fit.poses[0], fit.covariance, rows[found], pixels, information, agreeing, len(rows))

@@ -17,7 +17,7 @@ from vo_ros.odometry.mer.clouds import Cloud
 
 _SAMPLE = 4
 _RANSAC_THRESHOLD = 3.0  # px
-_MAX_ITERATIONS = 20
+_MAX_ITERATIONS = 50
 _CONVERGED = 1e-5  # m and rad in one step
 _WORST_CONDITION = 1e12  # of the normal equations; beyond it the points lie on one line
 

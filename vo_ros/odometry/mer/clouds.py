@@ -11,6 +11,7 @@ from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.triangulation import stereo_covariances, triangulate_midpoint
 
 _WINDOW_RADIUS = 6  # px; the window that stands in for a descriptor where the detector has none
+_ZOOM_DAMPING = 2.0  # px; keeps the noise of small disparities out of their ratio
 _PIXEL_SIGMA = 0.3  # px
 _LEAST_DISPARITY = 1.0  # px; the depth of a farther point errs too much to one side for a Gaussian
 
@@ -46,7 +47,7 @@ def match_clouds(rig: RectifiedRig, before: Features, after: Features) -> tuple[
     old_rows, new_rows = mutual_nearest(before.descriptors, after.descriptors)
     old, new = before.cloud.take(old_rows), after.cloud.take(new_rows)
     # A detector does not hit the same spot twice, so the old window says where exactly the point is now.
-    seen = align_patches(cut_patches(before.left, old.pixels), after.left, new.pixels)
+    seen = align_patches(cut_patches(before.left, old.pixels), after.left, new.pixels, _warps(old, new))
     guesses = np.where(seen.found, new.disparities, np.nan)
     new, rows = _triangulate(rig, seen.pixels, refine_disparities(after.left, after.right, seen.pixels, guesses))
     return old.take(rows), new
@@ -63,6 +64,14 @@ def mutual_nearest(first: Array, second: Array) -> tuple[Array, Array]:
     nearest = closeness.argmax(axis=1)
     rows = np.flatnonzero(closeness.argmax(axis=0)[nearest] == np.arange(len(first)))
     return rows, nearest[rows]
+
+
+def _warps(old: Cloud, new: Cloud) -> Array:
+    """(n, 2, 2) steps in the old image for steps in the new: the image's roll, and each point's change of size."""
+    old_chords, new_chords = (cloud.pixels - np.roll(cloud.pixels, 1, axis=0) for cloud in (old, new))
+    roll = np.median(np.angle((old_chords @ (1, 1j)) * (new_chords @ (1, -1j))))
+    zooms = (old.disparities + _ZOOM_DAMPING) / (new.disparities + _ZOOM_DAMPING)
+    return zooms[:, None, None] * np.array([[np.cos(roll), -np.sin(roll)], [np.sin(roll), np.cos(roll)]])
 
 
 def _triangulate(rig: RectifiedRig, pixels: Array, stereo: Disparities) -> tuple[Cloud, Array]:

@@ -62,12 +62,13 @@ class MerOdometry(FeatureOdometry[Features, Reference]):
             return None
         before, after = match_clouds(self._rig, known.features, view)
         self.watch.lap("match")
-        motion = self._align(before, after)
+        aligned = self._align(before, after)
         self.watch.lap("align")
-        if motion is None:
+        if aligned is None:
             return None
 
-        pose, agreeing = known.pose @ invert(motion.T_after_before), motion.errors < _OUTLIER_SIGMAS
+        motion, agreeing = aligned
+        pose = known.pose @ invert(motion.T_after_before)
         flow = (after.pixels - before.pixels)[agreeing]
         overlap = len(flow) / len(known.features.descriptors)
         if self.is_blocked(flow, overlap):
@@ -76,26 +77,32 @@ class MerOdometry(FeatureOdometry[Features, Reference]):
         if self.is_outdated(flow, overlap, least_overlap=1.0):
             known.features, known.pose = view, pose
             points = known.points()
+        score = float(np.mean(motion.errors < _OUTLIER_SIGMAS))
         covariance = _COVARIANCE_SCALE * motion.covariance
-        return Fix(pose, covariance, after.pixels, before.pixels, agreeing, float(agreeing.mean()), points)
+        return Fix(pose, covariance, after.pixels, before.pixels, agreeing, score, points)
 
-    def _align(self, before: Cloud, after: Cloud) -> Motion | None:
-        """The motion, or None where too few pairs agree on one."""
+    def _align(self, before: Cloud, after: Cloud) -> tuple[Motion, Array] | None:
+        """The motion and the pairs that it rests on, or None where too few agree on one."""
         if len(before.points) < LEAST_FEATURES:
             return None
-        if self._settings.ransac:
-            consensus = find_consensus(self._rig, before, after)
-            if consensus is None or consensus.inliers.sum() < LEAST_FEATURES:
+        if not self._settings.ransac:
+            everything = np.ones(len(before.points), bool)
+            return _fit(before, after, scalar_weighted(before, after, everything), everything), everything
+        consensus = find_consensus(self._rig, before, after)
+        if consensus is None or consensus.inliers.sum() < LEAST_FEATURES:
+            return None
+        motion = _fit(before, after, *consensus)
+        # A sample's motion is rough, so the pairs are chosen again by the better one.
+        for _ in range(_REFITS):
+            agreeing = motion.errors < _OUTLIER_SIGMAS
+            if agreeing.sum() < LEAST_FEATURES:
                 return None
-            start, used = consensus
-        else:
-            used = np.ones(len(before.points), bool)
-            start = scalar_weighted(before, after, used)
-        for _ in range(1 + _REFITS * self._settings.ransac):
-            motion = matrix_weighted(before, after, start, used)
-            if motion is None:
-                raise NoMotionError
-            start, used = motion.T_after_before, motion.errors < _OUTLIER_SIGMAS
-            if used.sum() < LEAST_FEATURES:
-                raise NoMotionError
-        return motion
+            motion = _fit(before, after, motion.T_after_before, agreeing)
+        return motion, agreeing
+
+
+def _fit(before: Cloud, after: Cloud, start: Array, used: Array) -> Motion:
+    motion = matrix_weighted(before, after, start, used)
+    if motion is None:
+        raise NoMotionError
+    return motion
