@@ -12,6 +12,7 @@ from vo_ros.base.text import MEGABYTE, read_text
 
 MAX_TABLE_BYTES = 256 * MEGABYTE
 MAX_LINE_LENGTH = 20_000
+_MAX_PREAMBLE = 2000  # lines
 _COMMENT_MARKS = ("#", "%", "//")
 _COMMA_NUMBER = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
 _SPACED_COMMA_NUMBERS = re.compile(rf"{_COMMA_NUMBER}(?:\s+{_COMMA_NUMBER})+")
@@ -61,7 +62,7 @@ def parse_table(text: str) -> Table:
     lines = text.split("\n")
     if max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(f"a line is above the limit of {MAX_LINE_LENGTH} characters; check that it is the right file")
-    start = next((number for number, line in enumerate(lines) if _starts_table(line.strip())), None)
+    start = next((number for number, line in enumerate(lines[:_MAX_PREAMBLE]) if _starts_table(line.strip())), None)
     if start is None:
         raise InputError("the file has no row of numbers; check that it is the right one")
     width = len(split_cells(lines[start].strip().partition(" #")[0]))

@@ -12,6 +12,7 @@ from vo_ros.base.text import read_text
 MAX_VALUES = 20_000  # with aliases expanded
 MAX_DEPTH = 20
 MAX_VALUE_LENGTH = 10_000
+_TOO_DEEP = f"the YAML is nested beyond the limit of {MAX_DEPTH} levels; flatten it"
 _OPENCV_DIRECTIVE = re.compile(r"^%YAML[: ].*$", re.MULTILINE)
 _OPENCV_TAG = re.compile(r"!!opencv-[\w-]+")
 _SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -31,6 +32,8 @@ def parse_yaml(text: str) -> Any:
     except InputError:
         raise
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # newer parsers look ahead, and meet a limit of their own first
+            raise InputError(_TOO_DEEP) from None
         place = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{place}not plain YAML ({error.problem!s:.100}); mend the file") from None
     except (yaml.YAMLError, ValueError, LookupError, AttributeError, TypeError, OverflowError) as error:
@@ -57,4 +60,4 @@ def _check_limits(text: str) -> None:
         if values > MAX_VALUES:
             raise InputError(f"the YAML, with its aliases, is above the limit of {MAX_VALUES} values; shorten it")
         if len(open_collections) > MAX_DEPTH:
-            raise InputError(f"the YAML is nested beyond the limit of {MAX_DEPTH} levels; flatten it")
+            raise InputError(_TOO_DEEP)

@@ -10,6 +10,7 @@ _JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _JPEG_MARKER = re.compile(rb"\xff+(.)", re.DOTALL)
 _JPEG_MAX_SEGMENTS = 1000
 _JPEG_END, _PNG_END = b"\xff\xd9", b"IEND"
+_PNG_SIGNATURE_BYTES, _PNG_CHUNK_FRAME = 8, 12  # the frame is a chunk's length, kind and checksum
 _TIFF_WIDTH, _TIFF_HEIGHT, _TIFF_SHORT = 256, 257, 3
 _BMP_OLDEST_HEADER = 12  # bytes; its sizes have 16 bits
 _PNM_GAP = rb"(?:\s|#[^\n\r]*[\n\r])+"
@@ -20,7 +21,7 @@ def stored_size(content: bytes) -> tuple[int, int]:
     """(width, height) of a PNG, JPEG, TIFF, BMP or PNM file."""
     try:
         if content.startswith(b"\x89PNG"):
-            return _unless_cut_off(struct.unpack_from(">II", content, 16), _PNG_END in content)
+            return _png_size(content)
         if content.startswith(b"\xff\xd8"):
             return _jpeg_size(content)
         if content.startswith((b"II*\0", b"MM\0*")):
@@ -38,8 +39,17 @@ def stored_size(content: bytes) -> tuple[int, int]:
 def _unless_cut_off(size: tuple[int, ...], ends: bool) -> tuple[int, int]:
     """A decoder fills the missing part of a file with grey, which would pass for a picture."""
     if not ends and max(size) <= MAX_IMAGE_SIDE:
-        raise InputError("the image is cut off; restore or remove it")
+        raise InputError("the image is cut off or corrupt; restore or remove it")
     return size[0], size[1]
+
+
+def _png_size(content: bytes) -> tuple[int, int]:
+    """The chunks are walked, because the decoder allocates whatever length a damaged one claims."""
+    position, kind = _PNG_SIGNATURE_BYTES, b""
+    while kind != _PNG_END and position + _PNG_CHUNK_FRAME <= len(content):
+        length, kind = struct.unpack_from(">I4s", content, position)
+        position += _PNG_CHUNK_FRAME + length
+    return _unless_cut_off(struct.unpack_from(">II", content, 16), kind == _PNG_END and position <= len(content))
 
 
 def _jpeg_size(content: bytes) -> tuple[int, int]:
