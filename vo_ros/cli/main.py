@@ -20,7 +20,10 @@ COMMANDS = {
     "demo": "Run stereo PAS on a simulated drive.",
     "simulate": "Write a simulated recording, as a folder or a bag.",
     "warmup": "Compile the kernels ahead of time.",
+    "objects": "Place a detector's 2D boxes in 3D, with one camera.",
+    "lanes": "Find lane markings in 3D, with one camera.",
     "train-ground": "Learn the variances of the ground plane's cues.",
+    "learn-detector": "Learn a feature detector for your own site.",
 }
 
 
@@ -56,6 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     # The matrices here are small, and idle BLAS threads spin. This must come before numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # a file that it cannot decode is reported by us
     try:
         return int(group.main(sys.argv[1:] if arguments is None else arguments, "vo-ros", standalone_mode=False) or 0)
     except click.ClickException as error:
