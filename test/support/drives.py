@@ -1,20 +1,30 @@
 """A short simulated drive in memory, and the poses that the graph must give for it."""
 
+from pathlib import Path
+
 import numpy as np
 
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.folder_writer import write_folder
+from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.simulator import simulate
 
 
 class Drive(Recording):
-    def __init__(self, scene, size=(320, 240), rate=15.0, **options):
-        simulation = simulate(scene, size=size, rate=rate, **options)
-        super().__init__(simulation.name, simulation.rig, simulation.length, simulation.truth)
-        self.items, self.rate = list(simulation), rate
+    """A simulated scene by name, or the first `frames` of the recording at a path."""
+
+    def __init__(self, scene, frames, size=(320, 240), rate=15.0, **options):
+        source = open_recording(scene) if isinstance(scene, Path) else simulate(scene, 0, frames, rate, size, **options)
+        super().__init__(source.name, source.rig, frames, source.truth)
+        self.items, self.rate = [], rate
+        for item in source:
+            self.items.append(item)
+            frames -= isinstance(item, Frame)
+            if not frames:
+                break
 
     def __iter__(self):
         return iter(self.items)

@@ -26,12 +26,12 @@ PATIENCE = float(
 )  # s; only a failing test waits so long, and a cold start on a busy machine needs it
 
 
-def wait(condition, what="the condition", patience=PATIENCE):
+def wait(condition, what="the condition", patience=PATIENCE, period=0.005):
     """The first true value of `condition`."""
     deadline = time.monotonic() + patience
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited in vain for {what() if callable(what) else what}"
-        time.sleep(0.005)
+        time.sleep(period)
     return value
 
 
@@ -39,11 +39,15 @@ def poses_of(odometry):
     return np.array([pose_of(message.pose.pose.position, message.pose.pose.orientation) for message in odometry])
 
 
+def _rules(remap):
+    return ["--ros-args", *(word for rule in remap for word in ("-r", rule))]
+
+
 class Graph:
     """Use it in `with`. `probe` is a node for the test's own publishers."""
 
-    def __init__(self, namespace=""):
-        self._namespace = namespace
+    def __init__(self, namespace="", remap=()):
+        self._namespace, self._remap = namespace, remap
 
     def __enter__(self):
         self._stack = contextlib.ExitStack()
@@ -51,7 +55,7 @@ class Graph:
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, domain_id=self.domain)
         self._executor = SingleThreadedExecutor(context=self._context)
-        self.probe = StageNode("probe", context=self._context, namespace=self._namespace)
+        self.probe = StageNode("probe", context=self._context, namespace=self._namespace, cli_args=_rules(self._remap))
         self._nodes = [self.probe]
         self._executor.add_node(self.probe)
         self.probe.begin()
@@ -75,7 +79,7 @@ class Graph:
         node = make_node(
             context=self._context,
             namespace=self._namespace,
-            cli_args=["--ros-args", *(word for rule in remap for word in ("-r", rule))],
+            cli_args=_rules(remap),
             parameter_overrides=[Parameter(name, value=value) for name, value in parameters.items()],
         )
         self._nodes.append(node)
@@ -89,9 +93,11 @@ class Graph:
         self._executor.remove_node(node)
         wait(self._executor.create_task(node.destroy_node).done)
 
-    def launch(self, name, log, **arguments):
+    def launch(self, name, log, environment=None, **arguments):
         """Run a launch file, with its output going to the file `log`."""
-        return self._stack.enter_context(Launch(name, self.domain, log, arguments))
+        return self._stack.enter_context(
+            Launch(name, ros.child_environment(self.domain) | (environment or {}), log, arguments)
+        )
 
     def listen(self, kind, topic, qos=1000):
         """A list that grows by each message on `topic`."""
@@ -134,10 +140,9 @@ class Graph:
 class Launch:
     """The processes of a launch file, in a process group of their own."""
 
-    def __init__(self, name, domain, log, arguments, prefix=()):
+    def __init__(self, name, environment, log, arguments):
         self._log = log
         command = [
-            *prefix,
             sys.executable,
             ros.ROOT / "test/support/run_launch.py",
             ros.ROOT / f"launch/{name}.launch.py",
@@ -146,7 +151,7 @@ class Launch:
         with open(log, "w") as output:
             self.process = subprocess.Popen(
                 command,
-                env=ros.child_environment(domain) | {"PYTHONUNBUFFERED": "1"},
+                env=environment | {"PYTHONUNBUFFERED": "1"},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,

@@ -55,8 +55,8 @@ class Robot:
         self.wait_for_listeners()
         return node
 
-    def wait_for_listeners(self):
-        wait(lambda: all(publisher.get_subscription_count() for publisher in self._images), "a subscriber")
+    def wait_for_listeners(self, count=1):
+        wait(lambda: all(publisher.get_subscription_count() >= count for publisher in self._images), "a subscriber")
 
     def send_infos(self):
         for publisher, info in zip(self._infos, self.infos, strict=True):

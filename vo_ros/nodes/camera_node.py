@@ -46,6 +46,7 @@ class CameraNode(StageNode):
     """Subclasses call `watch` in their constructor, and implement `start` and `process_view`."""
 
     checks_images = False  # whether it looks for swapped cameras and the like, when it is the first to see the images
+    expects_every_frame = True  # otherwise a companion may leave frames out without a warning
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
@@ -131,7 +132,7 @@ class CameraNode(StageNode):
             self._image_checks.look_at_images(self.calibration.rig, frame)
 
     def tick(self) -> None:
-        if lost := self._pairer.unpaired - self._unpaired:
+        if (lost := self._pairer.unpaired - self._unpaired) and self.expects_every_frame:
             self._unpaired += lost
             self.health.count("unpaired", lost)
             self.health.warn(

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from vo_ros.nodes.settings import NODE_SETTINGS
 
+BAD_INPUT = 2  # the exit code of a node that refuses its parameters
+
 
 class Argument(NamedTuple):
     default: str
@@ -26,7 +28,7 @@ INPUT_TOPICS = {
 GRAPH_ARGUMENTS = {
     "namespace": Argument("", "Namespace of every node"),
     "use_sim_time": Argument("false", "Follow /clock; odometry needs only the messages' stamps, and works either way"),
-    "params_file": Argument("", "Settings file; `vo-ros run --config` takes the same"),
+    "params_file": Argument("", "Settings file as for `vo-ros run --config`, or the name of one in `config/`"),
     "rviz": Argument("false", "Open RViz"),
     "source": Argument("", "A bag or data set to play into the graph"),
     "rectified": Argument("false", "The camera's images are rectified already"),

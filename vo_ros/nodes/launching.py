@@ -14,12 +14,14 @@ from launch_ros.actions import Node
 
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Declaration
-from vo_ros.nodes.launch_arguments import GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS, Argument
+from vo_ros.nodes.launch_arguments import BAD_INPUT, GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS, Argument
 
 _RESPAWN_DELAY = 0.5  # s
 _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 # A recording is not urgent, so a busy computer delays its frames rather than drops them.
 _AT_A_DESK = {"queue_size": 30, "max_wait": 1.0}
+# The player applies the calibration and decodes the images, and publishes both as a plain driver would.
+_AFTER_THE_PLAYER = {"calibration": "", "image_transport": "raw"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Graph:
 
     odometry: str  # gives out `odom`, and runs alone when composed
     before: Sequence[str] = ()  # between `rectify` and that node
+    after: Mapping[str, str] = field(default_factory=dict)  # run if the argument of their name is true; its meaning
     rviz: str = "stereo_pas.rviz"
     stereo: bool = True
     extra_arguments: Mapping[str, Argument] = field(default_factory=dict)  # each sets the parameter of its name
@@ -42,7 +45,8 @@ def describe(launch_file: str, graph: Graph) -> LaunchDescription:
     if not graph.stereo:
         topics = {name: argument for name, argument in topics.items() if not name.startswith("right")}
     topics |= {name: Argument(name, meaning) for name, meaning in graph.extra_topics.items()}
-    arguments = GRAPH_ARGUMENTS | topics | PARAMETER_ARGUMENTS | dict(graph.extra_arguments)
+    switches = {name: Argument("false", meaning) for name, meaning in graph.after.items()}
+    arguments = GRAPH_ARGUMENTS | switches | topics | PARAMETER_ARGUMENTS | dict(graph.extra_arguments)
 
     def processes(context: LaunchContext) -> list[Node]:
         values = {name: LaunchConfiguration(name).perform(context) for name in arguments}
@@ -55,6 +59,11 @@ def describe(launch_file: str, graph: Graph) -> LaunchDescription:
     return LaunchDescription([*declarations, OpaqueFunction(function=processes)])
 
 
+def _stop_on_bad_input(event: Any, _: LaunchContext) -> list[Shutdown]:
+    """A node that refuses its parameters would refuse them at every respawn."""
+    return [Shutdown()] if event.returncode == BAD_INPUT else []
+
+
 class _Processes:
     def __init__(self, share: Path, graph: Graph, values: Mapping[str, str]) -> None:
         self._share, self._graph, self._values = share, graph, values
@@ -64,26 +73,29 @@ class _Processes:
             "composed": self._composed,
             "rectified": self._rectified,
             "stereo": graph.stereo,
-        } | {name: values[name] for name in (*PARAMETER_ARGUMENTS, *graph.extra_arguments) if values[name]}
-        self._files = [self._existing("params_file")] if values["params_file"] else []
+        }
+        self._given = {name: values[name] for name in (*PARAMETER_ARGUMENTS, *graph.extra_arguments) if values[name]}
+        if "calibration" in self._given:
+            self._given["calibration"] = self._existing("calibration")
+        self._files = []
+        if name := values["params_file"]:
+            preset = share / "config" / f"{name}.yaml"
+            self._files = [str(preset) if name.isidentifier() and preset.is_file() else self._existing("params_file")]
 
     def all(self) -> list[Node]:
         first = [] if self._rectified else ["rectify"]
         stages = [*([] if self._composed else [*first, *self._graph.before]), self._graph.odometry]
-        if not self._values["source"]:
-            nodes = [self._stage(name, [*self._files, self._parameters]) for name in stages]
-        else:
-            # The player applies the calibration, and publishes it as a driver would.
-            parameters = [_AT_A_DESK, *self._files, self._parameters | {"calibration": ""}]
-            nodes = [self._stage(name, parameters) for name in stages]
+        stages += filter(self._flag, self._graph.after)
+        parameters, player = self._parameters | self._given, []
+        if self._values["source"]:
             playing = {"source": self._existing("source"), "wait_for": ",".join(stages)}
-            nodes.append(self._node("player", [*self._files, self._parameters | playing], on_exit=[Shutdown()]))
+            player = [self._node("player", parameters | playing, on_exit=[Shutdown()])]
+            parameters = _AT_A_DESK | parameters | _AFTER_THE_PLAYER
+        respawning = {"respawn": True, "respawn_delay": _RESPAWN_DELAY, "on_exit": _stop_on_bad_input}
+        nodes = [*(self._node(name, parameters, **respawning) for name in stages), *player]
         return [*nodes, self._rviz()] if self._flag("rviz") else nodes
 
-    def _stage(self, name: str, parameters: list) -> Node:
-        return self._node(name, parameters, respawn=True, respawn_delay=_RESPAWN_DELAY)
-
-    def _node(self, name: str, parameters: list, **options: Any) -> Node:
+    def _node(self, name: str, parameters: dict[str, Any], **options: Any) -> Node:
         # The nodes share the cores, so a pool of BLAS threads in each would only spin.
         environment = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
         if not any(variable in os.environ for variable in _PROFILE_VARIABLES):
@@ -93,7 +105,7 @@ class _Processes:
             executable=name,
             name=name,
             namespace=self._values["namespace"],
-            parameters=parameters,
+            parameters=[*self._files, parameters],
             remappings=self._remappings(),
             additional_env=environment,
             output="screen",

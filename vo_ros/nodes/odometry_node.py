@@ -18,6 +18,7 @@ from vo_ros.nodes.robot_output import RobotOutput
 from vo_ros.nodes.settings import NODE_SETTINGS, CompositionSettings
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
 from vo_ros.odometry.methods import Method
+from vo_ros.scene.settings import SCENE_SETTINGS
 
 
 class OdometryNode(CameraNode):
@@ -51,7 +52,7 @@ class OdometryNode(CameraNode):
         self._map = MapDisplay(self, map_topic, self.output.settings.odom_frame) if map_topic else None
         self._debug_image = self.publisher(Image, "debug_image", depth=1)
         self._motion_checks = LiveChecks(self.health)
-        groups: tuple[type[Settings], ...] = (*method.settings, *NODE_SETTINGS)
+        groups: tuple[type[Settings], ...] = (*method.settings, *NODE_SETTINGS, *SCENE_SETTINGS)
         for sentence in self.given.strays(groups):
             self.health.warn(sentence, sentence, lasting=True)
 

@@ -22,6 +22,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.base.settings import S
 from vo_ros.nodes.health import Health
 from vo_ros.nodes.inputs import UPSTREAM, Input, Need
+from vo_ros.nodes.launch_arguments import BAD_INPUT
 from vo_ros.nodes.parameters import Parameters
 
 _TICK = 0.2  # s between looks at the inputs
@@ -195,13 +196,12 @@ def run(make_node: Callable[[], StageNode]) -> None:
     # Ctrl-C arrives twice under `ros2 launch`; a flag lets the second one pass while the node is closing.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: interrupted.set())
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        _init()
         node = make_node()
     except InputError as error:
-        rclpy.shutdown()
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     node.begin()
@@ -211,3 +211,11 @@ def run(make_node: Callable[[], StageNode]) -> None:
     rclpy.shutdown()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
+
+
+def _init() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = " ".join(str(error).split()).partition(", at ")[0]
+        raise InputError(f"{cause}; check the remappings, and that a settings file has `ros__parameters`") from None

@@ -26,7 +26,7 @@ class Node:
     output: str = "log"
     respawn: bool = False
     respawn_delay: float = 0.0
-    on_exit: list = field(default_factory=list)
+    on_exit: object = None
 
     def execute(self, context):
         program = Path(sys.executable).parent / self.executable
@@ -50,7 +50,7 @@ class Node:
             return True
         if self._ended is None:
             self._report_end()
-            context.visit(self.on_exit)
+            context.visit(self.on_exit(self._process, context) if callable(self.on_exit) else self.on_exit)
         if self.respawn and time.monotonic() - self._ended >= self.respawn_delay:
             self._start()
         return self.respawn

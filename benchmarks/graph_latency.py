@@ -1,0 +1,39 @@
+"""VGA at 30 Hz with a 200 Hz IMU through stereo_pas.launch.py: latency and CPU, in processes and composed."""
+
+import click
+import numpy as np
+
+from benchmarks.common import print_table
+from benchmarks.live_camera import Graph, Session, Shuttle, cpu_seconds
+
+
+def measure(drive: Shuttle, seconds: float, composed: bool) -> list:
+    with Graph() as graph:
+        session = Session(graph, drive, composed=composed)
+        before = {name: cpu_seconds(pid) for name, pid in session.launch.pids().items()}
+        session.play_in_real_time()
+        cores = {name: (cpu_seconds(pid) - before[name]) / seconds for name, pid in session.launch.pids().items()}
+    latencies = [1e3 * (at - session.sent[stamp]) for stamp, at in session.answered.items()]
+    return [
+        "composed" if composed else "separate processes",
+        f"{len(latencies)} of {drive.length}",
+        *map(float, np.percentile(latencies, (50, 95, 100))),
+        sum(cores.values()),
+        ", ".join(f"{name} {share:.2f}" for name, share in cores.items()),
+        float(np.linalg.norm(drive.errors(session.robot.odometry), axis=1).max()),
+    ]
+
+
+@click.command(help=__doc__)
+@click.option("--seconds", default=60.0, show_default=True)
+def main(seconds: float) -> None:
+    drive = Shuttle(round(30 * seconds))
+    print_table(
+        f"Image to odom, 640x480 at 30 Hz with a 200 Hz IMU for {seconds:g} s",
+        ["graph", "frames with a pose", "median ms", "95% ms", "worst ms", "cores", "by node", "worst error m"],
+        (measure(drive, seconds, composed) for composed in (False, True)),
+    )
+
+
+if __name__ == "__main__":
+    main()
