@@ -1,11 +1,13 @@
 """What an object detector delivers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vo_ros.base.arrays import Array
+
+UNLABELLED = "unlabelled"  # the label of a box that came without a class
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Box:
     @property
     def sides(self) -> Array:
         return np.array((self.left, self.top, self.right, self.bottom), float)
+
+    def with_sides(self, sides: Array) -> "Box":
+        left, top, right, bottom = map(float, sides)
+        return replace(self, left=left, top=top, right=right, bottom=bottom)
 
 
 def inside_boxes(pixels: Array, boxes: Iterable[Box]) -> Array:

@@ -19,7 +19,7 @@ _NEIGHBOURHOOD = (15, 11)  # px over which contrast and agreement are judged
 _NOISE = 0.5  # grey levels; contrast below it is not amplified
 _BEST_AGREEMENT = 0.9  # no neighbourhood counts for more, so that one kerb cannot outvote the road
 _TILT_SIGMA = 0.05  # rad; holds the normal where the texture leaves it open
-_LONGEST_TRAVEL = 2.0  # camera heights between the two images
+_LONGEST_TRAVEL = 3.0  # camera heights between the two images
 _SWEEP_STEP = 1.5  # px of the level
 
 

@@ -10,8 +10,8 @@ from vo_ros.geometry.poses import invert, orthonormalised
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found, align
 
-_MISFIT = 2.0  # standard deviations, as the root mean square over a track
-LOCAL_VIEWS = 5  # the last views, which the local adjustment moves
+_MISFIT = 1.5  # standard deviations, as the root mean square over a track
+LOCAL_VIEWS = 6  # the last views, which the local adjustment moves
 _ANCHOR_VIEWS = 2  # held by every adjustment, because they define the scale
 _ITERATIONS = 2
 _REFIND_RADIUS = 1.5  # px

@@ -10,7 +10,7 @@ from vo_ros.geometry.triangulation import triangulate_midpoint
 from vo_ros.odometry.mono.local_map import FAR, LocalMap
 from vo_ros.odometry.mono.matching import Found, TrackingImage
 
-STABLE_PARALLAX = 5.0  # px from which a point has a depth worth keeping
+STABLE_PARALLAX = 4.0  # px from which a point has a depth worth keeping
 _BAND = 1.5  # px by which a candidate's point may miss any of its pixels
 
 

@@ -15,6 +15,7 @@ from vo_ros.odometry.mono.matching import Found, TrackingImage, follow
 RECENT_VIEWS = 10
 FAR = 1e6  # in the map's units: the depth of a point that shows no parallax
 _OLDER_KEYFRAMES = 5
+_NEARLY_ALL = 0.85
 _NEAREST = 1e-3  # in the map's units
 
 
@@ -123,8 +124,8 @@ class LocalMap:
     def forget_tracks(self) -> None:
         """Drop the candidates that were lost, and the stable points that no recent view saw."""
         keep = self.live | (self.stable & self.seen[-RECENT_VIEWS // 2 :].any(axis=0))
-        # Where most of the scene seems to move, a wrong pose is the likelier cause.
-        if (self.moving & self.live).sum() > self.live.sum() / 2:
+        # Where next to nothing seems to stand still, a wrong pose is the likelier cause.
+        if (self.moving & self.live).sum() > _NEARLY_ALL * (self.live & (self.seen.sum(axis=0) > 1)).sum():
             keep &= ~self.moving
         self.pixels, self.points = self.pixels[:, keep], self.points[keep]
         self.stable, self.reported, self.warps = self.stable[keep], self.reported[keep], self.warps[keep]

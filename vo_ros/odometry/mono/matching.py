@@ -8,11 +8,20 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.patches import align_patches
 
-_SMOOTHING = 0.6  # px; takes out the aliasing and noise that would not follow a warp
+_SMOOTHING = 0.8  # px; takes out the aliasing and noise that would not follow a warp
 _TRUST = 0.5  # of a fit's information; the fit does not see that a patch is not flat and does not face the camera
+_SURROUNDINGS = (51, 51)  # px
+_DARK = 4.0  # grey levels; keeps the noise of black from being amplified
+_MID_GREY = 110.0
 _FLOW_WINDOW = (9, 9)
 _FLOW_LEVELS = 3
 _FLOW_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.1)
+
+
+def _levelled(grey: Array) -> Array:
+    """Each pixel relative to its surroundings: optical flow needs equal brightness, whatever the exposure."""
+    lifted = cv2.addWeighted(grey, 1.0 - _DARK / 255, grey, 0.0, _DARK)
+    return cv2.divide(lifted, cv2.blur(lifted, _SURROUNDINGS), scale=_MID_GREY)
 
 
 class TrackingImage:
@@ -20,7 +29,7 @@ class TrackingImage:
 
     def __init__(self, grey: Array) -> None:
         self.grey = grey
-        self.equalised = cv2.equalizeHist(grey)  # optical flow needs equal brightness, whatever the exposure
+        self.levelled = _levelled(grey)
         self.smooth = cv2.GaussianBlur(grey, (3, 3), _SMOOTHING)
 
 
@@ -47,8 +56,8 @@ def follow(last: TrackingImage, last_pixels: Array, image: TrackingImage, patche
     if not len(last_pixels):
         return expected
     flowed, _, _ = cv2.calcOpticalFlowPyrLK(
-        last.equalised,
-        image.equalised,
+        last.levelled,
+        image.levelled,
         last_pixels.astype(np.float32),
         expected.pixels.astype(np.float32),
         winSize=_FLOW_WINDOW,
