@@ -1,4 +1,4 @@
-"""Monocular odometry in metres: rectify, orientation, mono and ground_plane."""
+"""Monocular odometry in metres: rectify, orientation, mono and ground_plane; objects and lanes if asked."""
 
 from vo_ros.nodes.launch_arguments import Argument
 from vo_ros.nodes.launching import Graph, describe
@@ -6,6 +6,7 @@ from vo_ros.nodes.launching import Graph, describe
 GRAPH = Graph(
     "ground_plane",
     before=["orientation", "mono"],
+    after={"objects": "Place the boxes on `detections` in 3D", "lanes": "Find lane markings"},
     rviz="mono.rviz",
     stereo=False,
     extra_arguments={
@@ -13,6 +14,7 @@ GRAPH = Graph(
             "", "Metres from the ground to the camera; without it, height and pitch come from tf"
         ),
         "camera_pitch": Argument("", "Degrees by which the camera looks down; it need not be exact"),
+        "object_classes": Argument("", "The detector's own classes, such as 2=car,forklift=2.5x1.2x2.1"),
     },
     extra_topics={"detections": "Boxes of objects in the rectified image; optional"},
 )

@@ -15,6 +15,7 @@ from vo_ros.odometry.ground.settings import height_and_pitch
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.recording import Recording
+from vo_ros.scene.settings import SCENE_SETTINGS
 
 # The nodes whose sections of a parameter file apply to each method.
 _NODES = {
@@ -23,7 +24,9 @@ _NODES = {
     "mer": ("rectify", "mer"),
     "mono": ("rectify", "orientation", "mono", "ground_plane", "objects", "lanes"),
 }
-_NOT_FOR_A_RUN = {"format_version", "use_sim_time"} | {name for group in NODE_SETTINGS for name in group.declarations()}
+_NOT_FOR_A_RUN = {"format_version", "use_sim_time"} | {
+    name for group in (*NODE_SETTINGS, *SCENE_SETTINGS) for name in group.declarations()
+}
 _MOUNTING_FLAGS = ("camera_height", "camera_pitch")
 
 

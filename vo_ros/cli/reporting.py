@@ -83,6 +83,7 @@ def write_result(run: Run, folder: Path) -> Report:
         **log.times(),
         "estimated_path_m": float(distances_along(trajectory.poses)[-1]),
         "scores": scores.as_dict() if scores else None,
+        **run.results,
         "warnings": run.warnings,
     }
     write_tables(log, folder)

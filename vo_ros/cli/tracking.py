@@ -44,6 +44,7 @@ class Run:
         self.stop = threading.Event()  # set it to end `frames` early
         self.failure: InputError | None = None  # what ended the recording before its end
         self.complete = False  # whether the recording was read to its end
+        self.results: dict[str, int] = {}  # a command's own counts, for the summary
         self._refused = 0
         self._meter = Meter()
         self._watch = InputWatch(self.rig)

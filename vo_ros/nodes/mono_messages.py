@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from vision_msgs.msg import Detection2DArray
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.boxes import Box
+from vo_ros.frontend.boxes import UNLABELLED, Box
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import make_pose
 from vo_ros.nodes.messages import make_pose_message, pose_of, table_of
@@ -42,7 +42,7 @@ def boxes_of(message: Detection2DArray | None) -> tuple[Box, ...]:
         middle, half_x, half_y = detection.bbox.center.position, detection.bbox.size_x / 2, detection.bbox.size_y / 2
         sides = (middle.x - half_x, middle.y - half_y, middle.x + half_x, middle.y + half_y)
         if all(map(math.isfinite, sides)):
-            label, score = (best.class_id, best.score) if best else ("", 1.0)
+            label, score = (best.class_id, best.score) if best else (UNLABELLED, 1.0)
             boxes.append(Box(label, *sides, score, _track_of(detection.id)))
     return tuple(boxes)
 

@@ -7,7 +7,7 @@ A new message type needs compiled type support. So an array of detections travel
 import pickle
 from dataclasses import dataclass, field
 
-from geometry_msgs.msg import PoseWithCovariance
+from geometry_msgs.msg import Pose, PoseWithCovariance, Vector3
 from sensor_msgs.msg import TimeReference
 from std_msgs.msg import Header
 
@@ -51,6 +51,20 @@ class Detection2D:
     id: str = ""
 
 
+@dataclass
+class BoundingBox3D:
+    center: Pose = field(default_factory=Pose)
+    size: Vector3 = field(default_factory=Vector3)
+
+
+@dataclass
+class Detection3D:
+    header: Header = field(default_factory=Header)
+    results: list = field(default_factory=list)
+    bbox: BoundingBox3D = field(default_factory=BoundingBox3D)
+    id: str = ""
+
+
 def _initialise(message, detections=(), _plain=TimeReference.__init__, **fields):
     _plain(message, **fields)
     message.source = pickle.dumps(list(detections)).hex()
@@ -59,4 +73,4 @@ def _initialise(message, detections=(), _plain=TimeReference.__init__, **fields)
 TimeReference.__init__ = _initialise
 # A tuple, so that appending to it fails rather than being lost.
 TimeReference.detections = property(lambda message: tuple(pickle.loads(bytes.fromhex(message.source))))
-Detection2DArray = TimeReference
+Detection2DArray = Detection3DArray = TimeReference

@@ -1,0 +1,1 @@
+"""What one camera tells of its surroundings, given its odometry and the ground plane."""

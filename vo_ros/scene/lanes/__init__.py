@@ -1,0 +1,1 @@
+"""Lane markings as parabolas in 3D."""

@@ -1,0 +1,107 @@
+"""One lane marking: control points, and the parabola through them."""
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.poses import transform
+from vo_ros.scene.lanes.segments import Segments
+
+STEP = 0.5  # m between control points
+
+_SIGMA, _SIGMA_BY_RANGE = 0.03, 0.004  # m, and m per m, of a control point
+_BEND = 0.01  # 1/m: the usual size of the square term
+_GATE = 0.2  # m beside three standard deviations of the parabola
+_WIDEST_GATE = 0.7  # m
+_PARALLEL = np.radians(7.0)
+_PARALLEL_BY_LENGTH = 0.1  # m by which a segment's end may be off, which turns a short one more
+_LONGEST_GAP = 10.0  # m between two dashes
+_MEMORY = 8  # frames in which a control point is in view and not seen, before it is dropped
+_BEHIND = 1.0  # m behind the camera
+
+
+class Parabola:
+    """`point(s) = coefficients @ (1, s, s**2)` in the ground frame, for s in `span`; s is in metres along `axis`."""
+
+    def __init__(self, number: int, segments: Segments) -> None:
+        self.number = number
+        self.axis = segments.directions[0]
+        self.controls = np.empty((0, 3))
+        self._sigmas, self._misses = np.empty(0), np.empty(0)
+        self.sightings = 0
+        self.support(segments)
+
+    @property
+    def length(self) -> float:
+        return float(self.span[1] - self.span[0])
+
+    @property
+    def painted(self) -> float:
+        """The metres of it on which a stripe was seen."""
+        return STEP * len(self.controls)
+
+    def at(self, places: Array) -> Array:
+        """(..., 3) points."""
+        return _powers(places) @ self.coefficients.T
+
+    def offsets(self, points: Array) -> Array:
+        """(...) m by which (..., 2) points lie beside it."""
+        return (points - self.at(points @ self.axis)[..., :2]) @ self._across
+
+    def misfits(self, segments: Segments) -> Array:
+        """(n,) below 1 for the segments that lie on the parabola or continue it."""
+        places, offsets = segments.ends @ self.axis, self.offsets(segments.ends)
+        powers = _powers(places)
+        sigmas = np.sqrt(((powers @ self._covariance) * powers).sum(axis=2))
+        gates = np.minimum(_GATE + 3 * np.hypot(sigmas, _sigmas_at(segments.ends)), _WIDEST_GATE)
+        turns = np.abs(offsets[:, 1] - offsets[:, 0]) / (_PARALLEL * segments.lengths + _PARALLEL_BY_LENGTH)
+        gaps = np.maximum(places.min(axis=1) - self.span[1], self.span[0] - places.max(axis=1))
+        misfits = (np.abs(offsets) / gates).max(axis=1)
+        return np.where((turns < 1) & (gaps < min(_LONGEST_GAP, 3 * self.painted)), misfits, np.inf)
+
+    def move(self, T_new_old: Array) -> None:
+        self.controls = transform(T_new_old, self.controls)
+        self.axis = T_new_old[:2, :2] @ self.axis
+        self._fit()
+
+    def support(self, segments: Segments) -> None:
+        """Put control points on `segments`. They replace older ones, which were seen from farther away."""
+        counts = np.ceil(segments.lengths / STEP).astype(int)
+        points = np.vstack([np.linspace(a, b, count + 1) for (a, b), count in zip(segments.ends, counts, strict=True)])
+        places = np.concatenate((points, self.controls[:, :2])) @ self.axis
+        _, kept = np.unique(np.rint(places / STEP), return_index=True)
+        self.controls = np.vstack((np.column_stack((points, np.zeros(len(points)))), self.controls))[kept]
+        self._sigmas = np.append(_sigmas_at(points), self._sigmas)[kept]
+        self._misses = np.append(np.zeros(len(points)), self._misses)[kept]
+        self._fit()
+
+    def trim(self, in_view: Array) -> bool:
+        """Drop the control points that are behind, or long unseen though `in_view`. False if nothing is left."""
+        self._misses += np.where(in_view, 1.0, 0.25)
+        kept = (self._misses <= _MEMORY) & (self.controls[:, 0] > -_BEHIND)
+        self.controls, self._sigmas, self._misses = self.controls[kept], self._sigmas[kept], self._misses[kept]
+        if kept.sum() < 2:
+            return False
+        self._fit()
+        return True
+
+    @property
+    def _across(self) -> Array:
+        return np.array([-self.axis[1], self.axis[0]])
+
+    def _fit(self) -> None:
+        chord = self.controls[-1, :2] - self.controls[0, :2]
+        if (length := np.linalg.norm(chord)) > STEP:
+            self.axis = chord / length
+        places = self.controls[:, :2] @ self.axis
+        powers, self.span = _powers(places), np.array([places.min(), places.max()])
+        weighted = powers.T / np.square(self._sigmas * (1 + self._misses / _MEMORY))
+        self._covariance = np.linalg.inv(weighted @ powers + np.diag([1e-6, 1e-6, _BEND**-2]))
+        self.coefficients = (self._covariance @ weighted @ self.controls).T
+
+
+def _powers(places: Array) -> Array:
+    return np.stack((np.ones_like(places), places, places * places), axis=-1)
+
+
+def _sigmas_at(points: Array) -> Array:
+    return _SIGMA + _SIGMA_BY_RANGE * np.linalg.norm(points, axis=-1)

@@ -1,0 +1,135 @@
+"""The stage `lanes`: frames with their pose and ground in, lane markings out."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.boxes import Box, inside_boxes
+from vo_ros.frontend.keypoints import inside
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.planes import GroundPlane
+from vo_ros.geometry.poses import invert, make_pose, transform
+from vo_ros.scene.lanes.birds_eye import image_from_ground, mapped
+from vo_ros.scene.lanes.matching import match_segments
+from vo_ros.scene.lanes.parabola import Parabola
+from vo_ros.scene.lanes.segments import Segments, find_segments
+from vo_ros.scene.settings import ROAD_MARKING_WIDTH, LaneSettings
+from vo_ros.scene.sight import Sight
+
+_TRACKED_FRAMES = 3  # in which a segment must be found before it starts a lane
+_KEYFRAME_EVERY = 2  # frames
+_LEAST_NEW = 2.0  # m of segments that start a lane
+_LEAST_SHOWN = 4.0  # m of paint
+_UPRIGHT = np.sin(np.radians(4.0))  # a pole's image on the ground points at the camera, to within this
+_UNDERFOOT = 0.6  # m to the side; so does a marking that the camera is above
+_SAME_LANE = 0.4  # m
+_DASHED = 0.7  # of its length that a dashed lane has paint on, at most
+_POINTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Lane:
+    """A marking in the rectified camera's frame: `coefficients @ (1, s, s**2)`, for s from 0 to `length` metres."""
+
+    number: int
+    coefficients: Array  # 3x3
+    length: float
+    is_dashed: bool
+
+    @property
+    def points(self) -> Array:
+        """(n, 3), evenly along it."""
+        return np.vander(np.linspace(0.0, self.length, _POINTS), 3, increasing=True) @ self.coefficients.T
+
+
+class LaneTracker:
+    def __init__(self, rig: RectifiedRig, settings: LaneSettings) -> None:
+        self._rig = rig
+        self._scale = ROAD_MARKING_WIDTH / settings.marking_width  # makes a floor with tape look like a road
+        self.sight: Sight | None = None  # the last one, at that scale
+        self.segments = Segments(np.empty((0, 2, 2)))  # in its ground frame
+        self._ages = np.empty(0, int)
+        self._parabolas: list[Parabola] = []
+        self._frames = self._next_number = 0
+
+    def track(self, sight: Sight, boxes: Sequence[Box] = ()) -> list[Lane]:
+        """The lanes at this frame. Nothing inside `boxes` is taken for one."""
+        before, earlier = self.sight, self.segments
+        self.sight = sight = self._scaled(sight)
+        self.segments = find_segments(self._rig, sight, boxes)
+        if before is None or before.is_tracked != sight.is_tracked:
+            # The pose jumps when the odometry finds its scale, and drifts while it is lost.
+            self._parabolas, self._ages = [], np.ones(len(self.segments.ends), int)
+            return []
+        self._ages = 1 + np.append(self._ages, 0)[match_segments(self._rig, before, earlier, sight, self.segments)]
+        is_free = self._follow(invert(sight.T_world_ground) @ before.T_world_ground, sight, boxes)
+        self._frames += 1
+        if self._frames % _KEYFRAME_EVERY == 0:
+            self._add(is_free)
+        self._drop_doubles()
+        return [self._described(each, sight) for each in self._parabolas if each.painted >= _LEAST_SHOWN]
+
+    def _scaled(self, sight: Sight) -> Sight:
+        pose = make_pose(sight.pose[:3, :3], self._scale * sight.pose[:3, 3])
+        ground = GroundPlane(sight.ground.normal, self._scale * sight.ground.height)
+        return dataclasses.replace(sight, pose=pose, ground=ground)
+
+    def _follow(self, T_new_old: Array, sight: Sight, boxes: Sequence[Box]) -> Array:
+        """Give each lane the segments that fit it, and trim it. Returns which segments fit none."""
+        is_free, homography = np.ones(len(self.segments.ends), bool), image_from_ground(self._rig, sight)
+        kept = []
+        for parabola in sorted(self._parabolas, key=lambda each: -each.painted):
+            parabola.move(T_new_old)
+            self._grow(parabola, is_free)
+            pixels = mapped(homography, parabola.controls[:, :2])
+            if parabola.trim(inside(pixels, sight.frame.left.shape) & ~inside_boxes(pixels, boxes)):
+                kept.append(parabola)
+        self._parabolas = kept
+        return is_free
+
+    def _grow(self, parabola: Parabola, is_free: Array) -> None:
+        """Each round of segments shows better where the lane goes on."""
+        while (fitting := is_free & (parabola.misfits(self.segments) < 1)).any():
+            parabola.support(Segments(self.segments.ends[fitting]))
+            is_free &= ~fitting
+
+    def _add(self, is_free: Array) -> None:
+        """Start lanes on tracked segments, the longest first. Each takes those that continue it."""
+        middles, directions = self.segments.middles, self.segments.directions
+        aside = np.abs(middles[:, 0] * directions[:, 1] - middles[:, 1] * directions[:, 0])
+        may_be_upright = (aside < _UPRIGHT * np.linalg.norm(middles, axis=1)) & (np.abs(middles[:, 1]) > _UNDERFOOT)
+        is_sound = (self._ages >= _TRACKED_FRAMES) & ~may_be_upright
+        for index in np.flatnonzero(is_sound):
+            if is_free[index]:
+                parabola, left = Parabola(self._next_number, Segments(self.segments.ends[[index]])), is_free.copy()
+                self._grow(parabola, left)
+                if self.segments.lengths[is_free & ~left & is_sound].sum() >= _LEAST_NEW:
+                    self._parabolas.append(parabola)
+                    self._next_number, is_free = self._next_number + 1, left
+
+    def _drop_doubles(self) -> None:
+        """Of two lanes that run together, the one with more paint stays."""
+        kept: list[Parabola] = []
+        for parabola in sorted(self._parabolas, key=lambda each: -each.painted):
+            if not any(_runs_along(parabola, other) for other in kept):
+                kept.append(parabola)
+        self._parabolas = sorted(kept, key=lambda each: each.number)
+
+    def _described(self, parabola: Parabola, sight: Sight) -> Lane:
+        start = parabola.span[0]
+        coefficients = parabola.coefficients @ np.array([[1, 0, 0], [start, 1, 0], [start**2, 2 * start, 1]])
+        coefficients[:, 0] = transform(sight.T_camera_ground, coefficients[:, 0])
+        coefficients[:, 1:] = sight.T_camera_ground[:3, :3] @ coefficients[:, 1:]
+        coefficients *= (1 / self._scale, 1.0, self._scale)
+        is_dashed = parabola.painted < _DASHED * parabola.length
+        return Lane(parabola.number, coefficients, parabola.length / self._scale, is_dashed)
+
+
+def _runs_along(parabola: Parabola, other: Parabola) -> bool:
+    points = parabola.controls[:, :2]
+    places = points @ other.axis
+    beside = (np.abs(other.offsets(points)) < _SAME_LANE) & (other.span[0] <= places) & (places <= other.span[1])
+    return bool(beside.mean() > 0.5)

@@ -1,0 +1,163 @@
+"""The cost of one object's window: boxes, ground, features, and priors on size and motion.
+
+The unknowns are the size (3), a pose for each view (4 each) and the points (3 each), in that order.
+"""
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.geometry.poses import invert
+from vo_ros.scene.objects.classes import ObjectClass
+from vo_ros.scene.objects.cuboids import CORNERS, project, surface_points
+from vo_ros.scene.objects.solver import Term
+from vo_ros.scene.objects.window import Window
+
+CUT_OFF = 8.0  # px from the image's border, within which an object may go on beyond its box
+
+_BOX_PIXELS, _BOX_SHARE = 2.5, 0.025  # the error of a side at full score: px, and a share of the box's extent
+_CUT_BOX = 3.0  # times that, where part of the object is out of view
+_LEAST_SCORE = 0.05
+_GROUND_HEIGHT, _GROUND_SLOPE, _GROUND_CAMBER = 0.04, 0.008, 0.015  # of the camera's height; m per m ahead; sideways
+_ACCELERATION = np.array([1.5, 1.5, 0.3])  # m/s per root of a second
+_JITTER = 0.001  # rad by which the odometry's rotation is off between two views
+_SPEED = 10.0  # m/s
+_SIDE_SLIP, _CLIMB = 0.1, 0.03  # m per m of travel
+_CURVATURE = 0.08  # rad per m of travel
+_CREEP, _SWIVEL = 0.1, 0.03  # m/s sideways and rad/s of a vehicle that does not travel
+_FREEDOM = 10.0  # times those, for what is no vehicle
+_ALONG_THE_WAY = 0.3  # rad between a vehicle and the camera's heading, as a rule
+_SURFACE = 0.25  # of the size, between a point and the cuboid's face
+_TRUST = 2.5  # standard deviations
+_SIDES, _AXES, _OUTWARDS = np.arange(4), np.array([0, 1, 0, 1]), np.array([-1.0, -1.0, 1.0, 1.0])
+
+
+def pack(window: Window) -> Array:
+    return np.concatenate((window.size, window.poses.ravel(), window.points.ravel()))
+
+
+def unpack(values: Array, views: int) -> tuple[Array, Array, Array]:
+    """Size, poses and points."""
+    return values[:3], values[3 : 3 + 4 * views].reshape(-1, 4), values[3 + 4 * views :].reshape(-1, 3)
+
+
+def cut_sides(rig: RectifiedRig, boxes: Array) -> Array:
+    """(..., 4) bool: the sides that lie on the image's border."""
+    return (boxes - (0, 0, rig.width - 1, rig.height - 1)) * _OUTWARDS > -CUT_OFF
+
+
+class Costs:
+    """Standard deviations that depend on the unknowns are fixed at the window's present estimate."""
+
+    def __init__(self, rig: RectifiedRig, kind: ObjectClass, window: Window) -> None:
+        self._rig, self._kind, self._window = rig, kind, window
+        self.size_columns, self.pose_columns, self._point_columns = unpack(np.arange(len(pack(window))), len(window))
+        self._cameras, self._grounds = window.views["T_camera_level"], window.views["T_ground_level"]
+        self._cut = cut_sides(rig, window.views["box"])
+        self._box_weights = self._weigh_boxes()
+        self._gaps = np.diff(window.seconds)
+        self._pairs = np.hstack((self.pose_columns[:-1], self.pose_columns[1:]))
+        self._feet = (self._grounds[:, :3, :3] @ window.poses[:, :3, None])[..., 0] + self._grounds[:, :3, 3]
+        self._linear = [self._size_prior(), self._ground(), *self._smoothness(), *self._surface()]
+        travel = np.linalg.norm(np.diff(window.poses[:, :2], axis=0), axis=1)
+        slack = self._gaps * (1.0 if kind.is_vehicle else _FREEDOM)
+        shake = _JITTER * np.linalg.norm(self._feet[1:], axis=1)
+        self._steering_sigmas = np.column_stack(
+            (
+                _SPEED * self._gaps * np.sqrt(len(self._gaps)),
+                _SIDE_SLIP * travel + _CREEP * slack + shake,
+                _CLIMB * travel + _CREEP * self._gaps + shake,
+                _CURVATURE * travel + _SWIVEL * slack,
+            )
+        )
+
+    def terms(self, values: Array) -> list[Term]:
+        size, poses, points = unpack(values, len(self._window))
+        terms = [
+            term._replace(residuals=term.residuals + (term.jacobians @ values[term.columns][..., None])[..., 0])
+            for term in self._linear
+        ]
+        terms += [self._boxes(size, poses), self._heading_prior(poses)]
+        terms += [self._steering(poses)] if len(poses) > 1 else []
+        return [*terms, self._features(poses, points)] if len(points) else terms
+
+    def _weigh_boxes(self) -> Array:
+        boxes, scores = self._window.views["box"], self._window.views["score"]
+        sigmas = np.hypot(_BOX_PIXELS, _BOX_SHARE * (boxes[:, 2:] - boxes[:, :2])[:, _AXES])
+        sigmas[self._cut[:, [0, 2]].any(axis=1)] *= _CUT_BOX
+        return np.sqrt(np.clip(scores, _LEAST_SCORE, 1.0))[:, None] / sigmas
+
+    def _boxes(self, size: Array, poses: Array) -> Term:
+        """Each side of a box touches the cuboid's outermost corner. A side that is cut may be passed."""
+        seen, views = project(self._rig, self._cameras, poses, CORNERS * size), np.arange(len(poses))[:, None]
+        corners = (seen.pixels[..., _AXES] * _OUTWARDS).argmax(axis=1)
+        errors = seen.pixels[views, corners, _AXES] - self._window.views["box"]
+        weights = self._box_weights * ~(self._cut & (errors * _OUTWARDS > 0))
+        by_size = seen.by_point[views, corners, _AXES] * CORNERS[corners]
+        jacobians = np.concatenate((by_size, seen.by_pose[views, corners, _AXES]), axis=2) * weights[..., None]
+        columns = np.hstack((np.broadcast_to(self.size_columns, (len(poses), 3)), self.pose_columns))
+        return Term((errors * weights).reshape(-1, 1), jacobians.reshape(-1, 1, 7), columns.repeat(4, axis=0), _TRUST)
+
+    def _features(self, poses: Array, points: Array) -> Term:
+        views, tracks = np.nonzero(self._window.is_seen)
+        seen, sharpness = project(self._rig, self._cameras, poses, points), self._window.sharpness[views, tracks]
+        errors = (seen.pixels - self._window.pixels)[views, tracks]
+        jacobians = np.concatenate((seen.by_pose, seen.by_point), axis=3)[views, tracks]
+        columns = np.hstack((self.pose_columns[views], self._point_columns[tracks]))
+        return Term((sharpness @ errors[..., None])[..., 0], sharpness @ jacobians, columns, _TRUST)
+
+    def _steering(self, poses: Array) -> Term:
+        """A vehicle moves along its length, and turns only as it travels."""
+        steps, headings = np.diff(poses, axis=0), (poses[1:, 3] + poses[:-1, 3]) / 2
+        cosines, sines = np.cos(headings), np.sin(headings)
+        by_step = np.tile(np.eye(4), (len(steps), 1, 1))
+        by_step[:, 0, 0], by_step[:, 0, 1], by_step[:, 1, 0], by_step[:, 1, 1] = cosines, sines, -sines, cosines
+        motions = (by_step @ steps[..., None])[..., 0]
+        jacobians = np.concatenate((-by_step, by_step), axis=2)
+        jacobians[:, 0, 3::4], jacobians[:, 1, 3::4] = motions[:, 1:2] / 2, -motions[:, :1] / 2
+        return Term(motions / self._steering_sigmas, jacobians / self._steering_sigmas[..., None], self._pairs)
+
+    def _heading_prior(self, poses: Array) -> Term:
+        """Most things stand or move along the camera's own way. This only settles what the boxes leave open."""
+        angles = poses[:, 3:] + np.arctan2(self._grounds[:, 1, :1], self._grounds[:, 0, :1])
+        sines, cosines = np.sin(angles) / _ALONG_THE_WAY, np.cos(angles) / _ALONG_THE_WAY
+        return Term(sines, cosines[..., None], self.pose_columns[:, 3:], 1.0, 1 / len(poses))
+
+    # The terms below are linear, and are given at zero.
+
+    def _size_prior(self) -> Term:
+        root = np.linalg.cholesky(np.linalg.inv(self._kind.covariance)).T
+        return Term(-(root @ self._kind.size)[None], root[None], self.size_columns[None])
+
+    def _ground(self) -> Term:
+        """The object stands on each view's plane, which is the less sure the farther it is extended."""
+        camera_height = invert(self._cameras[-1])[2, 3]
+        spreads = np.square(self._feet[:, :2] * (_GROUND_SLOPE, _GROUND_CAMBER)).sum(axis=1)
+        rows = self._grounds[:, 2:3] / np.sqrt((_GROUND_HEIGHT * camera_height) ** 2 + spreads)[:, None, None]
+        return Term(rows[..., 3], rows[..., :3], self.pose_columns[:, :3], _TRUST, 1 / len(rows))
+
+    def _smoothness(self) -> list[Term]:
+        """The change of velocity over each three views."""
+        if len(self._gaps) < 2:
+            return []
+        before, after = 1 / self._gaps[:-1], 1 / self._gaps[1:]
+        rates = np.column_stack((before, -before - after, after))
+        shake = _JITTER * np.linalg.norm(self._feet[1:-1], axis=1) * (before + after)
+        variances = np.outer((self._gaps[:-1] + self._gaps[1:]) / 2, _ACCELERATION**2) + np.square(shake)[:, None]
+        jacobians = (rates[:, None, :] / np.sqrt(variances)[..., None]).reshape(-1, 1, 3)
+        places = self.pose_columns[:, :3]
+        columns = np.stack((places[:-2], places[1:-1], places[2:]), axis=2).reshape(-1, 3)
+        return [Term(np.zeros((len(columns), 1)), jacobians, columns)]
+
+    def _surface(self) -> list[Term]:
+        """Points lie near the faces that the camera sees. This ties them to the boxes."""
+        size, points = self._window.size, self._window.points
+        if not len(points):
+            return []
+        camera = invert(self._window.T_camera_object())[:3, 3]
+        rays = points - camera
+        shares = surface_points(camera, rays / np.linalg.norm(rays, axis=1)[:, None], size) / size
+        jacobians = np.concatenate((-shares[:, None] * np.eye(3), np.tile(np.eye(3), (len(points), 1, 1))), axis=2)
+        jacobians /= _SURFACE * np.array(self._kind.size)[:, None]
+        columns = np.hstack((np.broadcast_to(self.size_columns, points.shape), self._point_columns))
+        return [Term(np.zeros(points.shape), jacobians, columns, _TRUST, len(points) ** -0.5)]

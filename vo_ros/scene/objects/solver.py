@@ -1,0 +1,71 @@
+"""Levenberg-Marquardt for a small problem whose residuals come in batches."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from vo_ros.base.arrays import Array
+
+_LEAST_DAMPING = 1e-6  # of the diagonal
+_DAMPING_STEP = 30.0
+_RIDGE = 1e-6  # holds an unknown on which no residual depends
+_SETTLED = 0.05  # of the cost, which is in squared standard deviations
+
+
+class Term(NamedTuple):
+    """n groups of r residuals, in standard deviations, each of which depends on c of the unknowns."""
+
+    residuals: Array  # (n, r)
+    jacobians: Array  # (n, r, c)
+    columns: Array  # (n, c) which unknowns
+    trust: float = np.inf  # the norm of a group beyond which it counts ever less (Cauchy's loss)
+    weight: float = 1.0  # below 1 where groups share their error
+
+    def cost_and_weights(self) -> tuple[float, Array]:
+        squares = np.square(self.residuals).sum(axis=1)
+        ratios = squares / self.trust**2
+        cost = squares.sum() if self.trust == np.inf else self.trust**2 * np.log1p(ratios).sum()
+        return self.weight * float(cost), self.weight / (1.0 + ratios)
+
+
+class Solution(NamedTuple):
+    values: Array
+    cost: float
+    information: Array
+    gradient: Array
+
+    def solve(self, right_side: Array, damping: float = 0.0) -> Array:
+        """The covariance times `right_side`."""
+        damped = self.information + np.diag(damping * self.information.diagonal() + _RIDGE)
+        return cho_solve(cho_factor(damped, overwrite_a=True, check_finite=False), right_side, check_finite=False)
+
+
+def minimise(terms_at: Callable[[Array], list[Term]], start: Array, steps: int) -> Solution:
+    best, damping = _linearised(terms_at(start), start), _LEAST_DAMPING
+    for _ in range(steps):
+        step = -best.solve(best.gradient, damping)
+        if -step @ best.gradient < _SETTLED:
+            break
+        trial = _linearised(terms_at(best.values + step), best.values + step)
+        if trial.cost < best.cost:
+            best, damping = trial, max(damping / _DAMPING_STEP, _LEAST_DAMPING)
+        else:
+            damping *= _DAMPING_STEP
+    return best
+
+
+def _linearised(terms: list[Term], values: Array) -> Solution:
+    count, total = len(values), 0.0
+    cells, blocks, rows, slopes = [], [], [], []
+    for term in terms:
+        cost, weights = term.cost_and_weights()
+        weighted = term.jacobians.transpose(0, 2, 1) * weights[:, None, None]
+        total += cost
+        cells.append((term.columns[:, :, None] * count + term.columns[:, None, :]).ravel())
+        blocks.append((weighted @ term.jacobians).ravel())
+        rows.append(term.columns.ravel())
+        slopes.append((weighted @ term.residuals[:, :, None]).ravel())
+    information = np.bincount(np.concatenate(cells), np.concatenate(blocks), count**2).reshape(count, count)
+    return Solution(values, total, information, np.bincount(np.concatenate(rows), np.concatenate(slopes), count))
