@@ -1,12 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench test-arm
+.PHONY: install demo graph test lint bench test-arm
 
 install: .venv/installed
 
 demo: install
 	$(BIN)/vo-ros demo --output out/demo
+
+graph: .venv/installed-for-tests
+	$(BIN)/python -m benchmarks.graph_demo
 
 test: lint
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m kernels
