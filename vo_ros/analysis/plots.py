@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from vo_ros.geometry.poses import invert
 from vo_ros.geometry.trajectory import Trajectory
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _LINES = ("-", "-.", ":")
 _SIZE, _DOTS_PER_INCH = (7.2, 4.2), 220  # inches
 _STYLE = {
@@ -41,6 +41,14 @@ class Curve(NamedTuple):
     lost: Array  # (n,) whether tracking was lost
 
 
+@contextlib.contextmanager
+def paper_figure(size: tuple[float, float] = _SIZE) -> Iterator[Figure]:
+    """A figure in the style that all our plots share. Draw and save it within the block."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a title may be in any script
+        yield Figure(figsize=size, dpi=_DOTS_PER_INCH, constrained_layout=True)
+
+
 def plot_trajectories(
     path: Path, title: str, curves: Mapping[str, Curve], truth: Trajectory | None, T_base_left: Array | None
 ) -> None:
@@ -49,10 +57,9 @@ def plot_trajectories(
     Up is the robot's at the start where `T_base_left` tells it, else the camera's.
     """
     R_level = _R_LEVEL_CAMERA if T_base_left is None else _R_LEVEL_BASE @ T_base_left[:3, :3]
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a title may be in any script
-        plot = _Plot(R_level, next(iter(curves.values())).trajectory, with_errors=truth is not None)
-        styles = itertools.cycle(itertools.product(_LINES, _COLOURS))
+    with paper_figure() as figure:
+        plot = _Plot(figure, R_level, next(iter(curves.values())).trajectory, with_errors=truth is not None)
+        styles = itertools.cycle(itertools.product(_LINES, COLOURS))
         for (label, curve), (line, colour) in zip(curves.items(), styles, strict=False):
             plot.draw(curve.trajectory, label=_plain(label), color=colour, linestyle=line)
             plot.mark_lost(curve)
@@ -63,11 +70,11 @@ def plot_trajectories(
 
 
 class _Plot:
-    def __init__(self, R_level: Array, first: Trajectory, with_errors: bool) -> None:
+    def __init__(self, figure: Figure, R_level: Array, first: Trajectory, with_errors: bool) -> None:
         assert first.stamps is not None
         self._R_level, self._start = R_level, first.stamps[0]
         self._has_truth = False
-        self._figure = Figure(figsize=_SIZE, dpi=_DOTS_PER_INCH, constrained_layout=True)
+        self._figure = figure
         grid = self._figure.add_gridspec(1 + with_errors, 2, width_ratios=(1.25, 1))
         self._above = self._figure.add_subplot(grid[:, 0], xlabel="right (m)", ylabel="ahead (m)")
         self._above.set_aspect("equal", adjustable="datalim")

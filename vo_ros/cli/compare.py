@@ -14,7 +14,7 @@ from vo_ros.analysis.results import result_folder
 from vo_ros.cli.configuration import Configuration, configure
 from vo_ros.cli.options import output_option, run_options, source_argument
 from vo_ros.cli.reporting import Report, end_if_cut_short, write_result
-from vo_ros.cli.terminal import say, stop_requests, uninterrupted
+from vo_ros.cli.terminal import aligned_table, say, stop_requests, uninterrupted
 from vo_ros.cli.tracking import Run
 from vo_ros.odometry.estimate import State
 
@@ -56,7 +56,7 @@ def command(source: Path, variants: Sequence[str], output: Path, **flags: Any) -
         with open(folder / "comparison.csv", "w", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows([list(rows[0]), *(row.values() for row in rows)])
         plot_trajectories(folder / "comparison.png", source.name, curves, run.recording.truth, run.rig.T_base_left)
-    click.echo(_table(rows) + f"\nwritten  {click.format_filename(output)}")
+    click.echo(aligned_table(rows) + f"\nwritten  {click.format_filename(output)}")
     end_if_cut_short(run)
 
 
@@ -107,13 +107,3 @@ def _row(variant: str, report: Report) -> dict[str, str]:
     }
     counts = {"method": variant, "frames": str(summary["frames"]), "lost": str(summary["lost_frames"])}
     return counts | {name: "" if value is None else f"{value:.4g}" for name, value in numbers.items()}
-
-
-def _table(rows: list[dict[str, str]]) -> str:
-    """The columns that hold something, aligned."""
-    columns = [[name, *(row[name] for row in rows)] for name in rows[0] if any(row[name] for row in rows)]
-    aligned = [
-        [(cell.rjust if index else cell.ljust)(max(map(len, column))) for cell in column]
-        for index, column in enumerate(columns)
-    ]
-    return "\n".join("  ".join(cells) for cells in zip(*aligned, strict=True))

@@ -23,6 +23,16 @@ def printable(line: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
 
 
+def aligned_table(rows: list[dict[str, str]]) -> str:
+    """The columns that hold something, aligned."""
+    columns = [[name, *(row[name] for row in rows)] for name in rows[0] if any(row[name] for row in rows)]
+    aligned = [
+        [(cell.rjust if index else cell.ljust)(max(map(len, column))) for cell in column]
+        for index, column in enumerate(columns)
+    ]
+    return "\n".join("  ".join(cells) for cells in zip(*aligned, strict=True))
+
+
 def progress_bar(label: str, total: int | None, unit: str = "frame") -> tqdm:
     """A bar that shows on a terminal only."""
     return tqdm(desc=label, total=total, unit=unit, disable=None, leave=False, dynamic_ncols=True)

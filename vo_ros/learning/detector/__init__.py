@@ -1,0 +1,1 @@
+"""The search for the convolutional filter with which odometry errs least on a recording."""

@@ -1,0 +1,1 @@
+"""True camera poses from AprilTags that hang in the scene."""
