@@ -44,6 +44,21 @@ def test_a_table_has_its_header_its_units_and_its_line_numbers():
     assert [(row.line, row.numbers((0, 1))) for row in table.rows()] == [(5, [1.5, -2.0]), (7, [3.0, 4.25])]
 
 
+def test_empty_columns_shift_nothing():
+    indexed = parse_table(",time,x\n0,1.5,2\n1,,3\n")
+    assert (indexed.header, [row.cells for row in indexed.rows()]) == (
+        ["", "time", "x"],
+        [["0", "1.5", "2"], ["1", "", "3"]],
+    )
+    framed = parse_table(";time;x;note\n;1,5;2;\n;;3;\n")
+    assert (framed.header, [row.cells for row in framed.rows()]) == (["time", "x", "note"], [["1.5", "2"], ["", "3"]])
+
+
+def test_a_damaged_first_row_is_not_taken_for_a_title():
+    table = parse_table("stamp,file,note\nn/a,100000.png,dark\n1403636584863555584,100001.png,fine\n")
+    assert [row.line for row in table.rows()] == [2, 3]
+
+
 def test_a_bad_cell_is_named_with_its_line():
     _, row = parse_table("1 2 3\n4 five 6\n").rows()
     with pytest.raises(InputError, match="line 2: 'five' is not a number"):
@@ -58,6 +73,7 @@ def test_a_bad_cell_is_named_with_its_line():
         (["1.40363657975856E+018", "1.40363657976356E+018"], "", [1403636579758560000, 1403636579763560000]),
         (["1403636579758", "1403636579759"], "", [1403636579758000000, 1403636579759000000]),
         (["1403636579758555", "1403636579808555"], "", [1403636579758555000, 1403636579808555000]),
+        (["1.403.636.579.758.555.392"], "", [1403636579758555392]),
         (["0", "1.037359e-01"], "", [0, 103735900]),
         (["0", "33", "67"], "", [0, 33_000_000, 67_000_000]),
         (["0", "33333"], "", [0, 33_333_000]),

@@ -20,6 +20,7 @@ _UNITS = {
     r"s|secs?|seconds?": NANOSECONDS,
 }
 _DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)T(\d\d):(\d\d):(\d\d)(\.\d+)?(?:Z|\+00:00)?")
+_GROUPED = re.compile(r"\d{1,3}([., ]\d{3}){2,}")  # thousands, as a spreadsheet shows nanoseconds
 _THIS_CENTURY = (10**9 * NANOSECONDS, 4 * 10**9 * NANOSECONDS)  # 2001 to 2096
 _LONGEST_DATED_STEP = 60 * NANOSECONDS
 _MAX_STAMP = 2**62  # differences must fit 64 bits too
@@ -54,7 +55,7 @@ def _parse(text: str) -> Decimal:
             year, month, day, hour, minute, second = map(int, date.groups()[:6])
             moment = datetime.datetime(year, month, day, hour, minute, second)
             return calendar.timegm(moment.timetuple()) + Decimal(date[7] or 0)
-        value = Decimal(text)
+        value = Decimal(re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text)
         if value.is_finite() and value.copy_abs() <= _MAX_STAMP:
             return value
     except (ValueError, decimal.DecimalException):

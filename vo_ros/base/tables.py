@@ -19,6 +19,12 @@ _SPACED_COMMA_NUMBERS = re.compile(rf"{_COMMA_NUMBER}(?:\s+{_COMMA_NUMBER})+")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _DATE_AND_TIME = re.compile(r"(\d{4}-\d\d-\d\d) (?=\d\d:)")
 _WORD_WITH_UNIT = re.compile(r"\S+(?:\s+[\[(][^\])]{0,20}[\])])?")
+_SEPARATOR = re.compile(r"[;|\t,]")
+_TRAILING_COMMENT = re.compile(r"\s#.*")
+_UNIT_ALONE = re.compile(r"[\[(].*|.*/.*|[mnu]?s|m|g|rad|deg|dps|-|")
+_UNIT_IN_LABEL = re.compile(r"[\[(].*|[ _](m?rad|m?deg|m?dps|rps|°).*")
+_LONG_NUMBER = re.compile(r"\d{5}")
+_STAMP = re.compile(r"\d{9,}|\d+\.\d{3,}([eE][-+]?\d+)?")
 _NUMERIC = re.compile(r"[-+]?(?:[\d.][\d.,:eETZ+-]*|nan|inf)", re.IGNORECASE)
 
 
@@ -41,14 +47,15 @@ class Table:
     header: list[str]  # in lower case; empty where the file has none
     _lines: list[str]
     _start: int
+    _margin: int  # empty columns on the left
 
     def rows(self) -> Iterator[Row]:
         """The rows, without blank lines, comments and repeats of the header."""
         for number in range(self._start, len(self._lines)):
             line = self._lines[number].strip()
             if not _is_comment(line):
-                cells = split_cells(line.partition(" #")[0])
-                if cells and (_is_data(cells) or _labels(line) != self.header):
+                cells = _cells(line)[self._margin :]
+                if cells and (_is_data(cells) or _labels(line)[self._margin :] != self.header):
                     yield Row(number + 1, cells)
 
 
@@ -58,23 +65,35 @@ def read_table(path: Path) -> Table:
 
 
 def parse_table(text: str) -> Table:
-    """The table in `text`. It starts at the first line in which at least half the cells are numbers."""
+    """The table in `text`. Of the lines above the first row of numbers, the last that fits is its header."""
     lines = text.split("\n")
     if max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(f"a line is above the limit of {MAX_LINE_LENGTH} characters; check that it is the right file")
     start = next((number for number, line in enumerate(lines[:_MAX_PREAMBLE]) if _starts_table(line.strip())), None)
     if start is None:
         raise InputError("the file has no row of numbers; check that it is the right one")
-    width = len(split_cells(lines[start].strip().partition(" #")[0]))
-    above = [labels for line in lines[:start] if len(labels := _labels(line.strip())) == width]
-    if len(above) > 1 and all(label[:1] in "[(" or "/" in label or len(label) < 3 for label in above[-1]):
-        # The units have a row of their own.
-        above.append([f"{name} {unit}" for name, unit in zip(*above[-2:], strict=True)])
-    return Table(above[-1] if above else [], lines, start)
+    first_rows = [cells for line in lines[start : start + 3] if (cells := _cells(line.strip()))]
+    margin = min(next(column for column, cell in enumerate(cells) if cell) for cells in first_rows)
+    headers = [number for number in range(start) if _could_head(lines[number].strip(), len(first_rows[0]))]
+    if not headers:
+        return Table([], lines, start, margin)
+    *above, header = (_labels(lines[number].strip())[margin:] for number in headers[-2:])
+    if above and len(above[0]) == len(header) and all(map(_UNIT_ALONE.fullmatch, header)):
+        header = [f"{name} {unit}" for name, unit in zip(above[0], header, strict=True)]
+    # Between the header and the numbers, a line with a long number is a damaged row, which must not vanish.
+    start = next((number for number in range(headers[-1] + 1, start) if _is_damaged_row(lines[number].strip())), start)
+    return Table(header, lines, start, margin)
+
+
+def label_axis(label: str) -> str | None:
+    """The x, y, z or w that a column is named for, as in `gyro_x [rad/s]`, `x_rate` or `qx`."""
+    name = _UNIT_IN_LABEL.sub("", label).strip()
+    letters = re.findall(r"(?<![a-z])[xyzw](?![a-z])", name) or re.findall(r"[xyzw]$", name)
+    return letters[-1] if letters else None
 
 
 def split_cells(line: str) -> list[str]:
-    """The cells of one line, with decimal points for decimal commas, and without the empty ones at its ends."""
+    """The cells of one line, with decimal points for decimal commas, and without the empty ones at its end."""
     line = _DATE_AND_TIME.sub(r"\1T", line)
     separator = next((mark for mark in ";|\t," if mark in line), None)
     if separator is None or _SPACED_COMMA_NUMBERS.fullmatch(line):
@@ -91,7 +110,7 @@ def split_cells(line: str) -> list[str]:
     if "," in line:
         cells = [_DECIMAL_COMMA.sub(".", cell) if "," in cell else cell for cell in cells]
     filled = [index for index, cell in enumerate(cells) if cell]
-    return cells[filled[0] : filled[-1] + 1] if filled else []
+    return cells[: filled[-1] + 1] if filled else []
 
 
 def is_numeric(cell: str) -> bool:
@@ -102,15 +121,29 @@ def _is_comment(line: str) -> bool:
     return line.lstrip('"').startswith(_COMMENT_MARKS)
 
 
+def _cells(line: str) -> list[str]:
+    return split_cells(_TRAILING_COMMENT.sub("", line) if "#" in line else line)
+
+
 def _is_data(cells: list[str]) -> bool:
-    return bool(cells) and 2 * sum(map(is_numeric, cells)) >= len(cells)
+    return any(cells) and 2 * sum(map(is_numeric, cells)) >= sum(map(bool, cells))
 
 
 def _starts_table(line: str) -> bool:
-    cells = [] if _is_comment(line) else split_cells(line.partition(" #")[0])
-    # A title such as "Run 3" is half numbers too.
-    is_title = len(cells) == 2 and not is_numeric(cells[0]) and "." not in cells[0]
-    return _is_data(cells) and not is_title
+    cells = [] if _is_comment(line) else [cell for cell in _cells(line) if cell]
+    if len(cells) == 2 and not is_numeric(cells[0]) and "." not in cells[0]:
+        return False  # a title such as "Run 3" is half numbers too
+    return _is_data(cells) or (_SEPARATOR.search(line) is not None and _STAMP.fullmatch("".join(cells[:1])) is not None)
+
+
+def _could_head(line: str, width: int) -> bool:
+    """A header is wider than the rows if their last cells are empty."""
+    labels = len(_labels(line))
+    return (labels == width or (labels > width > 1 and bool(_SEPARATOR.search(line)))) and not _is_damaged_row(line)
+
+
+def _is_damaged_row(line: str) -> bool:
+    return not _is_comment(line) and _SEPARATOR.search(line) is not None and _LONG_NUMBER.search(line) is not None
 
 
 def _labels(line: str) -> list[str]:

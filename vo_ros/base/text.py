@@ -26,6 +26,7 @@ _PLAIN = {
     "\N{LEFT DOUBLE QUOTATION MARK}": '"',
     "\N{RIGHT DOUBLE QUOTATION MARK}": '"',
 }
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}  # as East Asian keyboards type ASCII
 _END_PADDING = "\0\x1a"  # what a power loss leaves, and the end-of-file mark of DOS
 
 
@@ -51,7 +52,7 @@ def decode_text(content: bytes) -> str:
         raise InputError("this is not a text file; check that it is the right one")
     for typographic, plain in _PLAIN.items():
         text = text.replace(typographic, plain)
-    return text
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def _encoding(content: bytes) -> str:

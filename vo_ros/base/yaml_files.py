@@ -25,6 +25,7 @@ def read_yaml(path: Path) -> Any:
 
 def parse_yaml(text: str) -> Any:
     """The data in `text`. OpenCV's dialect is accepted, and so are tabs."""
+    remedy = "indent with spaces, not tabs" if re.search(r"^ *\t", text, re.MULTILINE) else "mend the file"
     text = _OPENCV_TAG.sub("", _OPENCV_DIRECTIVE.sub("", text)).expandtabs(4)
     try:
         _check_limits(text)
@@ -35,7 +36,7 @@ def parse_yaml(text: str) -> Any:
         if "nesting depth" in str(error.problem):  # newer parsers look ahead, and meet a limit of their own first
             raise InputError(_TOO_DEEP) from None
         place = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{place}not plain YAML ({error.problem!s:.100}); mend the file") from None
+        raise InputError(f"{place}not plain YAML ({error.problem!s:.100}); {remedy}") from None
     except (yaml.YAMLError, ValueError, LookupError, AttributeError, TypeError, OverflowError) as error:
         # PyYAML lets these through for a value that does not fit its tag, such as the date 2024-13-45.
         raise InputError(f"not plain YAML ({' '.join(str(error).split()):.100}); mend the file") from None

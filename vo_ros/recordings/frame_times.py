@@ -38,6 +38,8 @@ def read_frame_times(path: Path) -> FrameTimes:
             raise InputError(f"line {uneven.line} is not of the first row's form; mend or remove it")
         columns = list(zip(*(row.cells for row in rows), strict=True))
         numeric = [column for column, cell in enumerate(first) if is_numeric(cell)]
+        if not numeric:
+            raise InputError(f"line {rows[0].line} has no stamp; mend or remove it")
         time = next((column for column in numeric if not _counts_up(columns[column])), numeric[0])
         stamps = parse_stamps(columns[time], table.header[time] if table.header else "")
     named = next(

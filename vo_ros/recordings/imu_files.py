@@ -10,7 +10,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.stamps import parse_stamps
-from vo_ros.base.tables import Row, Table, is_numeric, read_table
+from vo_ros.base.tables import Row, Table, label_axis, read_table
 
 _LONGEST_STEP = 0.2  # s
 _MAX_BAD_SHARE = 0.5
@@ -18,7 +18,7 @@ _RATE = re.compile(
     r"gyr|omega|ω|ang\w*[ ._]?(vel|rate)|rot\w*[ ._]?rate|rate|(rad|deg|°)[ _]?(/|per|s)|dps|^[wg][ ._]?(rs_s_)?[xyz]"
 )
 _NOT_A_RATE = re.compile(r"cov|bias|acc|grav|m/s|m s|[\[(]g[\])]|temp|sampl")
-_UNIT = re.compile(r"[\[(].*|[ _](m?rad|m?deg|m?dps|rps|°).*")
+_TURNS = {"roll": "x", "pitch": "y", "yaw": "z"}
 _TIME = re.compile(r"time|stamp|^t(?![a-z])|^sec|^ts$")
 _FILE_NAME = re.compile(r"(?!\.).*(imu|gyro).*\.(csv|txt|tsv)", re.IGNORECASE)
 
@@ -79,17 +79,14 @@ def _columns(table: Table) -> tuple[list[int], list[int]]:
 
 
 def _axis(label: str) -> str | None:
-    name = _UNIT.sub("", label).strip()
-    for word, axis in (("roll", "x"), ("pitch", "y"), ("yaw", "z")):
-        if word in name:
-            return axis
-    letter = re.search(r"(?<![a-z])[xyz](?![a-z])", name) or re.search(r"[xyz]$", name)
-    return letter[0] if letter else None
+    return next((axis for word, axis in _TURNS.items() if word in label), None) or label_axis(label)
 
 
 def _rate(row: Row, times: list[int], columns: list[int], width: int) -> list[float] | None:
     """None for a row that is cut off, shifted or not finite."""
-    if not max(times + columns) < len(row.cells) <= width or not all(is_numeric(row.cells[time]) for time in times):
+    if not max(times + columns) < len(row.cells) <= width or not all(
+        row.cells[time].lstrip("+-")[:1].isdigit() for time in times
+    ):
         return None
     try:
         rate = row.numbers(columns)

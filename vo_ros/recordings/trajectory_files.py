@@ -8,7 +8,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.stamps import format_stamp, parse_stamps
-from vo_ros.base.tables import Row, read_table
+from vo_ros.base.tables import Row, label_axis, read_table
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.transforms import is_unit, pose_from_quaternion, quaternion_of
 
@@ -16,9 +16,9 @@ _TUM_COLUMNS, _KITTI_COLUMNS, _EUROC_COLUMNS = 8, 12, 17
 _LONGEST_STEP = 100.0  # s; files of keyframes are sparse
 _MAX_VALUE = 1e12  # beyond any position on Earth, yet safe to square
 _MAX_SKEW = 0.02  # of a rotation matrix that was written with few digits
-_POSITION_LABEL = r"(?:[tp]|pos(?:ition)?)?[_. ]?{0}\b|p_.*_{0}\b|.*position[_.]{0}\b|{0}_\w*position"
-_QUATERNION_LABEL = r"q(?:uat(?:ernion)?)?(?:.*[_. ])?{0}\b|.*orientation[_.]{0}\b|{0}_orientation"
-_TIME_LABEL = r".*(?:time|stamp)|t\b"
+_QUATERNION_LABEL = re.compile(r"^q|quat|orient|rot")
+_RATE_LABEL = re.compile(r"^[vba]|vel|twist|acc|cov")
+_TIME_LABEL = re.compile(r"time|stamp|^t\b")
 
 
 def read_trajectory(path: Path) -> Trajectory:
@@ -40,6 +40,8 @@ def read_trajectory(path: Path) -> Trajectory:
         else:
             poses = _quaternion_poses(rows, columns[1:])
         time = columns[0] if columns else 0
+        if time >= width:
+            raise InputError("the column of the stamps is empty; fill it in")
         label = table.header[time] if table.header else ""
         stamps = np.array(parse_stamps([row.cells[time] for row in rows], label, _LONGEST_STEP), np.int64)
     stamps, order = np.unique(stamps, return_index=True)
@@ -65,9 +67,16 @@ def _line(values: Array) -> str:
 
 def _named_columns(header: list[str]) -> list[int] | None:
     """The columns of stamp, x, y, z, qx, qy, qz and qw, where the header names them all."""
-    patterns = [_TIME_LABEL, *map(_POSITION_LABEL.format, "xyz"), *map(_QUATERNION_LABEL.format, "xyzw")]
-    matches = [[column for column, label in enumerate(header) if re.match(pattern, label)] for pattern in patterns]
-    return [columns[0] for columns in matches] if all(matches) else None
+    found: dict[str, int] = {}
+    for column, label in enumerate(header):
+        if _TIME_LABEL.search(label):
+            found.setdefault("t", column)
+        elif _QUATERNION_LABEL.search(label):
+            found.setdefault(f"q{label_axis(label)}", column)
+        elif not _RATE_LABEL.search(label):
+            found.setdefault(str(label_axis(label)), column)
+    names = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
+    return [found[name] for name in names] if all(name in found for name in names) else None
 
 
 def _usual_columns(width: int) -> list[int] | None:
