@@ -7,28 +7,21 @@ import numpy as np
 
 from benchmarks.common import KITTI_STEREO, InMemory, Run, load, print_table, track
 from vo_ros.analysis.scores import pooled
+from vo_ros.geometry.bundle import NO_OFFSET as FIXED_OFFSET
 from vo_ros.odometry.pas import patch_map, window
-from vo_ros.odometry.pas.patch_stereo import fit_planes
 from vo_ros.recordings.simulator import simulate
 
 CORRIDOR_SEEDS = (11, 12, 13)  # none was looked at while the method was made
 
 
-def fit_upright_planes(left, right, pixels, floors, planes, information):
-    fit_planes(left, right, pixels, floors, planes, information)
-    planes[:, 1:] = 0
-
-
 # Parts that are no settings are taken out here: (module, name, replacement).
-NO_PLANES = [(patch_map, "fit_planes", fit_upright_planes)]
 NO_RIM = [(patch_map, "_RIM_PLACE_ERROR", 0.0), (patch_map, "_RIM_DISPARITY_ERROR", 0.0)]
-NO_OFFSET = [(window, "_OFFSET_SIGMAS", (1e-6, 1e-6))]
+NO_OFFSET = [(window, "UNLEARNED", FIXED_OFFSET), (window, "learned", lambda *_: FIXED_OFFSET)]
 VARIANTS = {
     "search alone": ({"refinement": "none"}, []),
     "search and the paper's refinement": ({"refinement": "kernel"}, []),
-    "search and patches, frame to keyframe": ({"window_size": 1}, NO_PLANES + NO_RIM + NO_OFFSET),
-    "and a window of keyframes": ({}, NO_PLANES + NO_RIM + NO_OFFSET),
-    "and a plane for each patch": ({}, NO_RIM + NO_OFFSET),
+    "search and patches, frame to keyframe": ({"window_size": 1}, NO_RIM + NO_OFFSET),
+    "and a window of keyframes": ({}, NO_RIM + NO_OFFSET),
     "and less trust in the rim": ({}, NO_OFFSET),
     "and the disparity offset: **the default**": ({}, []),
     "the default without PAS-6D": ({"recovery_budget": 0}, []),

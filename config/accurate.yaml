@@ -1,6 +1,6 @@
 # The method pas with the least drift. For `vo-ros run --config` and for `params_file:=`.
 /**:
   ros__parameters:
-    edge_count: 1500
-    patch_count: 500
+    edge_count: 1000
+    patch_count: 400
     window_size: 10

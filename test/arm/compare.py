@@ -28,7 +28,7 @@ HOT_KERNELS = {
     "odometry.pas.table._draw_kernels": "umax",
     "odometry.pas.table._widen": "umax",
     "odometry.pas.search._place_rectangles": "fmla",
-    "odometry.pas.patch_stereo.fit_planes": "fmla",
+    "odometry.pas.patch_choice._rate_patches": "fmla",
     "geometry.bundle_kernels.eliminate_points": "fmla",
 }
 

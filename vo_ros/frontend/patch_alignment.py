@@ -30,7 +30,7 @@ _ALIASING = 0.02  # share of the energy across a straight edge that pixels make 
 
 
 @inline_kernel
-def normalised(patch: Any) -> tuple[Any, float]:
+def _normalised(patch: Any) -> tuple[Any, float]:
     """The patch with zero mean and unit norm, and the factor that gave it that norm."""
     centred = patch - total(patch) / AREA
     factor = 1.0 / math.sqrt(total(centred * centred) + 1.0)
@@ -38,7 +38,7 @@ def normalised(patch: Any) -> tuple[Any, float]:
 
 
 @inline_kernel
-def beside_exposure(change: Any, template: Any) -> Any:
+def _beside_exposure(change: Any, template: Any) -> Any:
     """The part of a change to `template` that no gain and offset could explain."""
     return change - total(change) / AREA - template * total(change * template)
 
@@ -100,9 +100,9 @@ def _cut_patch(keyframes: Array, width: int, sources: Array, k: int, scale: floa
 @kernel
 def _make_template(framed: Array, template: Array) -> tuple[float, float, float]:
     """Store the normalised patch and its two gradients, and return the gradients' products."""
-    patch, factor = normalised(load_square(framed, 1, 1, SIDE))
-    gx = beside_exposure((load_square(framed, 1, 2, SIDE) - load_square(framed, 1, 0, SIDE)) * (factor / 2), patch)
-    gy = beside_exposure((load_square(framed, 2, 1, SIDE) - load_square(framed, 0, 1, SIDE)) * (factor / 2), patch)
+    patch, factor = _normalised(load_square(framed, 1, 1, SIDE))
+    gx = _beside_exposure((load_square(framed, 1, 2, SIDE) - load_square(framed, 1, 0, SIDE)) * (factor / 2), patch)
+    gy = _beside_exposure((load_square(framed, 2, 1, SIDE) - load_square(framed, 0, 1, SIDE)) * (factor / 2), patch)
     store(template, 0, 0, patch)
     store(template, 1, 0, gx)
     store(template, 2, 0, gy)
@@ -126,7 +126,7 @@ def _align(
         right, lower = x - MIDDLE - left, y - MIDDLE - top
         upper_rows = read_patch(image, top, left) * (1 - right) + read_patch(image, top, left + 1) * right
         lower_rows = read_patch(image, top + 1, left) * (1 - right) + read_patch(image, top + 1, left + 1) * right
-        patch, _ = normalised(upper_rows * (1 - lower) + lower_rows * lower)
+        patch, _ = _normalised(upper_rows * (1 - lower) + lower_rows * lower)
         correlation = total(patch * load(template, 0, 0, AREA))
         along_x, along_y = total(patch * load(template, 1, 0, AREA)), total(patch * load(template, 2, 0, AREA))
         step_x, step_y = (xy * along_y - yy * along_x) / determinant, (xy * along_x - xx * along_y) / determinant
@@ -142,12 +142,12 @@ def _information(xx: float, xy: float, yy: float, residual: float, floor: float)
     mean, spread = (xx + yy) / 2, math.sqrt(((xx - yy) / 2) ** 2 + xy * xy) + 1e-12
     noise = residual / 4  # of the residual half is the template's, and a central difference halves that
     strong, weak = mean + spread - noise, mean - spread - noise - _ALIASING * (mean + spread)
-    strong, weak = place_information(strong, residual, floor), place_information(weak, residual, floor)
+    strong, weak = _place_information(strong, residual, floor), _place_information(weak, residual, floor)
     mean, ratio = (strong + weak) / 2, (strong - weak) / (2 * spread)
     return mean + ratio * (xx - yy) / 2, ratio * xy, mean - ratio * (xx - yy) / 2
 
 
 @inline_kernel
-def place_information(energy: float, residual: float, floor: float) -> float:
+def _place_information(energy: float, residual: float, floor: float) -> float:
     """The information along a direction in which the normalised patch's gradients have this energy."""
     return 1.0 / (max(residual, 0.0) / (_INDEPENDENT_PIXELS * energy) + floor**2) if energy > 0 else 0.0

@@ -66,14 +66,13 @@ def match_stereo(left: Array, right: Array, pixels: Array, max_disparity: float)
 
 def refine_disparities(left: Array, right: Array, pixels: Array, guesses: Array) -> Disparities:
     """The disparities at (n, 2) left `pixels`, from (n,) `guesses` that are right within a pixel or two."""
-    whole = np.rint(pixels)
-    rows = np.flatnonzero(inside(whole, left.shape, PATCH_RADIUS) & np.isfinite(guesses))
-    whole = whole[rows]
-    starts = np.column_stack((whole[:, 0] - guesses[rows], whole[:, 1]))
-    seen = align_patches(cut_patches(left, whole), right, starts)
-    disparities, row_errors = (whole - seen.pixels).T
+    sources, starts, found = np.zeros((len(pixels), 7)), np.rint(pixels, dtype=float), np.empty((len(pixels), 6))
+    sources[:, 1:3], sources[:, 3], sources[:, 6] = starts, 1.0, 1.0
+    starts[:, 0] -= guesses
+    follow_patches(left[None], right, 1.0, sources, np.ascontiguousarray(starts), _LEAST_SIGMA, found)
+    disparities, row_errors = sources[:, 1] - found[:, 0], sources[:, 2] - found[:, 1]
     # An edge may have slid along itself and goes back to its row; a corner may show that the rows are a little off.
-    uu, uv, _, vv = seen.information.reshape(-1, 4).T
+    uu, uv, _, vv = found[:, 2:].T
     with np.errstate(invalid="ignore"):
         row_share = _ROW_INFORMATION / (_ROW_INFORMATION + vv - uv * uv / uu)
         disparities += row_share * row_errors * uv / uu
@@ -81,7 +80,4 @@ def refine_disparities(left: Array, right: Array, pixels: Array, guesses: Array)
     valid = (
         (information > _LEAST_INFORMATION) & (np.abs(row_errors) <= _MAX_ROW_ERROR) & (disparities > -_MAX_ROW_ERROR)
     )
-    result = Disparities(np.full(len(pixels), np.nan), np.zeros(len(pixels)))
-    result.values[rows[valid]] = disparities[valid]
-    result.information[rows[valid]] = information[valid]
-    return result
+    return Disparities(np.where(valid, disparities, np.nan), np.where(valid, information, 0.0))

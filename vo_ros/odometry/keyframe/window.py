@@ -9,9 +9,10 @@ from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
 from vo_ros.frontend.keypoints import spread
 from vo_ros.frontend.patches import cut_patches, match_stereo, refine_disparities
-from vo_ros.geometry.bundle import DisparityOffset, Observations, adjust_bundle
+from vo_ros.geometry.bundle import Observations, adjust_bundle
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import transform
+from vo_ros.odometry.disparity_offset import UNLEARNED, learned
 from vo_ros.odometry.feature_odometry import MAP_DISPARITY
 from vo_ros.odometry.keyframe.landmarks import Landmarks, project
 from vo_ros.odometry.keyframe.settings import KeyframeSettings
@@ -22,7 +23,6 @@ _STEREO_YIELD = 0.7  # share of keypoints that find a disparity
 _SPACING = 7  # px across the square around a landmark in which no other begins
 _FIRST_INFORMATION = 100.0  # 1/px^2, of the pixel that defines a landmark
 _LEAST_DISPARITY = 0.2  # px; a farther landmark starts at this distance
-_OFFSET_SIGMAS = (0.1, 0.01)  # px, of the rig's disparity offset: at the start, and the least, so that it can drift
 _ITERATIONS = 3
 _RECENT = 2  # keyframes whose landmarks are sought in each frame
 
@@ -44,7 +44,7 @@ class Window:
     def __init__(self, rig: RectifiedRig, settings: KeyframeSettings, view: View, pose: Array) -> None:
         self._rig, self._settings = rig, settings
         self._next_id = 0
-        self._offset = DisparityOffset(0.0, _OFFSET_SIGMAS[0] ** -2)
+        self._offset = UNLEARNED
         self.poses = pose[None]  # (k, 4, 4) T_world_camera, oldest first
         self.landmarks, seen = self._new_landmarks(view, pose, np.empty((0, 2)))
         self._seen = [seen]
@@ -96,15 +96,10 @@ class Window:
             disparity_offset=self._offset,
             iterations=_ITERATIONS,
         )
-        self._learn_offset(fit.disparity_offset)
+        self._offset = learned(self._offset, fit.disparity_offset, self._settings.window_size)
         self.poses, self.landmarks.points[:] = fit.poses, fit.points
         kept = np.split(fit.errors < OUTLIER_SIGMAS, np.cumsum(counts)[:-1])
         self._seen = [seen.take(rows) for seen, rows in zip(self._seen, kept, strict=True)]
-
-    def _learn_offset(self, fitted: DisparityOffset) -> None:
-        # Each measurement takes part in as many adjustments as there are keyframes, and must count once.
-        gained = (fitted.information - self._offset.information) / self._settings.window_size
-        self._offset = DisparityOffset(fitted.value, min(self._offset.information + gained, _OFFSET_SIGMAS[1] ** -2))
 
     def _new_landmarks(self, view: View, pose: Array, taken: Array) -> tuple[Landmarks, Measurements]:
         """Landmarks at the keypoints that have a disparity and keep clear of the `taken` pixels."""

@@ -22,18 +22,18 @@ def predict_patches(
     """Fill `expected` (n, 2) and `sources` (n, 7) for `follow_patches`; a patch that cannot show gets NaN.
 
     intrinsics: focal length, cx, cy and baseline
-    patches:    (n, 6) host keyframe, pixel there, and the plane there: disparity, slope across, slope down
+    patches:    (n, 4) host keyframe, and the pixel and disparity there
     """
     focal, cx, cy, baseline = intrinsics
     for k in range(len(patches)):
         x, y, z = _apply(T_camera_world, landmarks[k, 0], landmarks[k, 1], landmarks[k, 2], 1.0)
         expected[k, 0], expected[k, 1] = focal * x / z + cx, focal * y / z + cy
 
-        # A plane makes (u - cx, v - cy, focal, disparity / baseline) a point that is linear in u and v.
+        # The patch faces its host, so its points (u - cx, v - cy, focal, disparity / baseline) are linear in u and v.
         T = T_camera_hosts[int(patches[k, 0])]
         qx, qy, qz = _apply(T, patches[k, 1] - cx, patches[k, 2] - cy, focal, patches[k, 3] / baseline)
-        ux, uy, uz = _apply(T, 1.0, 0.0, 0.0, patches[k, 4] / baseline)
-        vx, vy, vz = _apply(T, 0.0, 1.0, 0.0, patches[k, 5] / baseline)
+        ux, uy, uz = T[0, 0], T[1, 0], T[2, 0]
+        vx, vy, vz = T[0, 1], T[1, 1], T[2, 1]
         a, b = focal * (ux - uz * qx / qz) / qz, focal * (vx - vz * qx / qz) / qz
         c, d = focal * (uy - uz * qy / qz) / qz, focal * (vy - vz * qy / qz) / qz
         area = a * d - b * c
@@ -50,7 +50,6 @@ def sift_patches(
     expected: Array,
     patches: Array,
     found: Array,
-    sources: Array,
     shifts: Array,
 ) -> tuple[int, int]:
     """Move the rows of the patches that were found to the front, with their shifts, and allow for `rim_error`.
@@ -72,17 +71,16 @@ def sift_patches(
         found[count, 2], found[count, 5] = (xx + both) * factor, (yy + both) * factor
         found[count, 3] = found[count, 4] = xy * factor
         patches[count], shifts[count] = patches[k], math.sqrt((u - x) ** 2 + (v - y) ** 2)
-        for column in range(sources.shape[1]):
-            sources[count, column] = sources[k, column]
         count += 1
     return count, in_view
 
 
 @kernel
-def disparity_floors(size: tuple[int, int], pixels: Array, middle: float, rim_error: float, floors: Array) -> None:
-    """The least standard deviation of a disparity at each of (n, 2) pixels, from those in the middle and at the rim."""
-    for k in range(len(pixels)):
-        floors[k] = math.sqrt(middle**2 + (rim_error * _rim_share(pixels[k, 0], pixels[k, 1], size)) ** 2)
+def weigh_disparities(size: tuple[int, int], floor: float, rim_error: float, values: Array) -> None:
+    """Add these standard deviations to the disparities of sightings' `values` (n, 8)."""
+    for k in range(len(values)):
+        variance = floor**2 + (rim_error * _rim_share(values[k, 0], values[k, 1], size)) ** 2
+        values[k, 7] /= 1.0 + values[k, 7] * variance
 
 
 @kernel

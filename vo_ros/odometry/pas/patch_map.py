@@ -1,4 +1,4 @@
-"""The patches that are being followed: their keyframes' images, their planes and their landmarks."""
+"""The patches that are being followed: the images that they were cut from, and their landmarks."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,11 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.patch_alignment import follow_patches
+from vo_ros.frontend.patches import refine_disparities
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
-from vo_ros.odometry.pas.patch_geometry import disparity_floors, predict_patches, sift_patches
-from vo_ros.odometry.pas.patch_stereo import fill_gaps, fit_planes, rate_patches
+from vo_ros.odometry.pas.patch_choice import choose_edges
+from vo_ros.odometry.pas.patch_geometry import predict_patches, sift_patches, weigh_disparities
 from vo_ros.odometry.pas.window import Sightings, Window
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
@@ -18,7 +19,6 @@ _DISPARITY_FLOOR = 0.3  # px; wider, because a landmark's disparity errs the sam
 # A calibration fits worst toward the image's corners, and its error repeats in every frame instead of averaging out.
 _RIM_PLACE_ERROR, _RIM_DISPARITY_ERROR = 1.5, 2.0  # px
 _LEAST_DISPARITY = 0.05  # px; a patch at infinity gets this one
-_MAX_STRETCH = 1.4  # of a patch along either axis, before it is cut anew from a later keyframe
 _OWN_INFORMATION = np.eye(2).ravel() / _PLACE_FLOOR**2  # of a patch's place in the keyframe that it is cut from
 
 
@@ -27,12 +27,13 @@ class Matches(NamedTuple):
 
     patches: Array  # (n,) indices
     found: Array  # (n, 6) pixel and its 2x2 information
-    sources: Array  # (n, 7) as `follow_patches` takes them
     in_view: int  # patches that were looked for
 
     def where(self, mask: Array) -> "Matches":
-        found, sources = self.found.compress(mask, axis=0), self.sources.compress(mask, axis=0)
-        return Matches(self.patches[mask], found, sources, self.in_view)
+        return Matches(self.patches[mask], self.found.compress(mask, axis=0), self.in_view)
+
+
+NO_MATCHES = Matches(np.empty(0, np.int64), np.empty((0, 6)), 0)
 
 
 class PatchMap:
@@ -50,7 +51,7 @@ class PatchMap:
     def clear(self) -> None:
         self._window.clear()
         self._keyframes = 0
-        self._patches = np.empty((0, 6))  # as `predict_patches` takes them
+        self._patches = np.empty((0, 4))  # the host's place in the ring, and the pixel and disparity there
         self._indices = np.empty(0, np.int64)  # of each patch's landmark in the window
         self.landmarks = np.empty((0, 3))  # of each patch, in the world
         self.proven = 0  # the first so many patches have agreed with a later keyframe, so they stand still
@@ -64,52 +65,41 @@ class PatchMap:
 
     def follow(self, pyramid: list[Array], level: int, pose: Array, chosen: Array) -> tuple[Matches, float]:
         """Look for the `chosen` patches around where `pose` puts them. Also gives their median shift at `level`."""
-        T_camera_world, scale = invert(pose), 0.5**level
-        expected, sources, found = (np.empty((len(chosen), columns)) for columns in (2, 7, 6))
+        T_camera_world, scale, count = invert(pose), 0.5**level, len(chosen)
+        expected, sources, found = np.empty((count, 2)), np.empty((count, 7)), np.empty((count, 6))
         landmarks, patches = self.landmarks.take(chosen, axis=0), self._patches.take(chosen, axis=0)
         hosts = T_camera_world @ self._host_poses
         predict_patches(self._intrinsics, hosts, T_camera_world, landmarks, patches, expected, sources)
         follow_patches(self._images[level], pyramid[level], scale, sources, expected, _PLACE_FLOOR, found)
-        indices, shifts = chosen.copy(), np.zeros(len(chosen) + 1)
-        count, in_view = sift_patches(self._image_size, _RIM_PLACE_ERROR, expected, indices, found, sources, shifts)
+        indices, shifts = chosen.copy(), np.zeros(count + 1)
+        count, in_view = sift_patches(self._image_size, _RIM_PLACE_ERROR, expected, indices, found, shifts)
         shifts[:count].sort()
-        return Matches(indices[:count], found[:count], sources[:count], in_view), scale * shifts.item(count // 2)
+        return Matches(indices[:count], found[:count], in_view), scale * shifts.item(count // 2)
 
     def add_keyframe(
         self, pyramid: list[Array], right: Array, edges: Edges, pose: Array, step: tuple[Array, Array], kept: Matches
     ) -> Array:
         """Carry the `kept` patches on, cut new ones at `edges`, adjust the window and return the adjusted pose."""
-        slot = self._store_images(pyramid)
-        old = len(kept.patches)
-        new = self._choose_edges(pyramid[0], edges, kept.found[:, :2].copy())
-        here, values = self._measure(pyramid[0], right, pose, kept, edges.pixels[new], edges.disparities[new])
-        here[:, 0] = slot
+        slot, old = self._store_images(pyramid), len(kept.patches)
+        values, disparities = self._measure(pyramid[0], right, edges, pose, kept)
+        patches = np.empty((len(values), 4))
+        patches[:, 0], patches[:, 1:3], patches[:, 3] = slot, values[:, :2], disparities
+        # A patch whose host has just left the ring is cut anew from this keyframe.
+        hosted = self._patches.take(kept.patches, axis=0)
+        np.copyto(patches[:old], hosted, where=hosted[:, :1] != slot)
+        np.copyto(values[:, 2:6], _OWN_INFORMATION, where=patches[:, :1] == slot)
 
-        # A patch moves to this keyframe when its host leaves the window or no longer shows it alike.
-        stereo = values[:, 7] > 0
-        patches = np.concatenate((self._patches.take(kept.patches, axis=0), here[old:]))
-        moves = patches[:, 0] == slot
-        moves[:old] |= np.abs(np.log(np.abs(kept.sources[:, (3, 6)]) + 1e-9)).max(axis=1, initial=0) > np.log(
-            _MAX_STRETCH
-        )
-        patches[moves], values[moves, 2:6] = here[moves], _OWN_INFORMATION
-
-        usable = stereo.copy()
-        usable[:old] = True
-        patches, values = patches.compress(usable, axis=0), values.compress(usable, axis=0)
-        new_landmarks = transform(pose, self._rig.triangulate(patches[old:, 1:3], patches[old:, 3]))
-        indices = np.concatenate(
-            (self._indices[kept.patches], len(self._window.landmarks) + np.arange(len(new_landmarks)))
-        )
-        indices = self._window.add(pose, step, Sightings(indices, values), new_landmarks)
+        new_landmarks = transform(pose, self._rig.triangulate(values[old:, :2], disparities[old:]))
+        new_indices = len(self._window.landmarks) + np.arange(len(new_landmarks))
+        sightings = Sightings(np.concatenate((self._indices[kept.patches], new_indices)), values)
+        indices = self._window.add(pose, step, sightings, new_landmarks)
 
         agree = self._window.adjust()
         self._patches, self._indices = patches.compress(agree, axis=0), indices[agree]
         self.landmarks = self._window.landmarks.take(self._indices, axis=0)
         self.proven = int(np.count_nonzero(agree[:old]))
-        self._host_poses[np.arange(self._keyframes - len(self._window.poses), self._keyframes) % self._size] = (
-            self._window.poses
-        )
+        slots = np.arange(self._keyframes - len(self._window.poses), self._keyframes) % self._size
+        self._host_poses[slots] = self._window.poses
         return self.newest_pose
 
     def _store_images(self, pyramid: list[Array]) -> int:
@@ -121,36 +111,19 @@ class PatchMap:
         self._keyframes += 1
         return slot
 
-    def _choose_edges(self, image: Array, edges: Edges, taken: Array) -> Array:
-        """Indices of the edges that make the best patches where the image has none yet."""
-        merits = np.empty(len(edges))
-        rate_patches(image, edges.pixels, merits)
-        order = np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > 0)]
-        chosen = np.zeros(len(order), bool)
-        fill_gaps(taken, edges.pixels.take(order, axis=0), self._rig.width, self._rig.height, self._patch_count, chosen)
-        return order[chosen]
-
-    def _measure(
-        self, left: Array, right: Array, pose: Array, kept: Matches, pixels: Array, disparities: Array
-    ) -> tuple[Array, Array]:
-        """The kept patches and new ones at `pixels`, as patches of this keyframe and as its sightings' values."""
+    def _measure(self, left: Array, right: Array, edges: Edges, pose: Array, kept: Matches) -> tuple[Array, Array]:
+        """The values of this keyframe's `Sightings`, kept patches before new ones, and their true disparities."""
         old, offset = len(kept.patches), self._window.disparity_offset.value
-        depths = transform(invert(pose), self.landmarks.take(kept.patches, axis=0))[:, 2]
-        planes = np.zeros((old + len(pixels), 3))
-        planes[:, 0] = np.concatenate((self._rig.focal * self._rig.baseline / depths + offset, disparities))
-        planes[:old, 1:] = self._patches[kept.patches, 4:]
-        # New patches lie on whole pixels, so that they are cut without blur.
-        pixels = np.concatenate((kept.found[:, :2], np.floor(pixels) + 0.5))
-        floors, information = np.empty((2, len(pixels)))
-        disparity_floors(self._image_size, pixels, _DISPARITY_FLOOR, _RIM_DISPARITY_ERROR, floors)
-        fit_planes(left, right, pixels, floors, planes, information)
+        new = choose_edges(left, edges.pixels, kept.found[:, :2].copy(), self._patch_count)
+        values = np.empty((old + len(new), 8))
+        # New patches lie between whole pixels, so that they are cut without blur.
+        values[:old, :6], values[old:, :2] = kept.found, np.floor(edges.pixels.take(new, axis=0)) + 0.5
+        depths = (self.landmarks.take(kept.patches, axis=0) - pose[:3, 3]) @ pose[:3, 2]
+        expected = np.concatenate((self._rig.focal * self._rig.baseline / depths + offset, edges.disparities[new]))
+        values[:, 6], values[:, 7] = refine_disparities(left, right, values[:, :2], expected)
+        weigh_disparities(self._image_size, _DISPARITY_FLOOR, _RIM_DISPARITY_ERROR, values)
 
-        values = np.empty((len(pixels), 8))
-        values[:old, :6], values[old:, :2], values[:, 6], values[:, 7] = (
-            kept.found,
-            pixels[old:],
-            planes[:, 0],
-            information,
-        )
-        planes[:, 0] = np.maximum(planes[:, 0] - offset, _LEAST_DISPARITY)
-        return np.column_stack((np.zeros(len(pixels)), pixels, planes)), values
+        usable = values[:, 7] > 0
+        disparities = np.maximum(np.where(usable, values[:, 6], expected) - offset, _LEAST_DISPARITY)
+        usable[:old] = True
+        return values.compress(usable, axis=0), disparities[usable]

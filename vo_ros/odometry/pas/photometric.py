@@ -12,7 +12,7 @@ from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
-from vo_ros.odometry.pas.patch_map import Matches, PatchMap
+from vo_ros.odometry.pas.patch_map import NO_MATCHES, Matches, PatchMap
 from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.odometry.pas.window import MAX_ERROR
@@ -78,8 +78,7 @@ class PhotometricRefiner(Refiner):
 
     def begin(self, pose: Array) -> bool:
         self._map.clear()
-        nothing = Matches(np.empty(0, np.int64), np.empty((0, 6)), np.empty((0, 7)), 0)
-        self._add_keyframe(pose, (np.eye(4), np.zeros((6, 6))), nothing)
+        self._add_keyframe(pose, (np.eye(4), np.zeros((6, 6))), NO_MATCHES)
         return len(self._map) >= _MIN_PATCHES
 
     def accept(self, fit: Fit, as_keyframe: bool) -> Array:

@@ -5,26 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.bundle import DisparityOffset, Observations, PosePrior, adjust_bundle
+from vo_ros.geometry.bundle import Observations, PosePrior, adjust_bundle
 from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.odometry.disparity_offset import UNLEARNED, learned
 
 MAX_ERROR = 3.5  # standard deviations; a sighting farther off is an outlier
 
 _ITERATIONS = 2  # every keyframe adjusts the older ones again
-_OFFSET_SIGMAS = (0.1, 0.01)  # px, of the rig's disparity offset: at the start, and the least, so that it can drift
 
 
 class Sightings(NamedTuple):
     """What one keyframe measured."""
 
     landmarks: Array  # (n,) indices
-    values: Array  # (n, 8): pixel, its 2x2 information, disparity, its information (0 where there is none)
+    values: Array  # (n, 8): pixel, its 2x2 information, disparity, its information (NaN and 0 where there is none)
 
 
 class Window:
     def __init__(self, rig: RectifiedRig, size: int) -> None:
         self._rig, self._size = rig, size
-        self.disparity_offset = DisparityOffset(0.0, _OFFSET_SIGMAS[0] ** -2)
+        self.disparity_offset = UNLEARNED
         self.clear()
 
     def clear(self) -> None:
@@ -72,9 +72,6 @@ class Window:
             disparity_offset=self.disparity_offset,
             iterations=_ITERATIONS,
         )
-        # Each sighting takes part in as many adjustments as there are keyframes, and must count once.
-        known, (offset, information) = self.disparity_offset.information, adjusted.disparity_offset
-        information = min(known + (information - known) / self._size, _OFFSET_SIGMAS[1] ** -2)
-        self.disparity_offset = DisparityOffset(offset, information)
+        self.disparity_offset = learned(self.disparity_offset, adjusted.disparity_offset, self._size)
         self.poses, self.landmarks = adjusted.poses, adjusted.points
         return adjusted.errors[len(values) - newest :] < MAX_ERROR
