@@ -16,6 +16,7 @@ RECENT_VIEWS = 10
 FAR = 1e6  # in the map's units: the depth of a point that shows no parallax
 _OLDER_KEYFRAMES = 5
 _NEARLY_ALL = 0.85
+_NEW_VIEW_FLOW = 2.0  # px
 _NEAREST = 1e-3  # in the map's units
 
 
@@ -76,6 +77,11 @@ class LocalMap:
         """Guided matching of live `tracks`: those found in `image`, and how many were expected there."""
         expected = self.in_view(self.expect(tracks, pose))
         return follow(self.image, self.pixels[-1, expected.tracks], image, self.patches, expected), len(expected.tracks)
+
+    def has_moved(self, found: Found) -> bool:
+        """Whether a frame deserves a view. The others leave the map alone, so that standing gathers no drift."""
+        flow = np.linalg.norm(found.pixels - self.pixels[-1, found.tracks], axis=1)
+        return bool(np.median(flow) > _NEW_VIEW_FLOW)
 
     def with_view(self, image: TrackingImage, pose: Array, found: Found) -> "LocalMap":
         """A copy that ends in a new view. Tracks keep their indices."""

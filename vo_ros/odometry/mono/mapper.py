@@ -20,7 +20,7 @@ First = TypeVar("First")
 Second = TypeVar("Second")
 
 _LONG_TRACK = 3  # views
-_FEW_STABLE = 100
+FEW_STABLE = 100
 _KEYFRAME_SHARE = 0.75  # of the last keyframe's tracks; when fewer are left, the next is due
 _KEYFRAME_VIEWS = 5  # from one keyframe to the next, at most
 
@@ -83,7 +83,7 @@ class Mapper:
         return bool(
             since >= _KEYFRAME_VIEWS
             or live.sum() < _KEYFRAME_SHARE * local_map.seen[-1 - since].sum()
-            or 0 < (live & local_map.stable).sum() < _FEW_STABLE
+            or 0 < (live & local_map.stable).sum() < FEW_STABLE
         )
 
     def begin_tracks(self, local_map: LocalMap, boxes: Sequence[Box]) -> None:

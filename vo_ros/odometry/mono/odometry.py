@@ -17,18 +17,20 @@ from vo_ros.odometry.ground.unscaled import NO_POINTS
 from vo_ros.odometry.mono.drawing import draw_tracks
 from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax
 from vo_ros.odometry.mono.local_map import LocalMap
-from vo_ros.odometry.mono.mapper import Mapper
+from vo_ros.odometry.mono.mapper import FEW_STABLE, Mapper
 from vo_ros.odometry.mono.matching import Found, TrackingImage
-from vo_ros.odometry.mono.pose import LEAST_POINTS, locate
+from vo_ros.odometry.mono.pose import LEAST_POINTS, locate, looks_the_same
 from vo_ros.odometry.mono.recovery import propose_poses
 from vo_ros.odometry.mono.restart import LEAST_TRACKS, START_PARALLAX, Restarted, bridge
 from vo_ros.odometry.mono.settings import MonoSettings
 from vo_ros.odometry.motion import MotionModel, MotionSettings
 
 _START_DEPTH = 10.0  # the first map's median depth, which defines the unit
-_NEW_VIEW_FLOW = 2.0  # px in the median; frames that moved less leave the map alone, so standing gathers no drift
+_STANDING = 0.5  # s without a new view
+_SLIVER = 0.25  # of the stable points
 _TURN_SIGMA = 0.5  # px, of a turn from two views
-_PATIENCE = 0.3  # s of frames that show something, but not the map, until it is given up
+# Seconds of frames that show something, but not the map, until it is given up. A standing robot's map stays good.
+_PATIENCE, _STANDING_PATIENCE = 0.3, 5.0
 
 
 class MonoOdometry(Estimator):
@@ -40,6 +42,7 @@ class MonoOdometry(Estimator):
         self._map_number = 0
         self._depth = _START_DEPTH
         self._strange_for = 0.0  # s of frames that showed a scene, but not the map
+        self._still_for = 0.0  # s of tracked frames since the last view
         self._watch = Stopwatch()
         self._boxes: tuple[Box, ...] = ()
         self.points = NO_POINTS  # of the last frame
@@ -53,7 +56,9 @@ class MonoOdometry(Estimator):
         if estimate is None:
             estimate, self.points = self._miss(image), NO_POINTS
         else:
-            self._strange_for, self.points = 0.0, self._visible_points()
+            assert self._map is not None
+            self._still_for = 0.0 if self._map.image is image else self._still_for + self._motion.elapsed
+            self._strange_for, self.points = 0.0, self._visible_points(self._map)
         self._watch.lap("map")
         # The ground is measured by these poses, so a recovery's correction is given out at once and smoothed later.
         T_rect_left = make_pose(self._rig.R_rect_left)
@@ -63,11 +68,18 @@ class MonoOdometry(Estimator):
     def debug_image(self) -> Array | None:
         return None if self._map is None else draw_tracks(self._map)
 
+    @property
+    def _is_standing(self) -> bool:
+        return self._still_for >= _STANDING
+
     def _follow(self, local_map: LocalMap, image: TrackingImage, predictions: list[Array]) -> Estimate | None:
         """Try what keeps the most first: the map before two views alone, and a prediction before a search."""
         proposals = functools.cache(lambda: propose_poses(local_map, image, predictions[0]))
-        has_depth = (local_map.stable & local_map.live).sum() >= LEAST_POINTS
-        for attempt in (self._with_depth, self._without_depth) if has_depth else (self._without_depth,):
+        stable = (local_map.stable & local_map.live).sum()
+        attempts = [self._with_depth] if stable >= LEAST_POINTS else []
+        if not (self._is_standing and stable >= FEW_STABLE):
+            attempts.append(self._without_depth)
+        for attempt in attempts:
             for poses in (lambda: predictions, proposals):
                 for pose in poses():
                     if estimate := attempt(local_map, image, pose):
@@ -77,45 +89,48 @@ class MonoOdometry(Estimator):
     def _with_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
         found, expected = self._mapper.match_stable(local_map, image, predicted)
         found = self._off_objects(found)
-        located = locate(local_map, found, predicted)
+        located = locate(local_map, found, predicted, self._is_standing)
         self._watch.lap("pose")
         if located is None:
             return None
-        pose = located.pose
-        if _has_moved(local_map, found.only(located.fitting)):
+        pose, inliers = located.pose, found.only(located.fitting)
+        has_moved, share = local_map.has_moved(inliers), len(inliers.tracks) / expected
+        # The sliver of the scene beside something that passes can confirm a standstill, but measure nothing.
+        is_hidden = self._is_standing and share < _SLIVER
+        if has_moved and is_hidden:
+            return None
+        if has_moved:
             local_map = self._map = self._mapper.add_view(local_map, image, pose, found, located.fitting)
+            local_map.pixels[-1, inside_boxes(local_map.pixels[-1], self._boxes)] = np.nan
             pose = local_map.poses[-1]
             if self._mapper.wants_keyframe(local_map):
                 self._mapper.collect(local_map)
                 self._mapper.begin_tracks(local_map, self._boxes)
-        count = int(located.fitting.sum())
-        return self._tracked(pose, located.covariance, count, count / expected)
+        elif is_hidden or looks_the_same(local_map, inliers.tracks, pose, self._motion.pose):
+            pose = self._motion.pose
+        return self._motion.tracked(pose, located.covariance, features=len(inliers.tracks), score=share)
 
     def _without_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
-        found = self._off_objects(
-            local_map.match(image, np.flatnonzero(local_map.live & ~local_map.moving), predicted)[0]
-        )
+        tracks = np.flatnonzero(local_map.live & ~local_map.moving)
+        found = self._off_objects(local_map.match(image, tracks, predicted)[0])
         result = bridge(local_map, image, found, predicted, self._depth)
         self._watch.lap("pose")
         if result is None:
             return None
-        turn_sigma = _TURN_SIGMA / self._rig.focal
-        covariance = np.diag([self._depth * START_PARALLAX / self._rig.focal] * 3 + [turn_sigma] * 3) ** 2
         if isinstance(result, Restarted):
             local_map = self._map = result.local_map
             self._map_number += not result.same_scale
             self._mapper.begin_tracks(local_map, self._boxes)
-            count = int(local_map.stable.sum())
-            return self._tracked(local_map.poses[-1], covariance, count, count / len(found.tracks))
-        if _has_moved(local_map, found):
-            local_map = self._map = local_map.with_view(image, result.pose, found)
-            local_map.forget_depths()
-            if self._mapper.wants_keyframe(local_map):
-                self._mapper.begin_tracks(local_map, self._boxes)
-        return self._tracked(result.pose, covariance, len(found.tracks), result.share)
-
-    def _tracked(self, pose: Array, covariance: Array, features: int, score: float) -> Estimate:
-        return self._motion.tracked(pose, covariance, features=features, score=score)
+            pose, count = local_map.poses[-1], int(local_map.stable.sum())
+        else:
+            if local_map.has_moved(result.fitting):
+                local_map = self._map = local_map.with_view(image, result.pose, found)
+                local_map.forget_depths()
+                if self._mapper.wants_keyframe(local_map):
+                    self._mapper.begin_tracks(local_map, self._boxes)
+            pose, count = result.pose, len(result.fitting.tracks)
+        sigmas = np.repeat((self._depth * START_PARALLAX, _TURN_SIGMA), 3) / self._rig.focal
+        return self._motion.tracked(pose, np.diag(sigmas**2), features=count, score=count / len(found.tracks))
 
     def _miss(self, image: TrackingImage) -> Estimate:
         """No pose. If the frame shows a scene and the map stays away, a new map begins here."""
@@ -124,17 +139,15 @@ class MonoOdometry(Estimator):
         self._mapper.begin_tracks(fresh, self._boxes)
         if len(fresh.points) >= 2 * LEAST_TRACKS:
             self._strange_for += self._motion.elapsed
-            if self._map is None or self._strange_for >= _PATIENCE:
-                self._map = fresh
+            if self._map is None or self._strange_for >= (_STANDING_PATIENCE if self._is_standing else _PATIENCE):
+                self._map, self._still_for = fresh, 0.0
                 self._motion.restarted()
         return estimate
 
     def _off_objects(self, found: Found) -> Found:
         return found.only(~inside_boxes(found.pixels, self._boxes))
 
-    def _visible_points(self) -> Array:
-        assert self._map is not None
-        local_map = self._map
+    def _visible_points(self, local_map: LocalMap) -> Array:
         tracks = np.flatnonzero(local_map.live)
         tracks = tracks[local_map.stable[tracks] | (parallax(local_map, tracks) > STABLE_PARALLAX)]
         points = transform(invert(self._motion.pose), local_map.points[tracks])
@@ -151,8 +164,3 @@ def warm_up(rig: RectifiedRig, frames: Iterable[Frame]) -> None:
     for frame in frames:
         odometry.track(frame, Hints())
     odometry.track(Frame(frame.stamp + 1, np.ascontiguousarray(frame.left[::-1])), Hints())
-
-
-def _has_moved(local_map: LocalMap, found: Found) -> bool:
-    flow = np.linalg.norm(found.pixels - local_map.pixels[-1, found.tracks], axis=1)
-    return bool(np.nanmedian(flow) > _NEW_VIEW_FLOW)

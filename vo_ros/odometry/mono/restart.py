@@ -28,7 +28,7 @@ _LEAST_WITNESSES = 8  # points of the old map that must agree on the scale
 
 class Turned(NamedTuple):
     pose: Array  # T_world_camera
-    share: float  # of the matches that fit
+    fitting: Found
 
 
 class Restarted(NamedTuple):
@@ -58,7 +58,7 @@ def bridge(
     fitting = unexplained < 2 * START_PARALLAX
     if fitting.sum() < max(LEAST_TRACKS, len(fitting) / 3):
         return None
-    return Turned(make_pose(R_world_reference @ turn, old.poses[-1, :3, 3]), float(fitting.mean()))
+    return Turned(make_pose(R_world_reference @ turn, old.poses[-1, :3, 3]), shared.only(fitting))
 
 
 def _two_view_map(old: LocalMap, reference: int, image: TrackingImage, found: Found, motion: Array) -> LocalMap | None:
