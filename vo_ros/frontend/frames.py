@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +21,9 @@ class Frame:
 class GyroSample:
     stamp: int  # ns
     rate: Array  # (3,) rad/s in the IMU's frame
+
+    def __post_init__(self) -> None:
+        # A copy, since it is kept until the next sample and a driver may fill its buffer again.
+        object.__setattr__(self, "rate", np.array(self.rate, float))
+        if self.rate.shape != (3,):
+            raise InputError(f"a gyro sample has the shape {self.rate.shape}; give its three rates")

@@ -1,6 +1,7 @@
 """The motion model that every estimator shares: prediction, coasting while lost, and the output."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,12 +31,15 @@ _PATIENCE = 1.5  # s
 _BLEND_TIME = 1.0  # s over which the output takes in what a recovery corrects, so that it does not jump
 _ANGULAR_ACCELERATION = 6.0  # rad/s^2
 _MAX_TURN_RATE = 1.5  # rad/s
+_MAX_STAMP_ERROR = 0.05  # s; a driver that stamps frames as they arrive makes the intervals uneven
+_BURST = 0.3  # an interval shorter than this share of the last one says nothing of the speed
 _LEAST_SIGMA = 1e-6  # m and rad; keeps a prior finite when no time has passed
 _GUESS_SLIP = 0.3  # share of a guessed step by which wheels may be wrong
 # No fit sees what a calibration gets wrong, and such errors add up rather than average out.
 _SCALE_SIGMA = 0.005  # share of each step and each turn
 _VEER_SIGMA = 1e-4  # rad per metre
 _STRIDE = 0.02  # m; the least step that counts as travel
+_IDENTITY = np.eye(6)
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Prediction:
     @property
     def sigmas(self) -> Array:
         """(6,) standard deviations of the pose, for a prior."""
-        return np.repeat((self.reach / 3, self.turn_sigma), 3) + _LEAST_SIGMA
+        return np.array([self.reach / 3 + _LEAST_SIGMA] * 3 + [self.turn_sigma + _LEAST_SIGMA] * 3)
 
 
 class MotionModel:
@@ -73,9 +77,10 @@ class MotionModel:
         self._gyro = GyroModel()
         self.pose = np.eye(4)  # T_world_camera at the last frame
         self.elapsed = 0.0  # s from that frame to the one being predicted
+        self._last_elapsed = 0.0
         self._covariance = np.zeros((6, 6))
         self._travel = 0.0  # m of path, without the jitter of standing
-        self._milestone = np.zeros(3)  # where it was last added to
+        self._milestone = [0.0] * 3  # where it was last added to
         self._velocity: Array | None = None  # (6,) in the camera's frame
         self._unseen = 0.0  # s for which the pose has not been measured
         self._lag = np.zeros(6)  # from the pose to the one given out, in the camera's frame
@@ -91,11 +96,12 @@ class MotionModel:
     @property
     def patience(self) -> float:
         """Seconds to wait for a blocked view to clear, rather than begin a map of what blocks it."""
-        standing = self._velocity is not None and max(map(abs, self._velocity.tolist())) < _STANDING_SPEED
+        standing = self._velocity is not None and max(self._speeds()) < _STANDING_SPEED
         return _PATIENCE if standing else 0.0
 
     def predict(self, stamp: int, hints: Hints) -> list[Prediction]:
         """Where to look for the camera, the likeliest place first. The last one uses no hint."""
+        self._last_elapsed = self.elapsed
         self.elapsed = 0.0 if self._stamp is None else to_seconds(stamp - self._stamp)
         self._stamp = stamp
         if self._lag_time:
@@ -128,7 +134,7 @@ class MotionModel:
         step = invert(self.pose) @ pose
         # After a loss the step holds the coasting's error too, so it says nothing of speed or bias.
         measured = self.elapsed > 0 and self._unseen == 0
-        if measured:
+        if measured and (self._velocity is None or self.elapsed > _BURST * self._last_elapsed):
             self._velocity = pose_to_vector(step) / self.elapsed
             if self._gyro_turn is not None:
                 self._gyro.learn(self._gyro_turn, step[:3, :3], self.elapsed)
@@ -146,7 +152,7 @@ class MotionModel:
         prediction = self._predictions[0]
         # While the pose holds, only a gyro or wheels move it, and a standing robot gathers no error.
         reach = min(prediction.reach, self._settings.max_speed * self.elapsed)
-        self._advance(orthonormalised(prediction.pose), np.diag([reach**2 / 3] * 3 + [prediction.turn_sigma**2] * 3))
+        self._advance(orthonormalised(prediction.pose), _isotropic(reach / math.sqrt(3), prediction.turn_sigma))
         self._unseen += self.elapsed
         if self._unseen >= _COAST_TIME:
             self._velocity = None
@@ -166,42 +172,47 @@ class MotionModel:
         """Note that a new map begins at the current pose, so the next step is a measured one."""
         self._unseen = 0.0
 
+    def _speeds(self) -> tuple[float, float]:
+        """In m/s and rad/s; zero while they are unknown."""
+        velocity = [0.0] * 6 if self._velocity is None else self._velocity.tolist()
+        return math.hypot(*velocity[:3]), math.hypot(*velocity[3:])
+
     def _extrapolated(self) -> Prediction:
         span = self._unseen + self.elapsed
         reach, turn_sigma = self._settings.max_speed * span, _MAX_TURN_RATE * span / 3
         if self._velocity is None:
             return Prediction(self.pose, reach, turn_sigma)
+        doubt = min(abs(self.elapsed - self._last_elapsed), _MAX_STAMP_ERROR)
+        speed, turn_rate = self._speeds()
         return Prediction(
             self.pose @ pose_from_vector(self._velocity * min(self.elapsed, _COAST_TIME)),
-            min(reach, self._settings.max_acceleration * span**2),
-            min(turn_sigma, _ANGULAR_ACCELERATION * span**2 / 3),
+            min(reach, self._settings.max_acceleration * span**2) + speed * doubt,
+            min(turn_sigma, _ANGULAR_ACCELERATION * span**2 / 3) + turn_rate * doubt,
         )
 
     def _advance(self, pose: Array, step_covariance: Array) -> None:
         # An old error in heading swings the new step sideways.
-        carry = np.eye(6)
+        carry = _IDENTITY.copy()
         carry[:3, 3:] = skew(self.pose[:3, 3] - pose[:3, 3])
         to_world = np.zeros((6, 6))
         to_world[:3, :3] = to_world[3:, 3:] = pose[:3, :3]
         self._covariance = carry @ self._covariance @ carry.T + to_world @ step_covariance @ to_world.T
         self.pose = pose
-        if (stride := float(np.linalg.norm(pose[:3, 3] - self._milestone))) > _STRIDE:
-            self._travel, self._milestone = self._travel + stride, pose[:3, 3]
+        if (stride := math.dist(pose[:3, 3].tolist(), self._milestone)) > _STRIDE:
+            self._travel, self._milestone = self._travel + stride, pose[:3, 3].tolist()
 
     def _estimate(self, state: State, twist_covariance: Array | None, details: dict[str, Any]) -> Estimate:
         to_left, T_left_rect = self._rect_to_left, self._T_rect_left.T
-        unknown = UNKNOWN_VARIANCE * np.eye(6)
+        unknown = UNKNOWN_VARIANCE * _IDENTITY
         if "points" in details:
             details["points"] = transform(T_left_rect, details["points"])
         if self._gyro_turn is not None and self._gyro.disagrees:
             details["warnings"] = (*details.get("warnings", ()), DISAGREEMENT)
         assert self._stamp is not None, "predict comes first"
         pose = self.pose @ pose_from_vector(self._lag) if self._lag_time else self.pose
-        systematic = np.repeat((_SCALE_SIGMA, _VEER_SIGMA), 3) * self._travel
-        covariance = self._covariance + np.diag(systematic**2)
-        if twist_covariance is not None and self._velocity is not None:
-            speeds = np.linalg.norm(self._velocity.reshape(2, 3), axis=1)
-            twist_covariance = twist_covariance + np.diag(np.repeat(_SCALE_SIGMA * speeds, 3) ** 2)
+        covariance = self._covariance + _isotropic(_SCALE_SIGMA * self._travel, _VEER_SIGMA * self._travel)
+        if twist_covariance is not None:
+            twist_covariance = twist_covariance + _isotropic(*(_SCALE_SIGMA * speed for speed in self._speeds()))
         return Estimate(
             stamp=self._stamp,
             state=state,
@@ -211,3 +222,8 @@ class MotionModel:
             twist_covariance=unknown if twist_covariance is None else to_left @ twist_covariance @ to_left.T,
             **details,
         )
+
+
+def _isotropic(position_sigma: float, turn_sigma: float) -> Array:
+    """A 6x6 covariance."""
+    return _IDENTITY * ([position_sigma**2] * 3 + [turn_sigma**2] * 3)

@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Iterable
 
+import numpy as np
+
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.base.errors import InputError
@@ -51,6 +53,8 @@ class Odometry:
         """
         if self._stamp is not None and frame.stamp <= self._stamp:
             raise InputError("the frame's stamp is not later than the last one's; skip it, or reset first")
+        if guess is not None and not (np.shape(guess) == (4, 4) and np.isfinite(guess).all()):
+            raise InputError("the guess is not a finite 4x4 pose; leave it out where the motion is unknown")
         watch = Stopwatch()
         rectified = self._rectifier.rectify(frame)
         turn = None

@@ -3,6 +3,7 @@ import pytest
 
 from benchmarks import recovery, wireframe
 from benchmarks.common import InMemory, load, track
+from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import State
@@ -93,3 +94,24 @@ def test_noise_and_tiny_images_give_a_valid_pose_and_a_picture(settings):
         assert np.linalg.det(estimate.pose) == pytest.approx(1)
         assert np.isfinite(estimate.pose_covariance).all()
         assert odometry.debug_image().shape == (96, 64, 3)
+
+
+def test_stamps_that_come_in_bursts_lose_no_frame(data):
+    recording = load("06")
+    frames = list(recording.frames())
+    early = [
+        Frame(frames[k - 1].stamp + 1000, each.left, each.right) if k % 7 == 6 else each
+        for k, each in enumerate(frames)
+    ]
+    regular, uneven = track(recording), track(InMemory(recording, early))
+    assert uneven.lost == 0
+    np.testing.assert_allclose(uneven.trajectory.poses[:, :3, 3], regular.trajectory.poses[:, :3, 3], atol=0.1)
+
+
+def test_a_guess_that_is_no_pose_is_refused_and_changes_nothing():
+    drive = simulate("office", frames=2, size=(160, 120))
+    odometry = Odometry(drive.rig)
+    odometry.track(drive.frame(0))
+    with pytest.raises(InputError, match="guess"):
+        odometry.track(drive.frame(1), guess=np.full((4, 4), np.nan))
+    assert odometry.track(drive.frame(1)).state is State.TRACKING

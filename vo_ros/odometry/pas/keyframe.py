@@ -32,6 +32,7 @@ class Keyframe:
 
     def replace(self, cloud: EdgeCloud, pose: Array) -> None:
         self.cloud, self.pose = cloud, pose
+        cloud.image = cloud.image.copy()  # the caller may fill its buffer again
         draw_table(self.table, cloud.points, cloud.polarities)
 
     def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Array:
