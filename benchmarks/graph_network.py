@@ -57,10 +57,8 @@ def measure(hosts: list[str], drive: Shuttle, folder: Path, profile: str) -> lis
     lose(hosts, _LOSS)
     with Graph() as graph:
         odometry = graph.listen(Odometry, "odom")
-        subnet = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOCALHOST_ONLY": "0"}
-        graph.launch("stereo_pas", folder / "log", subnet)
-        graph.wait_until_ready("orientation", "edges", "pas")
-        environment = ros.child_environment(graph.domain) | subnet
+        graph.launch("stereo_pas", folder / "log")
+        environment = ros.child_environment(graph.domain)
         environment[ros.PROFILE_VARIABLE] = str(ros.ROOT / "config" / profile)
         player = [Path(sys.executable).with_name("player"), "--ros-args", "-r", "__node:=camera"]
         player += ["-p", f"source:={folder / 'drive'}", "-p", f"wait_for:={','.join(STAGES)}"]
@@ -93,6 +91,9 @@ def main(hosts: list[str]) -> None:
         return
     if ip("netns", "identify").strip() != hosts[1]:
         sys.exit("run this without arguments")
+    # Inside the namespaces, the only network is the wire between them.
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
+    os.environ.pop("ROS_LOCALHOST_ONLY", None)
     drive = Shuttle(round(_SECONDS * _RATE), _RATE)
     with tempfile.TemporaryDirectory() as name:
         write_folder(drive, Path(name) / "drive")

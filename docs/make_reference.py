@@ -6,7 +6,8 @@ from pathlib import Path
 from vo_ros.base.settings import Settings
 from vo_ros.cli.configuration import RunSettings
 from vo_ros.cli.main import COMMANDS
-from vo_ros.nodes.settings import NODE_SETTINGS
+from vo_ros.nodes import settings as node_settings
+from vo_ros.nodes.launch_arguments import GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -20,16 +21,101 @@ A setting has one name everywhere: in `--set NAME=VALUE`, in a file for `--confi
 parameter, and as a keyword of `vo_ros.Odometry`. An unknown name or a value out of range is refused.
 """
 
+# test/nodes/test_package.py holds these two tables against the nodes themselves.
+TOPICS = {
+    "left/image_raw": ("sensor_msgs/Image", "Any encoding. With `image_transport:=compressed`, `/compressed` is added"),
+    "right/image_raw": ("sensor_msgs/Image", "The right camera, or the lower one of a vertical rig"),
+    "left/camera_info": ("sensor_msgs/CameraInfo", "Needed once; may be latched"),
+    "right/camera_info": ("sensor_msgs/CameraInfo", "Its Tx gives the baseline; else tf does"),
+    "imu": ("sensor_msgs/Imu", "Only `angular_velocity` is read, in rad/s"),
+    "rect/left/image": ("sensor_msgs/Image", "`mono8`, in the left camera's frame and with its stamp"),
+    "rect/right/image": ("sensor_msgs/Image", "The same"),
+    "rect/left/camera_info": ("sensor_msgs/CameraInfo", "P is the ideal camera, and R its turn from the real one"),
+    "rect/right/camera_info": ("sensor_msgs/CameraInfo", "The same"),
+    "edges": ("sensor_msgs/PointCloud2", "Fields `x y z u v disparity strength`"),
+    "orientation": ("geometry_msgs/QuaternionStamped", "The integral of the gyro's rates, bias included"),
+    "odom": ("nav_msgs/Odometry", "`base_frame` in `odom_frame`, for every frame. The twist is in `base_frame`"),
+    "path": ("nav_msgs/Path", "The route so far, twice a second"),
+    "edge_map": ("sensor_msgs/PointCloud2", "The newest 100,000 points, in `odom_frame`"),
+    "landmarks": ("sensor_msgs/PointCloud2", "The same"),
+    "debug_image": ("sensor_msgs/Image", "What the last frame was matched on"),
+    "detections": ("vision_msgs/Detection2DArray", "Boxes in the rectified image, with its stamp"),
+    "mono/odom": ("nav_msgs/Odometry", "The camera's pose, without a scale"),
+    "mono/points": ("sensor_msgs/PointCloud2", "The points in view, in that scale"),
+    "ground_plane": ("geometry_msgs/PoseStamped", "A frame on the ground below the camera, with z up"),
+    "objects": ("vision_msgs/Detection3DArray", "Cuboids"),
+    "objects/markers": ("visualization_msgs/MarkerArray", ""),
+    "objects/image": ("sensor_msgs/Image", ""),
+    "lanes/markers": ("visualization_msgs/MarkerArray", ""),
+    "lanes/image": ("sensor_msgs/Image", ""),
+    "truth": ("nav_msgs/Path", "The recording's true route of `base_frame`, where it has one"),
+    "/clock": ("rosgraph_msgs/Clock", "The stamp of the last frame"),
+}
+CAMERAS = "left/image_raw left/camera_info right/image_raw right/camera_info"
+ONE = "rect/left/image rect/left/camera_info"
+PAIR = f"{ONE} rect/right/image rect/right/camera_info"
+ODOMETRY = "odom path debug_image"
+NODES = {  # what each takes, and what it gives
+    "rectify": (CAMERAS, PAIR),
+    "edges": (PAIR, "edges"),
+    "orientation": ("imu", "orientation"),
+    "pas": (f"{PAIR} edges orientation", f"{ODOMETRY} edge_map"),
+    "keyframe_tracker": (f"{PAIR} orientation", f"{ODOMETRY} landmarks"),
+    "mer": (PAIR, ODOMETRY),
+    "mono": (f"{ONE} orientation detections", "mono/odom mono/points debug_image"),
+    "ground_plane": (f"{ONE} mono/odom mono/points orientation detections", f"{ODOMETRY} landmarks ground_plane"),
+    "objects": (f"{ONE} odom ground_plane detections", "objects objects/markers objects/image"),
+    "lanes": (f"{ONE} odom ground_plane detections", "lanes/markers lanes/image"),
+    "player": ("", f"{CAMERAS} imu truth /clock"),
+}
+PARAMETERS = {
+    "every node that takes images": (node_settings.CameraSettings,),
+    "the nodes that take the gyro": (node_settings.GyroSettings,),
+    "the nodes that give `odom`": (node_settings.OutputSettings, node_settings.CompositionSettings),
+    "`rectify` and `player`": (node_settings.RigSettings,),
+    "`player`": (node_settings.PlayerSettings, node_settings.CalibrationSettings),
+}
+
 
 def reference():
     sections = {f"Settings of the method `{name}`": find_method(name).settings for name in METHOD_NAMES}
     sections["Settings of the command line"] = (RunSettings,)
-    listed = {*NODE_SETTINGS, *(group for groups in sections.values() for group in groups)}
+    listed = {*node_settings.NODE_SETTINGS, *(group for groups in sections.values() for group in groups)}
     for name in COMMANDS:
         module = importlib.import_module(f"vo_ros.cli.{name.replace('-', '_')}")
         if own := [value for value in vars(module).values() if is_group(value) and value not in listed]:
             sections[f"Settings of `{name}`"] = own
-    return "\n".join([INTRODUCTION, *(f"## {title}\n\n{table(groups)}" for title, groups in sections.items())])
+    return "\n".join(
+        [INTRODUCTION, *(f"## {title}\n\n{table(groups)}" for title, groups in sections.items()), *graph()]
+    )
+
+
+def graph():
+    nodes = [(f"`{name}`", *(quoted(topics.split()) for topics in ends)) for name, ends in NODES.items()]
+    yield (
+        "## Nodes\n\nEvery node reports on `/diagnostics`. Those that take images have the service `~/reset` "
+        "(`std_srvs/Empty`).\nThose that give `odom` also send it on tf; with `composed` they take the topics that "
+        f"`rectify` and\n`orientation` take.\n\n{plain_table(('node', 'takes', 'gives'), nodes)}"
+    )
+    topics = [(f"`{name}`", *described) for name, described in TOPICS.items()]
+    yield f"## Topics\n\n{plain_table(('topic', 'type', 'content'), topics)}"
+    yield "## Parameters of the nodes\n\nA node also has the settings of its stage. All are read-only while it runs.\n"
+    yield from (f"### Of {owners}\n\n{table(groups)}" for owners, groups in PARAMETERS.items())
+    arguments = GRAPH_ARGUMENTS | {name: (topic.raw, "Input topic") for name, topic in INPUT_TOPICS.items()}
+    rows = [(f"`{name}`", default and f"`{default}`", meaning) for name, (default, meaning) in arguments.items()]
+    yield (
+        f"## Launch arguments\n\n{plain_table(('argument', 'default', 'meaning'), rows)}\n"
+        f"These set the parameter of their name, over `params_file`: {quoted(PARAMETER_ARGUMENTS)}.\n"
+        "`ros2 launch vo_ros NAME.launch.py --show-args` also lists a file's own arguments and defaults.\n"
+    )
+
+
+def quoted(names):
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def plain_table(header, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)) + "\n"
 
 
 def is_group(value):

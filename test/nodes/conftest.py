@@ -1,6 +1,10 @@
+import os
+
 import pytest
 from support.drives import Drive
 
+# Humble always checks the types of a message's fields, and Jazzy only when asked.
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "on"
 pytest.importorskip("rclpy")
 
 from support.graph import Graph

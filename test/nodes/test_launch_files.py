@@ -145,13 +145,13 @@ def test_odometry_resumes_with_no_jump_after_each_stage_is_killed(graph, tmp_pat
 
     robot.play(next_frames(8))
     for victim in stages[:3]:
+        wait(lambda victim=victim: graph.values(victim)["processed"] != "0")
         os.kill(launch.pids()[victim], signal.SIGKILL)
         wait(lambda victim=victim: graph.values(victim)["processed"] == "0", f"{victim} to respawn")
         graph.wait_until_ready(victim)
         *_, frame = next_frames(7)  # the robot drove on meanwhile
         wait(lambda frame=frame: resend_until_answered(frame), "odometry to resume", period=0.5)
         robot.play(next_frames(10))
-        wait(lambda victim=victim: graph.values(victim)["processed"] != "0")
 
     seen = np.searchsorted(drive.truth.stamps, [stamp_of(message) for message in robot.odometry])
     assert gap(poses_of(robot.odometry), of_base(drive.truth.poses[seen], drive.rig.T_base_left)) < 0.05

@@ -74,8 +74,8 @@ class Graph:
                 node.destroy_node()
             self._context.shutdown()
 
-    def start(self, make_node, remap=(), **parameters):
-        """Run a node in this process."""
+    def make(self, make_node, remap=(), **parameters):
+        """A node that does not run."""
         node = make_node(
             context=self._context,
             namespace=self._namespace,
@@ -83,6 +83,11 @@ class Graph:
             parameter_overrides=[Parameter(name, value=value) for name, value in parameters.items()],
         )
         self._nodes.append(node)
+        return node
+
+    def start(self, make_node, **options):
+        """Run a node in this process."""
+        node = self.make(make_node, **options)
         self._executor.add_node(node)
         node.begin()
         return node

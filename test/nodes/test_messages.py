@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from geometry_msgs.msg import Quaternion
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from vo_ros.base.errors import InputError
+from vo_ros.nodes.messages import make_cloud, make_header, make_quaternion, rotation_of, stamp_of, table_of
+from vo_ros.nodes.pairing import Pairer
+
+QUATERNIONS = st.tuples(*[st.floats(-1, 1)] * 4).filter(lambda numbers: np.linalg.norm(numbers) > 0.1)
+
+
+@given(QUATERNIONS)
+def test_quaternions_agree_with_scipy(numbers):
+    matrix = Rotation.from_quat(numbers).as_matrix()
+    assert np.allclose(rotation_of(Quaternion(**dict(zip("xyzw", numbers, strict=True)))), matrix, atol=1e-12)
+    made = make_quaternion(matrix)
+    assert np.allclose(Rotation.from_quat([made.x, made.y, made.z, made.w]).as_matrix(), matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("w", [0.0, float("nan")])
+def test_a_quaternion_that_is_none_is_refused(w):
+    with pytest.raises(InputError, match="quaternion"):
+        rotation_of(Quaternion(w=w))
+
+
+@pytest.mark.parametrize("count", [0, 5])
+def test_a_cloud_keeps_its_stamp_and_gives_its_fields_by_name(count):
+    table = np.arange(3.0 * count).reshape(count, 3)
+    cloud = make_cloud(make_header(1_403_636_579_758_555_392, "left"), table)
+    assert stamp_of(cloud) == 1_403_636_579_758_555_392
+    assert np.array_equal(table_of(cloud, ("z", "x")), table[:, [2, 0]])
+    with pytest.raises(InputError, match="lacks the float32 fields u"):
+        table_of(cloud, ("u",))
+
+
+@given(st.randoms(use_true_random=False))
+def test_every_complete_set_is_paired_however_the_topics_interleave_and_lose(random):
+    sent = {topic: [index for index in range(25) if random.random() < 0.8] for topic in "abc"}
+    arrivals = [topic for topic, indices in sent.items() for _ in indices]
+    random.shuffle(arrivals)
+    pairer, queues, sets = Pairer("abc", tolerance=10), {topic: iter(sent[topic]) for topic in sent}, []
+    for topic in arrivals:
+        index = next(queues[topic])
+        if paired := pairer.add(topic, 100 * index + random.randint(-4, 4), index):
+            sets.append(paired[1])
+    assert sets == [dict.fromkeys("abc", index) for index in sent["a"] if index in sent["b"] and index in sent["c"]]
