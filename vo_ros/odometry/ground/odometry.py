@@ -1,7 +1,7 @@
 """Odometry in metres, from odometry without a scale and the camera's height above the ground."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,15 @@ _LONG_WAY = 60.0  # camera heights
 _SCALE_BIAS = 0.01  # relative; what no number of readings averages away
 
 
+@dataclass
+class _Detour:
+    """The way gone in a map whose scale is not measured yet. Meanwhile the robot is taken to keep its speed."""
+
+    start: Array  # (3,) m
+    guessed_scale: float
+    way: Array = field(default_factory=lambda: np.zeros(3))  # in the map's units
+
+
 class GroundOdometry:
     """Each step is scaled as it comes and never again, so the pose stays continuous when the scale changes."""
 
@@ -41,8 +50,10 @@ class GroundOdometry:
         self._motion = MotionModel(MotionSettings(), np.eye(3))
         self._last_pose: Array | None = None  # without a scale
         self._map_number: float | None = None
-        self._untold = np.zeros(3)  # the way gone before the first scale, in the odometry's units
+        self._detour: _Detour | None = _Detour(np.zeros(3), 0.0)
         self._has_had_scale = False
+        self._last_stamp = 0
+        self._last_length = 0.0  # m, of the last step
         self._path = 0.0  # m
 
     def track(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box] = ()) -> Estimate:
@@ -50,20 +61,20 @@ class GroundOdometry:
         step = self._step_to(unscaled.pose)
         self._see_ground(frame, step, unscaled, boxes)
         scale = self._camera_height / self.tracker.filter.plane.height
-        if not self._has_had_scale:
-            self._catch_up(step, scale)
-        step[:3, 3] *= scale if self._has_had_scale else 0.0
+        if self._detour is not None and not self.tracker.has_height:
+            self._detour.way += self._motion.pose[:3, :3] @ step[:3, 3]
+            scale = self._detour.guessed_scale
+        step[:3, 3] *= scale
+        self._last_length = float(np.linalg.norm(step[:3, 3]))
 
         if unscaled.is_tracked and self.tracker.has_height:
-            self._motion.predict(frame.stamp, Hints())
-            estimate = self._tracked(step, scale, unscaled)
+            estimate = self._tracked(frame.stamp, step, scale, unscaled)
         else:
             self._motion.predict(frame.stamp, Hints(guess=step))
             estimate = self._motion.lost()
             if unscaled.is_tracked or not self._has_had_scale:
                 estimate = replace(estimate, state=State.INITIALISING, warnings=(NO_SCALE,))
-            if unscaled.is_tracked:
-                self._motion.restarted()
+        self._last_stamp = frame.stamp
         watch.lap("ground")
         return replace(estimate, milliseconds=watch.milliseconds)
 
@@ -81,20 +92,22 @@ class GroundOdometry:
             self.tracker.interrupt()
             return
         if unscaled.map_number not in (None, self._map_number):
-            self._map_number, self._untold = unscaled.map_number, np.zeros(3)
+            self._map_number, length = unscaled.map_number, float(np.linalg.norm(step[:3, 3]))
+            self._detour = _Detour(self._motion.pose[:3, 3].copy(), self._last_length / length if length else 0.0)
             self.tracker.new_units()
         self.tracker.update(frame.left, unscaled.positions, boxes)
 
-    def _catch_up(self, step: Array, scale: float) -> None:
-        """Count the way until there is a first scale, and then put the pose where that way has led."""
-        if self.tracker.has_height:
-            self._motion.pose = make_pose(self._motion.pose[:3, :3], scale * self._untold)
-            self._has_had_scale = True
-        else:
-            self._untold += self._motion.pose[:3, :3] @ step[:3, 3]
-
-    def _tracked(self, step: Array, scale: float, unscaled: Unscaled) -> Estimate:
-        pose = self._motion.pose @ step
+    def _tracked(self, stamp: int, step: Array, scale: float, unscaled: Unscaled) -> Estimate:
+        start = self._motion.pose
+        if self._detour is not None:
+            start, self._detour = make_pose(start[:3, :3], self._detour.start + scale * self._detour.way), None
+        if not self._has_had_scale:
+            # Nobody has relied on a pose yet, so the first may be right at once. Later corrections are blended in.
+            self._motion, self._has_had_scale = MotionModel(MotionSettings(), np.eye(3)), True
+            self._motion.predict(self._last_stamp, Hints())
+            self._motion.pose, self._path = start, float(np.linalg.norm(start[:3, 3]))
+        self._motion.predict(stamp, Hints())
+        pose = start @ step
         scale_variance = self.tracker.filter.height_sigma**2 + _SCALE_BIAS**2
         covariance = np.zeros((6, 6))
         if unscaled.twist_covariance.max() < UNKNOWN_VARIANCE:
@@ -111,6 +124,6 @@ class GroundOdometry:
             ground=self.tracker.plane,
         )
         # An error of scale lasts for many steps, so it adds up with the distance and not with its root.
-        self._path += float(np.linalg.norm(step[:3, 3]))
+        self._path += self._last_length
         lasting = np.diag([_SCALE_BIAS**2 * self._path**2] * 3 + [0.0] * 3)
         return replace(estimate, pose_covariance=estimate.pose_covariance + lasting)
