@@ -5,7 +5,7 @@ import importlib.util
 import itertools
 import os
 import threading
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -81,20 +81,15 @@ def command(
     recording = configure(method="mer", **flags).open(source)
     with blaming(recording.name):
         course = _read_course(recording, frames, every, tags)
-    say(f"truth: {course.truth}; {len(course.training.steps)} steps to train on, {len(course.held_out.steps)} held out")
-
     search = Search(seed, families(bases or BASES, masks or MASKS), features, course.training)
     name = search.fingerprint()
     progress = Progress(output / "progress", name)
     missing = [number for number in range(filters) if number not in progress.errors]
-    if len(missing) < filters:
-        say(f"resuming: {filters - len(missing)} of {filters} filters are scored already")
+
     with stop_requests() as stop:
-        try:
-            with contextlib.closing(_scores(search, name, missing, workers, scheduler, stop)) as scores:
-                _record(scores, progress, filters - len(missing), filters)
-        finally:
-            progress.save()
+        with _scorer(search, name, missing, workers, scheduler, stop) as scores:
+            _introduce(recording, course, filters - len(missing), filters)
+            _record(scores, progress, filters - len(missing), filters)
         errors = {number: error for number, error in progress.errors.items() if number < filters}
         if errors:
             _report(judge(search, course, errors), recording.name, output)
@@ -124,12 +119,9 @@ def _read_course(recording: Recording, most: int, every: int, by_tags: bool) -> 
             bar.update()
     if not frames:
         raise InputError(f"no frame could be used; {(recording.warnings or ['check the recording'])[-1]}")
-    course = lay_course(rectifier.rig, frames, None if by_tags else recording.truth, _searched_for_tags)
-    for line in recording.warnings:
-        say(f"warning: {line}")
     if available is not None and available > most:
-        say(f"only the first {most} of {available} frames are used; --frames and --every change that")
-    return course
+        recording.warn(f"only the first {most} of {available} frames are used; --frames and --every change that")
+    return lay_course(rectifier.rig, frames, None if by_tags else recording.truth, _searched_for_tags)
 
 
 def _searched_for_tags(frames: Sequence[Frame]) -> Iterator[Frame]:
@@ -139,21 +131,32 @@ def _searched_for_tags(frames: Sequence[Frame]) -> Iterator[Frame]:
             bar.update()
 
 
-def _scores(
+@contextlib.contextmanager
+def _scorer(
     search: Search, name: str, numbers: list[int], workers: int | None, scheduler: str | None, stop: threading.Event
-) -> Generator[tuple[int, float], None, None]:
-    """From the scheduler's workers, from local processes, or from this one."""
+) -> Iterator[Iterator[tuple[int, float]]]:
+    """The scores as they come: from the scheduler's workers, from local processes, or from this one."""
     workers = min(workers or _affordable_workers(search), len(numbers))
     if workers > 1 and not _has_dask():
         say(f"without Dask the search uses one core; {_INSTALL_DASK}")
         workers = 1
     if not numbers or (scheduler is None and workers == 1):
-        yield from ((number, search.score(number)) for number in numbers if not stop.is_set())
+        yield ((number, search.score(number)) for number in numbers if not stop.is_set())
         return
     from vo_ros.learning.detector.cluster import local_cluster, scores_on
 
-    with local_cluster(workers) if scheduler is None else contextlib.nullcontext(scheduler) as address:
-        yield from scores_on(address, search, name, numbers, stop, say)
+    cluster = local_cluster(workers) if scheduler is None else contextlib.nullcontext(scheduler)
+    with cluster as address, scores_on(address, search, name, numbers, stop, say) as scores:
+        yield scores
+
+
+def _introduce(recording: Recording, course: Course, done: int, total: int) -> None:
+    """Said only once the work can start, so that a refusal stays one line."""
+    for line in recording.warnings:
+        say(f"warning: {line}")
+    say(f"truth: {course.truth}; {len(course.training.steps)} steps to train on, {len(course.held_out.steps)} held out")
+    if done:
+        say(f"resuming: {done} of {total} filters are scored already")
 
 
 def _has_dask() -> bool:
@@ -169,7 +172,7 @@ def _affordable_workers(search: Search) -> int:
 
 def _record(scores: Iterator[tuple[int, float]], progress: Progress, done: int, total: int) -> None:
     best = min((error for number, error in progress.errors.items() if number < total), default=LOST)
-    with progress_bar("search", total, "filter") as bar:
+    with progress_bar("search", total, "filter") as bar, contextlib.closing(progress):
         bar.n = bar.last_print_n = bar.initial = done
         for count, (number, error) in enumerate(scores, start=done + 1):
             progress.add(number, error)

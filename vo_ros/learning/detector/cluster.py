@@ -70,6 +70,7 @@ def dask_setup(worker: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+@contextlib.contextmanager
 def scores_on(
     scheduler: str,
     search: Search,
@@ -77,13 +78,13 @@ def scores_on(
     numbers: Iterable[int],
     stop: threading.Event,
     say: Callable[[str], None],
-) -> Iterator[tuple[int, float]]:
+) -> Iterator[Iterator[tuple[int, float]]]:
     """Each filter's number and score as they come in, until `stop` is set. `name` is the search's fingerprint."""
     holder = f"vo-ros-{name}"
     with _connect(scheduler) as client:
         try:
             client.register_plugin(_SearchHolder(search), name=holder)
-            yield from _gather(client, holder, iter(numbers), stop, say)
+            yield _gather(client, holder, iter(numbers), stop, say)
         except ImportError as error:
             raise InputError(f"{scheduler}: a worker cannot run the search ({error}); install vo_ros there") from None
         except KilledWorker:

@@ -20,9 +20,10 @@ from vo_ros.learning.tags.masks import tag_outlines
 from vo_ros.learning.tags.survey import LEAST_TAGS, Survey, survey_tags
 from vo_ros.odometry.feature_odometry import FeatureSettings
 
+LEAST_DISPARITY = 1.0  # px, of a point that is used
+
 _GLANCES = 20  # frames in which tags are looked for, before all are searched
 _GRID = 400  # pixels at which depth is sought, for checkpoints without tags
-_LEAST_DISPARITY = 1.0  # px
 _LEAST_CHECKPOINTS = 4
 _STANDING_FLOW = 0.5  # px; a smaller step tells no detector from another
 _STRETCHES = 6  # into which the steps are cut; every third is held out
@@ -109,7 +110,7 @@ def _scene_points(rig: RectifiedRig, view: View) -> Array:
     spacing = max(round(np.sqrt(rig.width * rig.height / _GRID)), 1)
     grid = np.mgrid[spacing // 2 : rig.width : spacing, spacing // 2 : rig.height : spacing].reshape(2, -1).T
     disparities = match_stereo(view.left, view.right, grid, FeatureSettings().max_disparity(rig)).values
-    found = disparities > _LEAST_DISPARITY
+    found = disparities > LEAST_DISPARITY
     return rig.triangulate(grid[found], disparities[found])
 
 

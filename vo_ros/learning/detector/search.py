@@ -51,14 +51,17 @@ class Progress:
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self._path = folder / f"{fingerprint}.json"
         self.errors = self._read() if self._path.exists() else {}
-        self.save()  # so that a folder that cannot be written shows before the work, not after it
+        self._save()  # so that a folder that cannot be written shows before the work, not after it
 
     def add(self, number: int, error: float) -> None:
         self.errors[number] = error
         if time.monotonic() - self._saved > _SAVING_PERIOD:
-            self.save()
+            self._save()
 
-    def save(self) -> None:
+    def close(self) -> None:
+        self._save()
+
+    def _save(self) -> None:
         write_atomically(self._path, json.dumps({"version": _VERSION, "errors": dict(sorted(self.errors.items()))}))
         self._saved = time.monotonic()
 
