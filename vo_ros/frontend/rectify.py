@@ -1,5 +1,7 @@
 """Rectification: from calibrated cameras to ideal ones whose rows match."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -8,12 +10,13 @@ from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.remap import PixelMap, pixel_map, remap
 from vo_ros.geometry.cameras import Camera, RectifiedRig, Rig
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import invert, rotation_exp, rotation_log
 
 _SAME_PIXEL = 1e-3  # px; cameras that differ from the ideal by less are not resampled
 _MAX_TANGENT = 1.5  # of half the field of view: a pinhole stretches a fisheye's rim beyond use
 _BORDER_SAMPLES = 64  # per side of the image
 _ZOOM_STEP = 1.005
+_ANGLE_STEP = 2.0**-15  # rad; a hundredth of a pixel, far below what a calibration can tell
 
 
 class Rectifier:
@@ -26,7 +29,10 @@ class Rectifier:
     def __init__(self, rig: Rig) -> None:
         self._cameras = [rig.left] if rig.right is None else [rig.left, rig.right]
         rotations = _rectifying_rotations(rig)
-        self.rig = _ideal_rig(self._cameras, rotations, rig.baseline)
+        baseline = rig.baseline
+        if not all(camera.is_ideal for camera in self._cameras):
+            self._cameras, rotations, baseline = _rounded(self._cameras, rotations, baseline)
+        self.rig = _ideal_rig(self._cameras, rotations, baseline)
         self._maps = [_maps(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
 
     def rectify(self, frame: Frame) -> Frame:
@@ -62,6 +68,13 @@ def _rectifying_rotations(rig: Rig) -> list[Array]:
     y /= np.linalg.norm(y)
     R_rect_left = np.array([x, y, np.cross(x, y)])
     return [R_rect_left, R_rect_left @ T_left_right[:3, :3]]
+
+
+def _rounded(cameras: list[Camera], rotations: list[Array], baseline: float) -> tuple[list[Camera], list[Array], float]:
+    """The rig without the digits that file formats round differently, so that each format gives the same images."""
+    cameras = [replace(each, matrix=each.matrix.round(3), distortion=each.distortion.round(6)) for each in cameras]
+    rotations = [rotation_exp(np.round(rotation_log(R) / _ANGLE_STEP) * _ANGLE_STEP) for R in rotations]
+    return cameras, rotations, round(baseline, 6)
 
 
 def _ideal_rig(cameras: list[Camera], rotations: list[Array], baseline: float) -> RectifiedRig:
