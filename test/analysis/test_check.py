@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import faults
 from support.recordings import Held, excerpt
-from support.textures import blotches
+from support.textures import blotches, warped
 
 from vo_ros.analysis.check.gyro import judge_gyro
 from vo_ros.analysis.check.gyro_fit import fit_gyro
@@ -119,6 +119,12 @@ def test_images_that_are_rectified_already_are_recognised(data):
 def test_the_row_offset_is_measured(rows):
     (finding,) = [finding for finding in check_recording(faults.rows_off(wall(), rows)).findings if finding.is_alarm]
     assert finding.values["offset_px"] == pytest.approx(rows, abs=0.05)
+
+
+def test_a_camera_that_has_rolled_shows_in_the_rows():
+    roll = cv2.getRotationMatrix2D((120, 80), 1.5, 1)
+    rolled = wall().changed(frame=lambda frame: Frame(frame.stamp, frame.left, warped(frame.right, roll)))
+    assert "rows are off" in alarms(check_recording(rolled).findings)["rows"]
 
 
 def test_the_depth_of_the_scene_is_held_against_the_rig():

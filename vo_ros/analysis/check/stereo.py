@@ -58,8 +58,9 @@ def judge_stereo(looks: Sequence[StereoLook]) -> list[Finding]:
     if np.abs(shifts).max(axis=1).mean() < _INFINITY:
         return [Finding("stereo", Verdict.FAULT, "both cameras give the same image", "check the right camera's source")]
     order = Finding("camera_order", Verdict.OK, "matches have positive disparity")
-    error, offset = float(np.median(np.abs(offsets))), -float(np.median(offsets))
-    values = {"median_error_px": error, "offset_px": offset}
+    pixels = np.vstack([look.matches.first for look in looks])
+    error, offset = _row_error(pixels, offsets), -float(np.median(offsets))
+    values = {"error_px": error, "offset_px": offset}
     if error < _ROW_WARNING:
         return [order, Finding("rows", Verdict.OK, f"rectified rows agree within {error:.2f} px", values=values)]
     text = f"rectified rows are off by {error:.1f} px (the right image's row offset is {offset:+.1f} px)"
@@ -112,6 +113,12 @@ def draw_matches(rectified: Frame, matches: Matches) -> Array:
         for centre in ((x, y), (other_x, other_y)):
             cv2.circle(picture, centre, 3, colour, 1, cv2.LINE_AA)
     return picture
+
+
+def _row_error(pixels: Array, offsets: Array) -> float:
+    """The mean size of the offset in the four quarters of the matches: a turn shows in it, and noise does not."""
+    quarters = (pixels > np.median(pixels, axis=0)) @ np.array([1, 2])
+    return float(sum(np.mean(quarters == each) * abs(np.median(offsets[quarters == each])) for each in set(quarters)))
 
 
 def _match(frame: Frame) -> Matches:
