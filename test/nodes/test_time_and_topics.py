@@ -102,14 +102,25 @@ def test_stamps_that_repeat_are_zero_or_go_back_are_skipped_and_counted(graph, r
     robot.connect(spy.node)
     frames = robot.frames
     robot.play(frames[:20])
-    for stamp in (frames[19].stamp, 0, 0, frames[18].stamp, frames[1].stamp):
+    for stamp in (frames[19].stamp, 0, 0, frames[18].stamp, frames[1].stamp, 2 * 10**18):
         robot.send(dataclasses.replace(frames[19], stamp=stamp))
     robot.play(frames[20:22])
 
     assert stamps(spy.frames) == stamps(frames[:22])
     assert len(spy.rigs) == 1, "one wild stamp must not reset the odometry"
     graph.wait_to_hear("vo", "skipped a frame whose stamp")
-    wait(lambda: graph.values("vo")["skipped"] == "5", lambda: graph.values("vo"))
+    wait(lambda: graph.values("vo")["skipped"] == "6", lambda: graph.values("vo"))
+
+
+def test_a_clock_that_is_set_forward_by_years_costs_no_frame_and_no_jump(robot, drive):
+    leap, tenth = 1_700_000_000 * 10**9, drive.items.index(robot.frames[10])
+    robot.connect(PasNode, use_imu=False)
+    robot.play(drive.items[:tenth])
+    later = [dataclasses.replace(frame, stamp=frame.stamp + leap) for frame in robot.frames[10:]]
+    robot.send(later[0])
+    robot.play(later[1:])
+    assert gap(poses_of(robot.odometry), of_base(drive.truth.poses, drive.rig.T_base_left)) < 0.1
+    assert robot.odometry[-1].pose.covariance[0] < 1.0
 
 
 @pytest.mark.parametrize("use_sim_time", [False, True])

@@ -59,7 +59,7 @@ class LiveCalibration:
                 mono=not self._stereo,
                 rectified=self._settings.rectified,
             )
-        if not self._node.wait_until(self._has_infos, deadline):
+        if not self._node.wait_until(self._has_infos, deadline, may_drop=True):
             topics = " and ".join(source.topic for source in self._inputs if not source.received)
             raise InputError(f"images come but nothing on {topics}; remap it, or set the parameter calibration")
         if self._current is None:
@@ -87,7 +87,9 @@ class LiveCalibration:
             T_right_left = None
             if self._stereo and not has_baseline(*infos):
                 left, right = frame_ids
-                self._node.wait_until(lambda: self._transforms().lookup(right, left) is not None, deadline)
+                self._node.wait_until(
+                    lambda: self._transforms().lookup(right, left) is not None, deadline, may_drop=True
+                )
                 T_right_left = self._transforms().lookup(right, left)
             self.rig = rig_from_infos(*infos, rectified=self._rectified, T_right_left=T_right_left)
             if self._rectified:

@@ -23,7 +23,7 @@ from vo_ros.nodes.settings import CameraSettings
 from vo_ros.nodes.stage import StageNode
 from vo_ros.nodes.transforms import Transforms
 
-_DISCOVERY_TIME = 1.5  # s from a node's start until latched messages can be counted on to have come
+_FIRST_WAIT = 1.0  # s for which the first frame waits for latched messages
 _LEAST_DEPTH = 10  # messages; frames should be dropped from our queue, where they are counted, not inside DDS
 _OPTIONAL_BACKLOG = 30  # messages
 
@@ -114,7 +114,7 @@ class CameraNode(StageNode):
         images = [messages.pop(topic) for topic in self._images]
         deadline = arrival + self.camera_settings.max_wait
         if self._started is None:
-            deadline = max(deadline, self.created + _DISCOVERY_TIME)
+            deadline = max(deadline, arrival + _FIRST_WAIT)
         frame = Frame(stamp, *(to_grey(image, self._bit_depth) for image in images))
         frame_ids = [image.header.frame_id.lstrip("/") for image in images]
         rig, rectified = self.calibration.rectify(frame, frame_ids, deadline)
@@ -151,20 +151,23 @@ class CameraNode(StageNode):
     def _on_message(self, topic: str, message: Any) -> None:
         if not (paired := self._pairer.add(topic, stamp_of(message), message)):
             return
-        order = self._timeline.judge(paired[0])
-        if order is Order.RESTART and self._held:
+        order, held = self._timeline.judge(paired[0]), self._held
+        self._held = paired if order is Order.WILD else None
+        if order is Order.RESTART:
             self.health.warn("restart", "time went back, as when a bag loops; starting again from the origin")
-            self.health.count("skipped", -1)
             self._run += 1
-            self.enqueue((self._run, *self._held))
-        self._held = paired if order is Order.BEHIND else None
-        if order in (Order.NEXT, Order.RESTART):
+        if held and order in (Order.RESTART, Order.LEAP):
+            self.enqueue((self._run, *held))
+        elif held:
+            self._skip("is far off")
+        if order in (Order.ZERO, Order.STALE):
+            self._skip("is zero" if order is Order.ZERO else "repeats or goes back")
+        elif order is not Order.WILD:
             self.enqueue((self._run, *paired))
-            return
+
+    def _skip(self, fault: str) -> None:
         self.health.count("skipped")
-        if order is not Order.BEHIND:
-            fault = "is zero" if order is Order.ZERO else "repeats or goes back"
-            self.health.warn("stamp", f"skipped a frame whose stamp {fault}; have the driver stamp each exposure")
+        self.health.warn("stamp", f"skipped a frame whose stamp {fault}; have the driver stamp each exposure")
 
     def _on_reset(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
         self.get_logger().info("reset: starting again from the origin")

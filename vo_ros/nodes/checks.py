@@ -8,7 +8,7 @@ import numpy as np
 from vo_ros.analysis.check.watch import InputWatch
 from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.geometry.cameras import Rig
-from vo_ros.nodes.health import Health
+from vo_ros.nodes.health import Health, wording
 from vo_ros.odometry.estimate import Estimate, State
 
 
@@ -39,5 +39,4 @@ class LiveChecks:
 
     def _say(self) -> None:
         for sentence in self._watch.faults:
-            # Keyed without its figures, which change a little with each look.
-            self._health.warn("".join(filter(str.isalpha, sentence)), sentence)
+            self._health.warn(wording(sentence), sentence)

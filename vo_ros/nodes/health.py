@@ -22,6 +22,11 @@ class _Problem:
     until: float
 
 
+def wording(sentence: str) -> str:
+    """A key for a sentence whose figures may change while its meaning does not."""
+    return "".join(filter(str.isalpha, sentence))
+
+
 class Health:
     """Any thread may report to it; the executor's thread calls `publish`."""
 

@@ -103,7 +103,8 @@ class Input:
             return None
         publishers = {info.node_name for info in self._node.get_publishers_info_by_topic(self.topic)}
         if publishers and publishers <= _OWN_NODES:
-            return UPSTREAM
+            # A recording may well have no IMU; for a robot's, the node `orientation` speaks.
+            return None if self.need is Need.WANTED and not self.received else UPSTREAM
         if self.received:
             return "messages have stopped; check their publisher and the network"
         if publishers:

@@ -9,6 +9,7 @@ from vo_ros.base.clock import to_stamp
 
 _BACKLOG = 30  # messages of each topic that may wait for their partners
 _STUMBLE = to_stamp(0.5)  # a stamp further back than this may be the start of a bag that loops
+_LEAP = to_stamp(24 * 3600.0)  # no pause is as long as this
 
 
 class Pairer:
@@ -62,8 +63,9 @@ class Order(enum.Enum):
     NEXT = enum.auto()
     ZERO = enum.auto()
     STALE = enum.auto()  # a repeat, or a little behind
-    BEHIND = enum.auto()  # far behind: a glitch, or the first of a new run
-    RESTART = enum.auto()  # it follows the one that was far behind, so time has started again with that one
+    WILD = enum.auto()  # far behind or very far ahead: a glitch, unless the next one follows it
+    RESTART = enum.auto()  # it follows a wild one that was behind, so time has started again with that one
+    LEAP = enum.auto()  # it follows a wild one that was ahead, so the clock has been set
 
 
 class Timeline:
@@ -71,19 +73,20 @@ class Timeline:
 
     def __init__(self) -> None:
         self._last: int | None = None
-        self._behind: int | None = None
+        self._wild: int | None = None
 
     def judge(self, stamp: int) -> Order:
+        last, wild, self._wild = self._last, self._wild, None
         if stamp == 0:
             return Order.ZERO
-        behind, self._behind = self._behind, None
-        if self._last is None or stamp > self._last:
-            self._last = stamp
-            return Order.NEXT
-        if behind is not None and behind < stamp < self._last:
-            self._last = stamp
-            return Order.RESTART
-        if self._last - stamp <= _STUMBLE:
+        if last is None or 0 < stamp - last < _LEAP:
+            order = Order.NEXT
+        elif wild is not None and 0 < stamp - wild < _LEAP and stamp != last:
+            order = Order.RESTART if wild < last else Order.LEAP
+        elif 0 <= last - stamp <= _STUMBLE:
             return Order.STALE
-        self._behind = stamp
-        return Order.BEHIND
+        else:
+            self._wild = stamp
+            return Order.WILD
+        self._last = stamp
+        return order

@@ -50,6 +50,7 @@ class PlayerNode(StageNode):
         self._poses = self._listen(Odometry, "odom", self._on_pose) if settings.lockstep else None
         self._answered: int | None = None
         self._has_played = False
+        self._said = 0  # of the recording's warnings
 
     def poll(self) -> None:
         if not self._has_played and self._graph_is_ready():
@@ -59,6 +60,7 @@ class PlayerNode(StageNode):
             self._play(is_first_lap=True)
             while self._settings.loop and self.health.counts["processed"] and not self.stopping.is_set():
                 self._play(is_first_lap=False)
+            self._say_what_was_skipped()
             self.health.show(state="finished")
             self.get_logger().info(f"played {self.health.counts['processed']} frames of {self._recording.name}")
         self._truth.publish()
@@ -96,11 +98,15 @@ class PlayerNode(StageNode):
         self._sensors.send_frame(frame)
         self._show_truth(frame.stamp)
         self.health.processed(start)
-        self.health.count("skipped", self._recording.skipped - self.health.counts["skipped"])
-        for sentence in self._recording.warnings:
-            self.health.warn(sentence, sentence, lasting=True)
+        self._say_what_was_skipped()
         if self._poses and expects_answer and not self.wait_until(lambda: self._has_answer(stamp), start + _PATIENCE):
             self.health.warn("lockstep", "a frame got no pose on odom; see what the other nodes say")
+
+    def _say_what_was_skipped(self) -> None:
+        self.health.count("skipped", self._recording.skipped - self.health.counts["skipped"])
+        for sentence in self._recording.warnings[self._said :]:
+            self.health.warn(sentence, sentence, lasting=True)
+        self._said = len(self._recording.warnings)
 
     def _show_truth(self, stamp: int) -> None:
         """The base's true path, laid into the odom frame at the first frame that has truth."""

@@ -43,7 +43,7 @@ class RobotOutput:
         self._camera = view.frame_id
         self._base = self.settings.base_frame or view.frame_id
         if is_first:
-            self._node.wait_until(lambda: self._mounting() is not None, view.deadline)
+            self._node.wait_until(lambda: self._mounting() is not None, view.deadline, self._transforms.has_statics)
         T_base_camera = self._mounting()
         self.mounting.mount(LOOKING_AHEAD if T_base_camera is None else T_base_camera)
         if T_base_camera is None:

@@ -20,7 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import S
-from vo_ros.nodes.health import Health
+from vo_ros.nodes.health import Health, wording
 from vo_ros.nodes.inputs import UPSTREAM, Input, Need
 from vo_ros.nodes.launch_arguments import BAD_INPUT
 from vo_ros.nodes.parameters import Parameters
@@ -90,14 +90,16 @@ class StageNode(Node):
         with self._job_came:
             if len(self._jobs) >= self.queue_size:
                 self._jobs.popleft()
-                self.health.count("dropped")
+                # What a running camera sends while the node starts is no sign of a slow processor.
+                self.health.count("dropped", int(self.health.counts["processed"] > 0))
             self._jobs.append((time.monotonic(), job))
             self._job_came.notify()
 
-    def wait_until(self, is_there: Callable[[], bool], deadline: float) -> bool:
+    def wait_until(self, is_there: Callable[[], bool], deadline: float, may_drop: bool = False) -> bool:
         """Hold the worker until `is_there`, but not past the deadline, nor so long that a frame is dropped."""
         while not is_there():
-            if time.monotonic() > deadline or len(self._jobs) >= self.queue_size or self.stopping.wait(_POLL):
+            is_pressed = len(self._jobs) >= self.queue_size and not may_drop
+            if is_pressed or time.monotonic() > deadline or self.stopping.wait(_POLL):
                 return False
         return True
 
@@ -178,8 +180,7 @@ class StageNode(Node):
         try:
             step(*arguments)
         except InputError as error:
-            # Keyed by the place that raised it, since the text may hold a number that changes.
-            self.health.error(str(traceback.extract_tb(error.__traceback__)[-1]), str(error))
+            self.health.error(wording(str(error)), str(error))
         except Exception:
             if not self.stopping.is_set():
                 self.health.error("bug", f"a fault in vo_ros; please report it:\n{traceback.format_exc()}")

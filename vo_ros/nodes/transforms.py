@@ -26,10 +26,15 @@ class Transforms:
     """tf for the worker's thread. A robot's /tf is busy, so it is read only on demand and sampled otherwise."""
 
     def __init__(self, node: Node) -> None:
-        self._buffer = _WatchedBuffer()
+        self._node, self._buffer = node, _WatchedBuffer()
         self._subscriber = _PolledSubscriber(node)
         self._listener = TransformListener(self._buffer, self._subscriber, qos=QoSProfile(depth=_DEPTH))
         self._read_at = 0.0
+
+    @property
+    def has_statics(self) -> bool:
+        """Whether anyone publishes static transforms, so that they are worth waiting for."""
+        return bool(self._node.count_publishers(self._node.resolve_topic_name("/tf_static")))
 
     def lookup(self, target: str, source: str, stamp: int | None = None) -> Array | None:
         """T_target_source at `stamp`, or the latest; None if tf cannot tell."""
