@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -44,3 +45,8 @@ def test_each_flag_is_documented(name):
     page = (DOCS / "command-line.md").read_text()
     flags = [flag for option in group.get_command(None, name).params for flag in option.opts if flag.startswith("--")]
     assert [flag for flag in flags if flag not in page] == []
+
+
+def test_the_reference_page_is_current():
+    script = runpy.run_path(str(DOCS / "make_reference.py"))
+    assert script["PAGE"].read_text() == script["reference"](), "run python docs/make_reference.py"

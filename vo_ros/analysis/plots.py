@@ -5,7 +5,7 @@ import itertools
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -85,10 +85,10 @@ class _Plot:
             self._error = self._figure.add_subplot(grid[1, 1], ylabel="position error (m)", sharex=self._height)
         self._error.set_xlabel("time (s)")
 
-    def draw(self, trajectory: Trajectory, **style: object) -> None:
+    def draw(self, trajectory: Trajectory, **style: Any) -> None:
         right, ahead, up = self._R_level @ trajectory.poses[:, :3, 3].T
-        self._above.plot(right, ahead, **style)  # type: ignore[arg-type]
-        self._height.plot(self._seconds(trajectory), up, **style)  # type: ignore[arg-type]
+        self._above.plot(right, ahead, **style)
+        self._height.plot(self._seconds(trajectory), up, **style)
 
     def mark_lost(self, curve: Curve) -> None:
         if curve.lost.any():
