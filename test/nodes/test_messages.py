@@ -1,12 +1,26 @@
+import struct
+
 import numpy as np
 import pytest
 from geometry_msgs.msg import Quaternion
 from hypothesis import given
 from hypothesis import strategies as st
+from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import Imu
 
 from vo_ros.base.errors import InputError
-from vo_ros.nodes.messages import make_cloud, make_header, make_quaternion, rotation_of, stamp_of, table_of
+from vo_ros.nodes.messages import (
+    make_cloud,
+    make_header,
+    make_quaternion,
+    make_vector,
+    rotation_of,
+    stamp_of,
+    table_of,
+    unpack,
+)
+from vo_ros.nodes.orientation import read_imu
 from vo_ros.nodes.pairing import Pairer
 
 QUATERNIONS = st.tuples(*[st.floats(-1, 1)] * 4).filter(lambda numbers: np.linalg.norm(numbers) > 0.1)
@@ -18,6 +32,18 @@ def test_quaternions_agree_with_scipy(numbers):
     assert np.allclose(rotation_of(Quaternion(**dict(zip("xyzw", numbers, strict=True)))), matrix, atol=1e-12)
     made = make_quaternion(matrix)
     assert np.allclose(Rotation.from_quat([made.x, made.y, made.z, made.w]).as_matrix(), matrix, atol=1e-12)
+
+
+@given(st.text("abc_/é", max_size=20), st.integers(-(10**18), 2 * 10**18), st.tuples(*[st.floats(-9, 9)] * 3))
+def test_an_imu_message_is_read_from_its_bytes_as_rclpy_wrote_it(frame_id, stamp, rate):
+    message = Imu(header=make_header(stamp, frame_id), angular_velocity=make_vector(rate))
+    message.orientation_covariance[:], message.angular_velocity_covariance[0] = 7.0, -1.0
+    assert read_imu(serialize_message(message)) == (stamp, frame_id, (*rate, -1.0))
+
+
+def test_a_big_endian_sender_is_understood():
+    serialised = bytes(4) + struct.pack(">iII4s2d", 3, 5, 4, b"imu", 0.25, -8.0)
+    assert unpack(serialised, 2) == (3_000_000_005, "imu", (0.25, -8.0))
 
 
 @pytest.mark.parametrize("w", [0.0, float("nan")])

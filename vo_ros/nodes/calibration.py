@@ -6,13 +6,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo as CameraInfoMessage
 
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.cameras import RectifiedRig, Rig
-from vo_ros.nodes.inputs import Need
+from vo_ros.nodes.inputs import Need, Via
+from vo_ros.nodes.messages import STAMP_END
 from vo_ros.nodes.settings import CalibrationSettings
 from vo_ros.nodes.stage import StageNode
 from vo_ros.nodes.transforms import Transforms
@@ -41,13 +43,14 @@ class LiveCalibration:
         self._rectified = settings.rectified or not raw
         self._stereo = len(sides) == 2
         self._messages: list[CameraInfoMessage | None] = [None] * len(sides)
+        self._bytes = [b""] * len(sides)
         self._current: tuple[Rectifier, RectifiedRig] | None = None
         self._inputs = []
         if not (settings.calibration and self.is_first_stage):
             for index, side in enumerate(sides):
                 receive = functools.partial(self._on_info, index)
                 topic = f"{side}/camera_info"
-                self._inputs.append(node.subscribe(CameraInfoMessage, topic, receive, Need.ONCE, 1, polled=True))
+                self._inputs.append(node.subscribe(CameraInfoMessage, topic, receive, Need.ONCE, 1, Via.BYTES))
 
     def rectify(self, frame: Frame, frame_ids: Sequence[str], deadline: float) -> tuple[RectifiedRig, Frame]:
         """The rig is the same object for as long as the calibration stays the same."""
@@ -73,8 +76,12 @@ class LiveCalibration:
             source.drain()
         return all(source.received for source in self._inputs)
 
-    def _on_info(self, index: int, message: CameraInfoMessage) -> None:
-        known = self._messages[index]
+    def _on_info(self, index: int, serialised: bytes) -> None:
+        # Drivers repeat it with every frame, and only the stamp changes.
+        if serialised[STAMP_END:] == self._bytes[index]:
+            return
+        self._bytes[index] = serialised[STAMP_END:]
+        known, message = self._messages[index], deserialize_message(serialised, CameraInfoMessage)
         if known is None or _content(known) != _content(message):
             self._messages[index], self._current = message, None
 

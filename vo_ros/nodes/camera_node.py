@@ -16,7 +16,7 @@ from vo_ros.frontend.images import BitDepth, to_grey
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.nodes.calibration import LiveCalibration
 from vo_ros.nodes.checks import LiveChecks
-from vo_ros.nodes.inputs import Need
+from vo_ros.nodes.inputs import Need, Via
 from vo_ros.nodes.messages import make_header, stamp_of
 from vo_ros.nodes.pairing import Order, Pairer, Timeline
 from vo_ros.nodes.settings import CameraSettings
@@ -89,7 +89,7 @@ class CameraNode(StageNode):
         self._optional = {}
         for topic, kind in (optional or {}).items():
             backlog: deque[Any] = deque(maxlen=_OPTIONAL_BACKLOG)
-            self._optional[topic] = self.subscribe(kind, topic, backlog.append, Need.OPTIONAL, polled=True), backlog
+            self._optional[topic] = self.subscribe(kind, topic, backlog.append, Need.OPTIONAL, via=Via.WORKER), backlog
 
     @functools.cached_property
     def transforms(self) -> Transforms:

@@ -12,9 +12,9 @@ from vo_ros.frontend.frames import GyroSample
 from vo_ros.frontend.gyro import MAX_GAP, GyroIntegrator, Orientation, OrientationHistory
 from vo_ros.geometry.poses import rotation_log
 from vo_ros.nodes.camera_node import CameraNode, View
-from vo_ros.nodes.inputs import Need
-from vo_ros.nodes.messages import rotation_of, stamp_of
-from vo_ros.nodes.orientation import IMU_DEPTH, integrate
+from vo_ros.nodes.inputs import Need, Via
+from vo_ros.nodes.messages import quaternion_matrix, unpack
+from vo_ros.nodes.orientation import IMU_DEPTH, integrate, read_imu
 from vo_ros.nodes.settings import GyroSettings
 
 _LATE = (
@@ -42,12 +42,10 @@ class GyroInput:
         self._misses = self._received = 0
         self._source = None
         if settings.use_imu and raw:
-            self._source = node.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, polled=True)
+            self._source = node.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, Via.BYTES)
         elif settings.use_imu:
             receive = self._on_orientation
-            self._source = node.subscribe(
-                QuaternionStamped, "orientation", receive, Need.WANTED, IMU_DEPTH, polled=True
-            )
+            self._source = node.subscribe(QuaternionStamped, "orientation", receive, Need.WANTED, IMU_DEPTH, Via.BYTES)
 
     def turn(self, view: View) -> Array | None:
         """R_previous_current of the left camera since the view of the last call, where the gyro can tell."""
@@ -93,12 +91,14 @@ class GyroInput:
         )
         return None
 
-    def _on_imu(self, message: Imu) -> None:
-        if orientation := integrate(self._integrator, message, self._node.health):
-            self._add(orientation, message.header.frame_id)
+    def _on_imu(self, serialised: bytes) -> None:
+        reading = read_imu(serialised)
+        if orientation := integrate(self._integrator, reading, self._node.health):
+            self._add(orientation, reading.frame_id)
 
-    def _on_orientation(self, message: QuaternionStamped) -> None:
-        self._add(Orientation(stamp_of(message), rotation_of(message.quaternion)), message.header.frame_id)
+    def _on_orientation(self, serialised: bytes) -> None:
+        stamp, frame_id, quaternion = unpack(serialised, 4)
+        self._add(Orientation(stamp, quaternion_matrix(*quaternion)), frame_id)
 
     def _add(self, orientation: Orientation, frame_id: str) -> None:
         self._frame_id = frame_id.lstrip("/")

@@ -31,6 +31,14 @@ class Need(enum.Enum):
     OPTIONAL = enum.auto()  # missed only once it has been there
 
 
+class Via(enum.Enum):
+    """How a message reaches its callback, from the dearest way to the cheapest."""
+
+    EXECUTOR = enum.auto()  # at once
+    WORKER = enum.auto()  # when the worker drains the input
+    BYTES = enum.auto()  # the same, but still serialised
+
+
 class Unexecuted(ReentrantCallbackGroup):
     """Keeps a subscription from the executor, which costs several times what a small message does."""
 
@@ -41,22 +49,23 @@ class Unexecuted(ReentrantCallbackGroup):
 def drain(subscription: Subscription) -> None:
     """Call back for every message that waits in an `Unexecuted` subscription."""
     with subscription.handle:
-        while taken := subscription.handle.take_message(subscription.msg_type, False):
+        while taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
             subscription.callback(taken[0])
 
 
 class Input:
-    """One input topic. A `polled` one calls back from `drain`, any other from the executor.
+    """One input topic.
 
     It starts out reliable, so that no image is lost, and follows the publishers if they offer less.
     """
 
     def __init__(
-        self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], need: Need, depth: int, polled: bool
+        self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], need: Need, depth: int, via: Via
     ) -> None:
         self.topic = node.resolve_topic_name(topic)
         self.need = need
-        self.polled = polled
+        self.polled = via is not Via.EXECUTOR
+        self._is_raw = via is Via.BYTES
         self.received = 0
         self.missed_at = 0  # the count of messages when one was last waited for in vain
         self._node, self._kind, self._name, self._callback = node, kind, topic, callback
@@ -127,6 +136,7 @@ class Input:
             self._receive,
             self._qos,
             callback_group=Unexecuted() if self.polled else None,
+            raw=self._is_raw,
             # rclpy's own would warn of the mismatch that `follow_publishers` is about to mend.
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
         )

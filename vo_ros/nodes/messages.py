@@ -2,8 +2,9 @@
 
 import array
 import math
+import struct
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -19,6 +20,28 @@ from vo_ros.geometry.poses import make_pose, rotation_exp
 from vo_ros.odometry.estimate import Estimate
 
 XYZ = ("x", "y", "z")
+_PREAMBLE = 4  # bytes before a serialised message; the second tells the byte order
+STAMP_END = _PREAMBLE + 8
+
+
+class Reading(NamedTuple):
+    stamp: int  # ns
+    frame_id: str
+    numbers: tuple[float, ...]
+
+
+def unpack(serialised: bytes, count: int) -> Reading:
+    """The header and the first `count` numbers of a message whose other fields are all float64, such as Imu.
+
+    For topics at the IMU's rate: rclpy takes many times as long to build the message.
+    """
+    order = "<" if serialised[1] & 1 else ">"
+    seconds, nanoseconds, length = struct.unpack_from(f"{order}iII", serialised, _PREAMBLE)
+    name_at = STAMP_END + 4
+    numbers_at = name_at + length + (_PREAMBLE - name_at - length) % 8  # CDR aligns a number to its size
+    frame_id = serialised[name_at : name_at + length].rstrip(b"\0").decode(errors="replace")
+    numbers = struct.unpack_from(f"{order}{count}d", serialised, numbers_at)
+    return Reading(seconds * NANOSECONDS + nanoseconds, frame_id, numbers)
 
 
 def stamp_of(message: Any) -> int:
@@ -45,12 +68,16 @@ def make_point(vector: Array) -> Point:
 
 
 def rotation_of(message: Quaternion) -> Array:
+    return quaternion_matrix(message.x, message.y, message.z, message.w)
+
+
+def quaternion_matrix(x: float, y: float, z: float, w: float) -> Array:
     # By hand, because SciPy's Rotation takes ten times as long, and this runs at the IMU's rate.
-    axis = np.array((message.x, message.y, message.z))
-    sine = math.hypot(*axis)
-    if not 0.0 < math.hypot(sine, message.w) < math.inf:
+    sine = math.hypot(x, y, z)
+    if not 0.0 < math.hypot(sine, w) < math.inf:
         raise InputError("a message holds a quaternion that is zero or not finite; check its publisher")
-    return rotation_exp(axis * (2.0 * math.atan2(sine, message.w) / sine if sine else 0.0))
+    scale = 2.0 * math.atan2(sine, w) / sine if sine else 0.0
+    return rotation_exp(np.array((scale * x, scale * y, scale * z)))
 
 
 def make_quaternion(rotation: Array) -> Quaternion:

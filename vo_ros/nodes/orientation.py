@@ -3,18 +3,21 @@
 import time
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import QuaternionStamped
 from sensor_msgs.msg import Imu
 
+from vo_ros.base.clock import NANOSECONDS
 from vo_ros.frontend.frames import GyroSample
 from vo_ros.frontend.gyro import GyroIntegrator, Orientation
 from vo_ros.nodes.health import Health
-from vo_ros.nodes.inputs import Need
-from vo_ros.nodes.messages import make_quaternion, stamp_of, vector_of
+from vo_ros.nodes.inputs import Need, Via
+from vo_ros.nodes.messages import Reading, make_quaternion, unpack
 from vo_ros.nodes.settings import GyroSettings
 from vo_ros.nodes.stage import StageNode, run
 
 IMU_DEPTH = 1000  # messages: seconds of samples, so that a stall loses none
+_RATES_AT = 13  # among the numbers of an Imu: after the orientation and its covariance
 
 
 class OrientationNode(StageNode):
@@ -23,27 +26,37 @@ class OrientationNode(StageNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("orientation", **options)
         self._integrator = GyroIntegrator()
+        self._message = QuaternionStamped()  # filled anew for each sample, which is cheaper than making one
         self._publisher = self.publisher(QuaternionStamped, "orientation", depth=IMU_DEPTH)
         if self.declare(GyroSettings).use_imu:
-            self.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, polled=True)
+            self.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, Via.BYTES)
 
-    def _on_imu(self, message: Imu) -> None:
-        arrival = time.monotonic()
-        if orientation := integrate(self._integrator, message, self.health):
-            quaternion = make_quaternion(orientation.R_start_imu)
-            self._publisher.publish(QuaternionStamped(header=message.header, quaternion=quaternion))
+    def _on_imu(self, serialised: bytes) -> None:
+        arrival, reading = time.monotonic(), read_imu(serialised)
+        if orientation := integrate(self._integrator, reading, self.health):
+            header = self._message.header
+            header.stamp.sec, header.stamp.nanosec = divmod(reading.stamp, NANOSECONDS)
+            header.frame_id = reading.frame_id
+            self._message.quaternion = make_quaternion(orientation.R_start_imu)
+            self._publisher.publish(self._message)
             self.health.processed(arrival)
             self.health.show(state="running")
         else:
             self.health.count("skipped")
 
 
-def integrate(integrator: GyroIntegrator, message: Imu, health: Health) -> Orientation | None:
-    """The orientation at `message`, or None for one that cannot be used."""
-    stamp = stamp_of(message)
-    # A first covariance of -1 is how a driver says that it has no gyro.
-    usable = stamp != 0 and message.angular_velocity_covariance[0] != -1
-    if usable and (orientation := integrator.integrate(GyroSample(stamp, vector_of(message.angular_velocity)))):
+def read_imu(serialised: bytes) -> Reading:
+    """Its numbers are the three rates, and their first covariance."""
+    stamp, frame_id, numbers = unpack(serialised, _RATES_AT + 4)
+    return Reading(stamp, frame_id, numbers[_RATES_AT:])
+
+
+def integrate(integrator: GyroIntegrator, reading: Reading, health: Health) -> Orientation | None:
+    """The orientation at an IMU's `reading`, or None for one that cannot be used."""
+    *rate, covariance = reading.numbers
+    # A covariance of -1 is how a driver says that it has no gyro.
+    usable = reading.stamp != 0 and covariance != -1
+    if usable and (orientation := integrator.integrate(GyroSample(reading.stamp, np.array(rate)))):
         return orientation
     health.warn("imu", "skipped IMU messages with no rates, NaN or a stamp that is zero or old; check the IMU's driver")
     return None

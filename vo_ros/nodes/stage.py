@@ -21,7 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import S
 from vo_ros.nodes.health import Health, wording
-from vo_ros.nodes.inputs import UPSTREAM, Input, Need
+from vo_ros.nodes.inputs import UPSTREAM, Input, Need, Via
 from vo_ros.nodes.launch_arguments import BAD_INPUT
 from vo_ros.nodes.parameters import Parameters
 
@@ -81,9 +81,9 @@ class StageNode(Node):
         callback: Callable[[Any], None],
         need: Need = Need.ALWAYS,
         depth: int = 10,
-        polled: bool = False,
+        via: Via = Via.EXECUTOR,
     ) -> Input:
-        self.inputs.append(Input(self, kind, topic, callback, need, depth, polled))
+        self.inputs.append(Input(self, kind, topic, callback, need, depth, via))
         return self.inputs[-1]
 
     def enqueue(self, job: Any) -> None:

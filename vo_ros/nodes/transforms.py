@@ -30,6 +30,7 @@ class Transforms:
         self._subscriber = _PolledSubscriber(node)
         self._listener = TransformListener(self._buffer, self._subscriber, qos=QoSProfile(depth=_DEPTH))
         self._read_at = 0.0
+        self._answers: dict[tuple[str, str, int | None], Array | None] = {}  # since tf was last read
 
     @property
     def has_statics(self) -> bool:
@@ -40,10 +41,13 @@ class Transforms:
         """T_target_source at `stamp`, or the latest; None if tf cannot tell."""
         if target == source:
             return make_pose()
-        if (known := self._known(target, source, stamp)) is not None:
-            return known
-        self._read()
-        return self._known(target, source, stamp)
+        query = target, source, stamp
+        if self._answers.get(query) is None:
+            if (known := self._known(*query)) is None:
+                self._read()
+                known = self._known(*query)
+            self._answers[query] = known
+        return self._answers[query]
 
     def sample(self) -> None:
         if time.monotonic() - self._read_at > _SAMPLE_PERIOD:
@@ -52,6 +56,7 @@ class Transforms:
     def forget(self) -> None:
         """Drop all but the static transforms, for when time has started again."""
         self._buffer.clear()
+        self._answers.clear()
 
     def note_own(self, message: TransformStamped) -> None:
         """Remember a transform that this node sends, so that it is not taken for a rival's."""
@@ -64,6 +69,7 @@ class Transforms:
 
     def _read(self) -> None:
         self._read_at = time.monotonic()
+        self._answers.clear()
         for subscription in self._subscriber.subscriptions:
             drain(subscription)
 
