@@ -9,6 +9,7 @@ from vo_ros.base.arrays import Array
 
 _START_THRESHOLD = 20.0  # grey levels
 _LEAST_THRESHOLD = 3.0  # grey levels; below it lies sensor noise
+_MAX_THRESHOLD = 255.0
 _GAIN = 1 / 3  # stable unless counts fall faster than with the sixth power of the threshold
 _MAX_CHANGE = 3.0  # factor on the threshold in one step
 _MAX_EXCESS = 2  # factor on the candidates wanted, while the threshold catches up
@@ -52,7 +53,8 @@ class KeypointFinder:
             found = self._detector.detect(image, used)
             found = found.take(np.flatnonzero(inside(found.pixels, image.shape, self._border)))
             change = (len(found.pixels) / wanted) ** _GAIN
-            self._threshold = max(used * min(max(change, 1 / _MAX_CHANGE), _MAX_CHANGE), _LEAST_THRESHOLD)
+            change = min(max(change, 1 / _MAX_CHANGE), _MAX_CHANGE)
+            self._threshold = min(max(used * change, _LEAST_THRESHOLD), _MAX_THRESHOLD)
             # After a sudden fall in contrast, the next frame would be too late for a lower threshold.
             if len(found.pixels) >= self._count or used == _LEAST_THRESHOLD:
                 break

@@ -11,7 +11,10 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.base.settings import Settings, setting
+from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.frames import Frame
+from vo_ros.frontend.keypoints import KeypointFinder
+from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
 from vo_ros.odometry.motion import UNKNOWN_VARIANCE, MotionModel, MotionSettings, Prediction
@@ -59,7 +62,11 @@ class NoMotionError(Exception):
 class FeatureOdometry(Estimator, Generic[View, Map]):
     """Follows a map while it can be found, and falls back on a new one that is begun at each lost frame."""
 
-    def __init__(self, rig: RectifiedRig, motion: MotionSettings) -> None:
+    def __init__(self, rig: RectifiedRig, settings: FeatureSettings, detector: str, motion: MotionSettings) -> None:
+        self._rig = rig
+        self._finder = KeypointFinder(
+            make_detector(detector, settings.detector_filter), settings.feature_count, PATCH_RADIUS
+        )
         self._motion = MotionModel(motion, rig.R_rect_left)
         self._map: Map | None = None
         self._spare: Map | None = None

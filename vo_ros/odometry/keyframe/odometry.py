@@ -10,10 +10,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
-from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.frames import Frame
-from vo_ros.frontend.keypoints import KeypointFinder
-from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import rotation_log
 from vo_ros.odometry.feature_odometry import LEAST_FEATURES, FeatureOdometry, Fix
@@ -32,10 +29,8 @@ _COVARIANCE_SCALE = 25.0  # the fit takes landmarks as exact and their errors as
 
 class KeyframeOdometry(FeatureOdometry[View, Window]):
     def __init__(self, rig: RectifiedRig, settings: KeyframeSettings, motion: MotionSettings) -> None:
-        super().__init__(rig, motion)
-        self._rig, self._settings = rig, settings
-        detector = make_detector(settings.detector, settings.detector_filter)
-        self._finder = KeypointFinder(detector, settings.feature_count, PATCH_RADIUS)
+        super().__init__(rig, settings, settings.detector, motion)
+        self._settings = settings
 
     def observe(self, frame: Frame) -> View:
         assert frame.right is not None, "keyframes need both images"

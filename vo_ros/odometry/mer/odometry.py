@@ -9,10 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.frames import Frame
-from vo_ros.frontend.keypoints import KeypointFinder
-from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.feature_odometry import LEAST_FEATURES, MAP_DISPARITY, FeatureOdometry, Fix, NoMotionError
@@ -40,10 +37,8 @@ class Reference:
 
 class MerOdometry(FeatureOdometry[Features, Reference]):
     def __init__(self, rig: RectifiedRig, settings: MerSettings, motion: MotionSettings) -> None:
-        super().__init__(rig, motion)
-        self._rig, self._settings = rig, settings
-        detector = make_detector(settings.detector, settings.detector_filter)
-        self._finder = KeypointFinder(detector, settings.feature_count, PATCH_RADIUS)
+        super().__init__(rig, settings, settings.detector, motion)
+        self._settings = settings
 
     def observe(self, frame: Frame) -> Features:
         assert frame.right is not None, "a cloud needs both images"
