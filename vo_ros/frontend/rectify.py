@@ -16,6 +16,7 @@ _SAME_PIXEL = 1e-3  # px; cameras that differ from the ideal by less are not res
 _MAX_TANGENT = 1.5  # of half the field of view: a pinhole stretches a fisheye's rim beyond use
 _BORDER_SAMPLES = 64  # per side of the image
 _ZOOM_STEP = 1.005
+_DECIMALS, _PIXEL_DECIMALS = 6, 3  # that every calibration format keeps
 _ANGLE_STEP = 2.0**-15  # rad; a hundredth of a pixel, far below what a calibration can tell
 
 
@@ -29,10 +30,9 @@ class Rectifier:
     def __init__(self, rig: Rig) -> None:
         self._cameras = [rig.left] if rig.right is None else [rig.left, rig.right]
         rotations = _rectifying_rotations(rig)
-        baseline = rig.baseline
         if not all(camera.is_ideal for camera in self._cameras):
-            self._cameras, rotations, baseline = _rounded(self._cameras, rotations, baseline)
-        self.rig = _ideal_rig(self._cameras, rotations, baseline)
+            self._cameras, rotations = _rounded(self._cameras, rotations)
+        self.rig = _ideal_rig(self._cameras, rotations, round(rig.baseline, _DECIMALS))
         self._maps = [_maps(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
 
     def rectify(self, frame: Frame) -> Frame:
@@ -70,11 +70,13 @@ def _rectifying_rotations(rig: Rig) -> list[Array]:
     return [R_rect_left, R_rect_left @ T_left_right[:3, :3]]
 
 
-def _rounded(cameras: list[Camera], rotations: list[Array], baseline: float) -> tuple[list[Camera], list[Array], float]:
-    """The rig without the digits that file formats round differently, so that each format gives the same images."""
-    cameras = [replace(each, matrix=each.matrix.round(3), distortion=each.distortion.round(6)) for each in cameras]
-    rotations = [rotation_exp(np.round(rotation_log(R) / _ANGLE_STEP) * _ANGLE_STEP) for R in rotations]
-    return cameras, rotations, round(baseline, 6)
+def _rounded(cameras: list[Camera], rotations: list[Array]) -> tuple[list[Camera], list[Array]]:
+    """Without the digits that file formats round differently, so that each format gives the same images."""
+    cameras = [
+        replace(camera, matrix=camera.matrix.round(_PIXEL_DECIMALS), distortion=camera.distortion.round(_DECIMALS))
+        for camera in cameras
+    ]
+    return cameras, [rotation_exp(np.round(rotation_log(R) / _ANGLE_STEP) * _ANGLE_STEP) for R in rotations]
 
 
 def _ideal_rig(cameras: list[Camera], rotations: list[Array], baseline: float) -> RectifiedRig:
