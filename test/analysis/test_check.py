@@ -141,6 +141,12 @@ def test_one_image_on_both_topics_and_a_negative_baseline_are_faults():
     assert "swap the cameras" in alarms(report.findings)["calibration"]
 
 
+def test_a_calibration_without_a_size_that_was_made_for_larger_images_is_named():
+    larger = Camera(240, 160, np.diag([1.5, 1.5, 1]) @ CAMERA.matrix)
+    findings = check_recording(wall().changed(left=larger, right=larger)).findings
+    assert "middle of a 360x240 image" in alarms(findings)["calibration"]
+
+
 BOARD = np.kron(np.random.default_rng(0).integers(60, 200, (6, 8)), np.ones((40, 40))).astype(np.uint8)
 
 

@@ -8,7 +8,15 @@ import pytest
 from rosbags import rosbag1, rosbag2
 from support import calibrations
 from support.drives import gap, offline_poses
-from support.recordings import PERIOD, assert_same_cameras, assert_same_recording, contents, excerpt, noise_recording
+from support.recordings import (
+    PERIOD,
+    Held,
+    assert_same_cameras,
+    assert_same_recording,
+    contents,
+    excerpt,
+    noise_recording,
+)
 
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame
@@ -52,6 +60,11 @@ def bag(tmp_path):
     return write
 
 
+def compress(monkeypatch, writer, *modes):
+    plain_open = writer.open
+    monkeypatch.setattr(writer, "open", lambda self: (self.set_compression(*modes), plain_open(self)))
+
+
 def storage_file(path):
     return path if path.is_file() else next(file for file in path.iterdir() if file.name != "metadata.yaml")
 
@@ -82,15 +95,10 @@ def test_metadata_is_not_needed(tmp_path, storage):
 def test_a_bag_that_was_cut_off_gives_what_is_whole_and_says_where_it_ended(
     tmp_path, monkeypatch, storage, packing, zeroed
 ):
-    writer = rosbag1.Writer if storage == "ros1" else rosbag2.Writer
-    if packing:
-        modes = (
-            [writer.CompressionFormat.LZ4]
-            if storage == "ros1"
-            else [rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD]
-        )
-        plain_open = writer.open
-        monkeypatch.setattr(writer, "open", lambda self: (self.set_compression(*modes), plain_open(self)))
+    if packing == "LZ4":
+        compress(monkeypatch, rosbag1.Writer, rosbag1.Writer.CompressionFormat.LZ4)
+    if packing == "ZSTD":
+        compress(monkeypatch, rosbag2.Writer, rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
     long = noise_recording(100)
     write_bag(long, tmp_path / "bag", storage)
     file = storage_file(tmp_path / "bag")
@@ -102,6 +110,25 @@ def test_a_bag_that_was_cut_off_gives_what_is_whole_and_says_where_it_ended(
     assert 40 <= len(frames) <= 70
     assert frames == contents(long.frames())[: len(frames)]
     assert any("cut off or damaged, and ends after" in line for line in recording.warnings)
+
+
+@pytest.mark.parametrize("mode", ["FILE", "MESSAGE"])
+def test_a_bag_that_rosbag2_compressed_is_read_and_needs_its_metadata(tmp_path, monkeypatch, mode):
+    compress(monkeypatch, rosbag2.Writer, rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
+    write_bag(ORIGINAL, tmp_path / "bag", "sqlite3")
+    assert_same_recording(open_recording(tmp_path / "bag"), ORIGINAL)
+    (tmp_path / "bag" / "metadata.yaml").unlink()
+    with pytest.raises(InputError, match=r"compressed.*metadata\.yaml"):
+        open_recording(tmp_path / "bag")
+
+
+def test_the_pieces_of_a_split_bag_are_read_in_order(tmp_path):
+    for piece, frames in ((9, FRAMES[:5]), (10, FRAMES[5:])):
+        write_bag(Held(ORIGINAL.rig, frames), tmp_path / f"drive_{piece}.bag", "ros1")
+    assert contents(open_recording(tmp_path).frames()) == contents(FRAMES)
+    (tmp_path / "drive_9.bag").rename(tmp_path / "other.bag")
+    with pytest.raises(InputError, match="several bags"):
+        open_recording(tmp_path)
 
 
 def test_messages_in_sqlite_s_log_are_not_lost(tmp_path):

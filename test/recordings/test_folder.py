@@ -3,7 +3,7 @@ import shutil
 import cv2
 import numpy as np
 import pytest
-from support import saved_as
+from support import calibrations, saved_as
 from support.recordings import PERIOD, assert_same_recording, contents, noise_recording, pictures, rates
 
 from vo_ros.base.errors import InputError
@@ -141,6 +141,26 @@ def test_without_stamps_a_rate_is_assumed_and_said_or_given(folder):
     assert "10 Hz is assumed" in recording.warnings[0]
     assert rates(recording) == []
     assert [frame.stamp for frame in open_recording(folder, frame_rate=4).frames()][:2] == [0, 250_000_000]
+
+
+def test_another_calibration_keeps_the_folder_s_mounting(folder, tmp_path):
+    assert_same_recording(open_recording(folder, calibrations.opencv(ORIGINAL.rig, tmp_path)), ORIGINAL)
+
+
+def test_stamps_that_cannot_be_matched_to_the_names_are_refused(folder):
+    rename(folder, lambda side, index: f"frame{2 * index}.png")
+    for side in ("left", "right"):
+        (folder / side / "frame6.png").unlink()
+    with pytest.raises(InputError, match="12 stamps do not fit 11 frames"):
+        open_recording(folder)
+
+
+def test_images_of_both_cameras_in_one_folder(folder):
+    for side in ("left", "right"):
+        for path in list((folder / side).iterdir()):
+            path.rename(folder / f"{side}-{path.name}")
+        (folder / side).rmdir()
+    assert_same_recording(open_recording(folder), ORIGINAL)
 
 
 def test_mono_needs_nothing_of_the_right_camera(folder):

@@ -9,8 +9,9 @@ import numpy as np
 from vo_ros.analysis.check.report import SECONDS, Report, check_recording, unfit_calibration
 from vo_ros.analysis.results import json_text
 from vo_ros.base.atomic import write_atomically
+from vo_ros.base.errors import InputError
 from vo_ros.cli.options import source_argument, source_options
-from vo_ros.cli.terminal import printable
+from vo_ros.cli.terminal import printable, say
 from vo_ros.recordings.calibration.fields import UnfitCalibration
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.transforms import quaternion_of
@@ -61,8 +62,11 @@ def command(
         report = unfit_calibration(error)
     picture = None
     if report.picture is not None:
-        picture = str(output / _PICTURE)
-        write_atomically(output / _PICTURE, cv2.imencode(".png", report.picture)[1].tobytes())
+        try:
+            write_atomically(output / _PICTURE, cv2.imencode(".png", report.picture)[1].tobytes())
+            picture = str(output / _PICTURE)
+        except InputError as error:
+            say(f"warning: {error}")
     if as_json:
         click.echo(json_text(report.as_dict() | {"picture": picture}).rstrip())
     else:

@@ -11,7 +11,7 @@ from vo_ros.base.yaml_files import read_yaml
 from vo_ros.geometry.poses import invert
 from vo_ros.recordings.calibration.kalibr import pose_entry
 from vo_ros.recordings.calibration.read import find_calibration
-from vo_ros.recordings.frame_times import read_frame_times, stamp_images, stamps_from_names
+from vo_ros.recordings.frame_times import count_unlisted, read_frame_times, stamp_images, stamps_from_names
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.truth import attach_truth
@@ -26,15 +26,16 @@ def is_euroc(folder: Path) -> bool:
 def open_euroc(folder: Path, options: SourceOptions) -> ImageRecording:
     root = _root(folder)
     stereo = (root / "cam1").is_dir() and not options.mono
-    files = [_stamped(root / camera) for camera in ("cam0", "cam1")[: 1 + stereo]]
+    images = [list_images(root / camera / "data") for camera in ("cam0", "cam1")[: 1 + stereo]]
     own_calibration = next(
         (place for place in (folder, root, folder / "dso") if place.is_dir() and find_calibration(place)), folder
     )
-    rig = options.read_rig(own_calibration, image_size(list_images(root / "cam0" / "data")), stereo)
+    rig = options.read_rig(own_calibration, image_size(images[0]), stereo)
     T_body_left = _T_body_sensor(root / "cam0")
     if rig.R_left_imu is None and T_body_left is not None and (T_body_imu := _T_body_sensor(root / "imu0")) is not None:
         rig = dataclasses.replace(rig, R_left_imu=(invert(T_body_left) @ T_body_imu)[:3, :3])
-    recording = ImageRecording("EuRoC recording", str(folder), rig, *files)
+    recording = ImageRecording("EuRoC recording", str(folder), rig, *map(_stamped, images))
+    count_unlisted(recording, images)
     if (root / "imu0" / "data.csv").is_file():
         recording.attach_imu_file(root / "imu0" / "data.csv", recording.listed_stamps)
     if T_body_left is not None:
@@ -48,8 +49,8 @@ def _root(folder: Path) -> Path:
     return folder / "mav0" if (folder / "mav0").is_dir() else folder
 
 
-def _stamped(camera: Path) -> list[ImageFile]:
-    images, index = list_images(camera / "data"), camera / "data.csv"
+def _stamped(images: list[Path]) -> list[ImageFile]:
+    index = images[0].parents[1] / "data.csv"
     if not index.is_file() and (files := stamps_from_names(images)):
         return files
     return stamp_images([images], read_frame_times(index), index)[0]

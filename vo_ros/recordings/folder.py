@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vo_ros.base.clock import to_stamp
-from vo_ros.recordings.frame_times import FrameTimes, by_frame, read_frame_times, stamp_images, stamps_from_names
+from vo_ros.recordings.frame_times import (
+    FrameTimes,
+    by_frame,
+    count_unlisted,
+    read_frame_times,
+    stamp_images,
+    stamps_from_names,
+)
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, is_image, list_images
 from vo_ros.recordings.imu_files import find_imu_file
 from vo_ros.recordings.options import SourceOptions
@@ -18,8 +25,12 @@ _TIMES = r"(times|timestamps|stamps)\.(txt|csv|tsv)"
 _TRUTH = r"(truth|ground_?truth|poses)\.(tum|kitti|txt|csv)"
 
 
-def has_images(folder: Path) -> bool:
-    return bool(_camera_folders(folder)) or sum(map(is_image, folder.iterdir())) > 1
+def has_camera_folders(folder: Path) -> bool:
+    return bool(_camera_folders(folder))
+
+
+def has_loose_images(folder: Path) -> bool:
+    return folder.is_dir() and sum(map(is_image, folder.iterdir())) > 1
 
 
 def open_folder(folder: Path, options: SourceOptions) -> ImageRecording:
@@ -30,12 +41,7 @@ def open_folder(folder: Path, options: SourceOptions) -> ImageRecording:
     recording = ImageRecording(
         "image folder", str(folder), rig, *files or _at_rate(images, options.frame_rate or ASSUMED_FRAME_RATE)
     )
-    if files is not None:
-        unlisted = max(
-            len(by_frame(paths)) - sum(file.path is not None for file in stamped)
-            for paths, stamped in zip(images, files, strict=True)
-        )
-        recording.leave_out(unlisted, "the list of stamps has no row for them; give one stamp for each frame")
+    count_unlisted(recording, images)
     if files is None and options.frame_rate is None:
         recording.warn(
             f"{folder}: no stamps, so {ASSUMED_FRAME_RATE:g} Hz is assumed; add times.txt or give --frame-rate"

@@ -10,13 +10,13 @@ from typing import NamedTuple
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.stamps import parse_stamps
 from vo_ros.base.tables import is_numeric, read_table
-from vo_ros.recordings.image_files import IMAGE_SUFFIXES, ImageFile
+from vo_ros.recordings.image_files import IMAGE_SUFFIXES, ImageFile, ImageRecording
 
 _DIGITS = re.compile(r"\d+")
 _DECIMALS = re.compile(r"\d+([eE][-+]?\d+)?")
 _STAMP_IN_NAME = re.compile(r"\d+\.\d+|0*[1-9]\d{8,}")  # too long for a count, or with decimals
 _MAX_CAMERAS = 10
-_MAX_EXTRA_IMAGES = 3  # a recorder that is stopped may leave images without a stamp
+_DENSE = 0.6  # share of the numbers in use, above which images are numbered frame by frame
 
 FrameKey = tuple[int, ...]
 
@@ -66,6 +66,12 @@ def stamp_images(cameras: Sequence[Sequence[Path]], times: FrameTimes, source: P
     ]
 
 
+def count_unlisted(recording: ImageRecording, cameras: Sequence[Sequence[Path]]) -> None:
+    """Count the images that `recording` was never given, because no row is theirs."""
+    unlisted = max(len(set(by_frame(images).values()) - recording.listed_paths) for images in cameras)
+    recording.leave_out(unlisted, "the list of stamps has no row for them; give one stamp for each frame")
+
+
 def stamps_from_names(images: Sequence[Path]) -> list[ImageFile] | None:
     """One camera's images with the stamps that they are named after, or None where the names only count."""
     paths = [path for _, path in sorted(by_frame(images).items())]
@@ -103,9 +109,10 @@ def _keys_of_rows(keys: list[FrameKey], rows: int, source: Path) -> list[FrameKe
     if len(keys) == rows:
         return list(keys)
     if all(len(key) == 1 for key in keys):
+        (first,), (last,) = keys[0], keys[-1]
         # Counting starts at 0, or at 1 where the last row is taken that way.
-        start = int(keys[0][0] > 0 and keys[-1][0] >= rows)
-        if keys[-1][0] < start + rows + _MAX_EXTRA_IMAGES and keys[0][0] < start + rows:
+        start = int(first > 0 and last >= rows)
+        if last < start + rows or (first <= 1 and len(keys) > _DENSE * (last - first + 1)):
             return [(start + row,) for row in range(rows)]
     raise InputError(f"{source}: {rows} stamps do not fit {len(keys)} frames; give one stamp for each frame")
 

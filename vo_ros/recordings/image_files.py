@@ -38,6 +38,7 @@ class ImageRecording(StoredRecording):
         if not self._files:
             raise InputError(f"{name}: no frame has all its images; check the names of the files")
         self.length = len(self._files)
+        self.listed_paths = set(_paths([*left, *(right or ())]))
         self.listed_stamps = [file.stamp for file in left]  # also of the frames that are skipped
 
     def _stored_frames(self) -> Iterator[Frame]:

@@ -1,6 +1,7 @@
 """KITTI's odometry sequences and raw drives."""
 
 import dataclasses
+import os
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.calibration import kitti as calibration
 from vo_ros.recordings.calibration.fields import size
 from vo_ros.recordings.calibration.read import require_size
-from vo_ros.recordings.frame_times import read_frame_times, stamp_images
+from vo_ros.recordings.frame_times import count_unlisted, read_frame_times, stamp_images
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
 from vo_ros.recordings.imu_files import GyroLog
 from vo_ros.recordings.options import SourceOptions
@@ -50,7 +51,8 @@ def open_sequence(folder: Path, options: SourceOptions) -> ImageRecording:
     recording = ImageRecording(
         "KITTI odometry sequence", str(folder), rig, *stamp_images(images, times, folder / "times.txt")
     )
-    whole = folder.absolute()
+    count_unlisted(recording, images)
+    whole = Path(os.path.abspath(folder))
     candidates = (
         whole.parent.parent / "poses" / f"{whole.name}.txt",
         folder / f"{whole.name}.txt",
@@ -63,9 +65,9 @@ def open_sequence(folder: Path, options: SourceOptions) -> ImageRecording:
 def open_drive(folder: Path, options: SourceOptions) -> ImageRecording:
     """A `_sync` drive or an unrectified `_extract` one; the size of the images tells which."""
     cameras = _cameras(folder, _RAW_IMAGES, options.mono)
-    files = [_stamped(folder / _RAW_IMAGES.format(camera)) for camera in cameras]
-    actual_size = image_size(list_images(folder / _RAW_IMAGES.format(cameras[0]) / "data"))
-    places = (folder, folder.absolute().parent)
+    images = [list_images(folder / _RAW_IMAGES.format(camera) / "data") for camera in cameras]
+    actual_size = image_size(images[0])
+    places = (folder, Path(os.path.abspath(folder)).parent)
     day = next((place for place in places if (place / "calib_cam_to_cam.txt").is_file()), None)
     T_left_imu = None
     if day is not None:
@@ -83,7 +85,8 @@ def open_drive(folder: Path, options: SourceOptions) -> ImageRecording:
         rig = options.read_rig(folder, actual_size, stereo=len(cameras) == 2)
     if rig.R_left_imu is None and T_left_imu is not None:
         rig = dataclasses.replace(rig, R_left_imu=T_left_imu[:3, :3])
-    recording = ImageRecording("KITTI raw drive", str(folder), rig, *files)
+    recording = ImageRecording("KITTI raw drive", str(folder), rig, *map(_stamped, images))
+    count_unlisted(recording, images)
     if (folder / "oxts").is_dir():
         _attach_oxts(recording, folder / "oxts", T_left_imu)
     return recording
@@ -97,9 +100,9 @@ def _cameras(folder: Path, pattern: str, mono: bool = False) -> tuple[int, ...]:
     return ()
 
 
-def _stamped(camera: Path) -> list[ImageFile]:
-    index = camera / "timestamps.txt"
-    return stamp_images([list_images(camera / "data")], read_frame_times(index), index)[0]
+def _stamped(images: list[Path]) -> list[ImageFile]:
+    index = images[0].parents[1] / "timestamps.txt"
+    return stamp_images([images], read_frame_times(index), index)[0]
 
 
 def _attach_oxts(recording: ImageRecording, folder: Path, T_left_imu: Array | None) -> None:

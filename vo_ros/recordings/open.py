@@ -15,7 +15,7 @@ _FOLDERS = (
     (kitti.is_drive, kitti.open_drive),
     (euroc.is_euroc, euroc.open_euroc),
     (enav.is_run, enav.open_run),
-    (folder.has_images, folder.open_folder),
+    (folder.has_camera_folders, folder.open_folder),
 )
 
 
@@ -49,6 +49,8 @@ def open_recording(
             return BagRecording(path, files, options)
         if video.videos_in(path) if path.is_dir() else video.is_video(path):
             return video.VideoRecording(path, options)
+        if folder.has_loose_images(path):
+            return folder.open_folder(path, options)
         inside = [each.name for each in _subfolders(path) if _holds_recording(each)]
         if inside:
             raise InputError(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.cameras import Rig
+from vo_ros.recordings.calibration.mounting import with_mounting
 from vo_ros.recordings.calibration.read import read_calibration
 
 FRAME_RATES = (0.01, 1000.0)  # Hz
@@ -29,4 +30,6 @@ class SourceOptions:
         rig = read_calibration(path, image_size, mono=not stereo, rectified=self.rectified)
         if stereo and rig.right is None:
             raise InputError(f"{path}: the right camera's calibration is missing; add it, or use the method mono")
+        if self.calibration and rig.R_left_imu is None:
+            return with_mounting(rig, own_calibration)  # new lenses do not move the IMU
         return rig

@@ -8,6 +8,7 @@ import numpy as np
 
 from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.base.arrays import Array
+from vo_ros.geometry.cameras import Camera
 
 _BLACK, _WHITE = 8, 250  # grey levels
 _MAX_CLIPPED = 0.5  # share of the pixels
@@ -20,6 +21,7 @@ _TEXTURE_WARNING, _TEXTURE_FAULT = 0.15, 0.03  # share of the cells
 _STRONGEST = 99.5  # percentile of the gradients by which sharpness is judged
 _SMOOTHINGS = (1.0, 3.0)  # px; the first keeps noise out
 _MAX_BLUR = 3.0  # px
+_MAX_OFF_CENTRE = 1.2  # ratio of the principal point to the middle of the image
 
 
 class PictureLook(NamedTuple):
@@ -64,6 +66,18 @@ def judge_pictures(looks: Sequence[Sequence[PictureLook]]) -> list[Finding]:
     else:
         sharp = Finding("blur", Verdict.OK, f"edges are {blur:.1f} px soft", values={"sigma_px": blur})
     return [exposure, sharp, textured]
+
+
+def judge_lens(camera: Camera) -> list[Finding]:
+    """Some formats state no image size. If the images were scaled since, the principal point is off in both axes."""
+    across, down = 2 * camera.matrix[:2, 2] / camera.size
+    if not (min(across, down) > _MAX_OFF_CENTRE or max(across, down) < 1 / _MAX_OFF_CENTRE):
+        return []
+    text = (
+        f"the calibration's principal point is the middle of a {across * camera.width:.0f}x{down * camera.height:.0f} "
+        f"image, but the images are {camera.width}x{camera.height}"
+    )
+    return [Finding("calibration", Verdict.WARNING, text, "unless they were cropped, calibrate at the size in use")]
 
 
 def _judge_exposure(means: Array, black: float, white: float) -> Finding:

@@ -8,7 +8,7 @@ import numpy as np
 from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.analysis.check.gyro import judge_gyro, judge_heading
 from vo_ros.analysis.check.gyro_fit import fit_gyro
-from vo_ros.analysis.check.pictures import judge_pictures, look_at_picture
+from vo_ros.analysis.check.pictures import judge_lens, judge_pictures, look_at_picture
 from vo_ros.analysis.check.stereo import (
     draw_matches,
     judge_baseline,
@@ -69,12 +69,12 @@ def check_recording(recording: Recording, seconds: float = SECONDS) -> Report:
     try:
         rectifier = Rectifier(recording.rig)
     except InputError as error:
-        return Report([_describe(recording), *unfit_calibration(error).findings])
+        return Report([_describe(recording), *judge_lens(recording.rig.left), *unfit_calibration(error).findings])
     excerpt = _read(recording, rectifier, seconds)
     findings = [_describe(recording), *(_file_finding(recording, line) for line in recording.warnings)]
     if not excerpt.frames:
         return Report([*findings, Finding("frames", Verdict.FAULT, "no frame could be read", "see the warnings")])
-    findings += judge_frames(excerpt.stamps, recording.skews)
+    findings += judge_lens(recording.rig.left) + judge_frames(excerpt.stamps, recording.skews)
     cameras = [[image for image in (frame.left, frame.right) if image is not None] for frame in excerpt.frames]
     findings += judge_pictures([[look_at_picture(image) for image in images] for images in cameras])
     picture = None

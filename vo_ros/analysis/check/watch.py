@@ -7,7 +7,7 @@ import numpy as np
 from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.analysis.check.gyro import judge_gyro, judge_heading
 from vo_ros.analysis.check.gyro_fit import fit_gyro
-from vo_ros.analysis.check.pictures import PictureLook, judge_pictures, look_at_picture
+from vo_ros.analysis.check.pictures import PictureLook, judge_lens, judge_pictures, look_at_picture
 from vo_ros.analysis.check.stereo import StereoLook, judge_baseline, judge_stereo, look_at_pair
 from vo_ros.analysis.check.turns import LONGEST_STEP, SHORTEST_STEP, Step
 from vo_ros.base.arrays import Array
@@ -55,7 +55,7 @@ class InputWatch:
         if self._looked_at is not None and 0 <= frame.stamp - self._looked_at < period:
             return []
         self._looked_at = frame.stamp
-        findings = []
+        findings = judge_lens(self._rig.left)
         if self._rig.right is not None and frame.right is not None:
             try:
                 self._rectifier = self._rectifier or Rectifier(self._rig)

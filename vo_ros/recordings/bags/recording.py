@@ -118,7 +118,11 @@ class BagRecording(Recording):
 
     def _sample(self, camera: Topic) -> tuple[list[int], str, tuple[int, int]]:
         """The first stamps of `camera`, its frame id and the size of its images."""
-        stamps, found, fault = [], None, "they are corrupt; record them again"
+        stamps, found, fault = (
+            [],
+            None,
+            "they are corrupt, or compressed one by one; restore the bag with its metadata.yaml",
+        )
         for message in itertools.islice(messages(self._bag, camera), _SAMPLED_IMAGES):
             stamps.append(stamp_of(message))
             try:

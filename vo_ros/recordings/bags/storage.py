@@ -1,6 +1,7 @@
 """The messages of a bag, whichever way it is stored and whatever state it is in."""
 
 import contextlib
+import weakref
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -25,6 +26,9 @@ class Bag:
         self.warnings: list[str] = []  # grows while reading
         self.counts: Counter[Topic] = Counter()
         self._parts: list[tuple[Path, bool]] = []  # each with whether its index can be used
+        self._idle: dict[Path, Any] = {}
+        self._closing = contextlib.ExitStack()
+        weakref.finalize(self, self._closing.close)
         metadata = path / METADATA_FILE
         # Only the metadata tells whether messages or files are compressed.
         is_described = metadata.is_file() and metadata.stat().st_size <= MEGABYTE
@@ -34,6 +38,8 @@ class Bag:
             for file in sorted(files, key=natural_key):
                 if has_pending_log(file) or not self._add_indexed(file):
                     self._add_damaged(file)
+        if not self.counts and any(file.suffix == ".zstd" for file in files):
+            raise InputError(f"{path}: this compressed bag lacks its end or its metadata.yaml; unpack it with zstd")
         if not self.counts:
             raise InputError(f"{path}: the bag is empty, or cut off before its first whole message; record it again")
 
@@ -52,7 +58,7 @@ class Bag:
     def _add_indexed(self, path: Path) -> bool:
         counts: Counter[Topic] = Counter()
         try:
-            with _reader(path) as reader:
+            with self._reader(path) as reader:
                 for connection in reader.connections:
                     counts[_topic(reader, connection)] += connection.msgcount
         except Exception:  # a damaged file makes rosbags raise errors of any kind
@@ -74,7 +80,7 @@ class Bag:
     def _indexed_records(self, path: Path, topics: Collection[Topic]) -> Iterator[Record]:
         first, last, count = 0, 0, 0
         try:
-            with _reader(path) as reader:
+            with self._reader(path) as reader:
                 wanted = [connection for connection in reader.connections if _topic(reader, connection) in topics]
                 for count, (connection, last, payload) in enumerate(reader.messages(wanted) if wanted else (), 1):
                     first = last if count == 1 else first
@@ -82,9 +88,18 @@ class Bag:
         except Exception:  # as above
             self.warnings.append(_ended(path, count, last - first))
 
-
-def _reader(path: Path) -> Any:
-    return rosbag1.Reader(path) if path.is_file() and magic_of(path) == ROS1_MAGIC else rosbag2.Reader(path)
+    @contextlib.contextmanager
+    def _reader(self, path: Path) -> Iterator[Any]:
+        """An open reader that nobody else is using. It is kept, because opening one reads the whole index."""
+        reader = self._idle.pop(path, None)
+        if reader is None:
+            is_ros1 = path.is_file() and magic_of(path) == ROS1_MAGIC
+            opened: Any = rosbag1.Reader(path) if is_ros1 else rosbag2.Reader(path)
+            reader = self._closing.enter_context(opened)
+        try:
+            yield reader
+        finally:
+            self._idle[path] = reader
 
 
 def _topic(reader: Any, connection: Any) -> Topic:

@@ -18,7 +18,7 @@ INTRINSICS_FILE, TRANSFORMS_FILE = "cameras_intrinsics.txt", "rover_transforms.t
 FACTORY_CAMERAS = ("omni0", "omni5")  # the maker counts the upper ring first
 _METRES_PER_MILLIMETRE = 1e-3
 _LENS_VALUES, _POSE_VALUES = 9, 7
-_CAMERA = r"omni\D*{0}(?!\d)|t_\w*\D{0}$"
+_CAMERA = (r"omni\D*{0}(?!\d)", r"(?<!\d){0}(?!\d)")
 _SENSOR_ON_ROVER = r"omni\D*relative to rover|t_roref$"
 _IMU_ON_ROVER = r"^(imu|inertial)\D*relative to rover|t_ri$"
 
@@ -70,9 +70,10 @@ def _find(rows: Mapping[str, Array], pattern: str) -> Array | None:
 
 
 def _camera_row(rows: Mapping[str, Array], camera: int) -> Array:
-    if (row := _find(rows, _CAMERA.format(camera))) is None:
-        raise InputError(f"no row is for the omnidirectional camera {camera}; use the data set's own file")
-    return row
+    for pattern in _CAMERA:
+        if (row := _find(rows, pattern.format(camera))) is not None:
+            return row
+    raise InputError(f"no whole row is for the omnidirectional camera {camera}; use the data set's own file")
 
 
 def _pose(row: Array) -> Array:

@@ -17,7 +17,7 @@ from vo_ros.recordings.calibration.mounting import with_mounting
 
 # Names under which a folder's calibration is looked for, best first.
 _USUAL_NAMES = (
-    r"(.*[_.-])?left([_.-].*)?\.ya?ml",
+    r"(.*[_.-])?(left|cam0)([_.-].*)?\.ya?ml",
     r".*(imucam|camchain.*imu).*\.ya?ml",
     r".*camchain.*\.ya?ml",
     r"ost\.(txt|ya?ml|ini)",
@@ -27,6 +27,7 @@ _USUAL_NAMES = (
     r"calibrationdata.*\.(tar\.gz|tgz|tar)",
     r".*(calib|camera|stereo).*\.(ya?ml|xml|json|ini)",
 )
+_SIDES = (("left", "right"), ("cam0", "cam1"))
 _SENSOR_FILES = ("cam0/sensor.yaml", "mav0/cam0/sensor.yaml")
 _GZIP_MAGIC, _TAR_MAGIC, _TAR_MAGIC_OFFSET = b"\x1f\x8b", b"ustar", 257
 
@@ -77,12 +78,17 @@ def find_calibration(folder: Path) -> Path | None:
 
 
 def both_sides(path: Path) -> list[Path]:
-    """`path` and any file beside it with "right" for "left" in its name, or the reverse; the left one first."""
+    """`path` and, if there is one beside it, the file of that name for the other camera; the left one first."""
     name = path.name.lower()
-    for side, opposite in (("left", "right"), ("right", "left")):
-        for other in path.parent.iterdir() if side in name else ():
-            if other.name.lower() == name.replace(side, opposite):
-                return [path, other] if side == "left" else [other, path]
+    partners = {
+        name.replace(side, other): side == left
+        for left, right in _SIDES
+        for side, other in ((left, right), (right, left))
+        if side in name
+    }
+    for other in sorted(path.parent.iterdir()) if partners else ():
+        if other.name.lower() in partners:
+            return [path, other] if partners[other.name.lower()] else [other, path]
     return [path]
 
 
