@@ -190,5 +190,6 @@ def _report(outcome: Outcome, name: str, output: Path) -> None:
         write_outcome(outcome, folder)
     click.echo(aligned_table(outcome.comparison()))
     click.echo(f"winner   filter {outcome.winner}, {outcome.search.sample(outcome.winner).description}")
+    click.echo(f"held out {outcome.verdict()}")
     path = click.format_filename(output / "filter.yaml")
     click.echo(f"use it   --method keyframe --set detector=convolutional --set detector_filter={path}")

@@ -114,6 +114,14 @@ def test_the_larger_room_is_surveyed_and_a_frame_with_a_misread_tag_is_left_out(
     assert misfit(positions(survey), np.delete(poses, 20, axis=0)[:, :3, 3]) < 0.005
 
 
+def test_a_frame_that_its_tags_hardly_hold_is_left_out():
+    poses, views = round_room(50)
+    survey = survey_tags(RIG, views)
+    far_behind = invert(survey.poses[10] @ make_pose(translation=np.array([0, 0, -20.0])))
+    from_afar = {number: RIG.project(transform(far_behind, survey.tags[number])) for number in views[10][0]}
+    assert set(survey_tags(RIG, [*views, (from_afar, {})]).poses) == set(range(len(poses)))
+
+
 def test_nothing_is_surveyed_without_tags_in_both_cameras():
     assert survey_tags(RIG, [({}, {})] * 3) is None
     assert survey_tags(RIG, [(left, {}) for left, _ in round_room(30)[1]]) is None

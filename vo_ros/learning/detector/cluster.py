@@ -8,6 +8,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from multiprocessing import resource_tracker
 from typing import Any
 
 import cv2
@@ -22,7 +23,7 @@ _CONNECTING = 10.0  # s
 _POLLING = 0.2  # s between looks at whether to stop
 _SILENT_POLLS = 50  # without a score, after which the workers are counted
 _IN_FLIGHT = 1024  # filters that the scheduler knows of at once
-# Patterns that look like trouble to Dask are normal here: one large message, and tasks that hold the GIL.
+# The profiler serves the dashboard only, and a long pause is normal while the frames are unpacked.
 _CONFIGURATION = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
 
 
@@ -46,28 +47,31 @@ def _score(holder: str, number: int) -> tuple[int, float]:
 def local_cluster(workers: int) -> Iterator[str]:
     """The address of a scheduler with `workers` processes, which listen on loopback alone and serve no pages."""
     quiet = _CONFIGURATION | {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
-    with (
-        dask.config.set(quiet),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=None,
-            host=_LOOPBACK,
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={
-                "dashboard_address": f"{_LOOPBACK}:0"
-            },  # Dask opens this port with or without a dashboard
-            silence_logs=logging.CRITICAL,
-            preload=[__name__],
-        ) as cluster,
-    ):
+    with dask.config.set(quiet), contextlib.ExitStack() as running:
+        with _deaf_children():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                memory_limit=None,
+                host=_LOOPBACK,
+                scheduler_port=0,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},  # a port that is opened even without one
+                silence_logs=logging.CRITICAL,
+            )
+            running.enter_context(cluster)
         yield cluster.scheduler_address
 
 
-def dask_setup(worker: Any) -> None:
-    """Run by Dask in each local worker. Ctrl-C reaches them too, but it is for the command to end them."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Threads and processes that start in this block never hear Ctrl-C: it is for the command to end them."""
+    resource_tracker.ensure_running()  # or it would start within the block, and unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextlib.contextmanager
@@ -100,6 +104,7 @@ def scores_on(
 
 
 def _connect(scheduler: str) -> Client:
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # a lost scheduler gets one line of ours
     try:
         return Client(scheduler, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:

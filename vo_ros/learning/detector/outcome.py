@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.convolution import Convolutional
@@ -18,7 +19,7 @@ from vo_ros.learning.detector.search import Search
 
 LEARNED = "learned filter"
 
-_SIGMAS_95 = 1.96
+_UPPER_END = 0.975  # of a 95% interval
 
 
 class Trial(NamedTuple):
@@ -34,22 +35,35 @@ class Outcome(NamedTuple):
     trials: dict[str, Trial]  # of the winner, and then of each baseline
 
     def comparison(self) -> list[dict[str, str]]:
-        """A row for each detector. Its excess over the winner is taken step by step, which gives the interval."""
+        """A row for each detector."""
         rows = []
         for name, trial in self.trials.items():
-            excess = trial.held_out - self.trials[LEARNED].held_out
-            interval = _SIGMAS_95 * excess.std(ddof=1) / np.sqrt(len(excess))
+            excess, interval = self._excess(name)
             rows.append(
                 {
                     "detector": name,
                     "training_px": f"{trial.training:.4f}",
                     "held_out_px": f"{trial.held_out.mean():.4f}",
                     "lost_steps": str(np.count_nonzero(trial.held_out == LOST)),
-                    "over_learned_px": "" if name == LEARNED else f"{excess.mean():+.4f}",
+                    "over_learned_px": "" if name == LEARNED else f"{excess:+.4f}",
                     "interval_95_px": "" if name == LEARNED else f"{interval:.4f}",
                 }
             )
         return rows
+
+    def verdict(self) -> str:
+        """What the held-out part shows, in words."""
+        excesses = {name: self._excess(name) for name in self.trials}
+        worse = [name for name, (excess, interval) in excesses.items() if excess > interval]
+        better = [name for name, (excess, interval) in excesses.items() if excess < -interval]
+        found = [f"{verb} {', '.join(names)}" for verb, names in (("beats", worse), ("loses to", better)) if names]
+        return f"the winner {' and '.join(found)}" if found else "no difference is beyond chance"
+
+    def _excess(self, name: str) -> tuple[float, float]:
+        """By how much a detector's held-out error is above the winner's, and the 95% interval, from step to step."""
+        excess = self.trials[name].held_out - self.trials[LEARNED].held_out
+        quantile = stdtrit(len(excess) - 1, _UPPER_END)  # of Student's t
+        return float(excess.mean()), float(quantile * excess.std(ddof=1) / np.sqrt(len(excess)))
 
 
 def judge(search: Search, course: Course, errors: Mapping[int, float]) -> Outcome:

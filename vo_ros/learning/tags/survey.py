@@ -28,6 +28,8 @@ _GROWING_POSES, _FINAL_POSES = 40, 150
 _GROWING_LOSS, _FINAL_LOSS = 100.0, 2.0  # sigmas; a loop that closes starts pixels off
 _ITERATIONS = 20
 _WORST_FRAME = 1.5  # px of mean error, beyond which a tag has moved or was misread
+# A frame whose tags are small and lie close together has a doubtful position. It is left out beyond both of these.
+_WORST_DOUBT, _WORST_DOUBT_RATIO = 0.01, 3.0  # m; times the median frame's
 
 
 class Survey(NamedTuple):
@@ -99,14 +101,18 @@ class _Surveyor:
             self._fit([frame], loss_scale, with_tags=False)
 
     def result(self) -> Survey | None:
+        """The frames whose pose fits their tags and is well held by them."""
         errors = {frame: self._errors(frame) for frame in self._poses if len(self._known_in(frame)) >= LEAST_TAGS}
-        kept = sorted(frame for frame in errors if errors[frame].mean() < _WORST_FRAME)
-        if not kept:
+        fitting = sorted(frame for frame in errors if errors[frame].mean() < _WORST_FRAME)
+        if not fitting:
             return None
+        doubts = np.sqrt([np.trace(self._fit([frame], _FINAL_LOSS, with_tags=False)[:3, :3]) for frame in fitting])
+        kept = np.array(fitting)[doubts <= max(_WORST_DOUBT, _WORST_DOUBT_RATIO * np.median(doubts))].tolist()
         error = float(np.concatenate([errors[frame] for frame in kept]).mean())
         return Survey({frame: self._poses[frame] for frame in kept}, self._tags, error)
 
-    def _fit(self, frames: list[int], loss_scale: float, with_tags: bool) -> None:
+    def _fit(self, frames: list[int], loss_scale: float, with_tags: bool) -> Array:
+        """Returns the covariance of the last frame's pose."""
         places = {number: place for place, number in enumerate(self._tags)}
         seen = [(index, frame, number) for index, frame in enumerate(frames) for number in self._known_in(frame)]
         corners = np.array([self._views[frame][0][number] for _, frame, number in seen])
@@ -132,6 +138,7 @@ class _Surveyor:
         )
         self._poses.update(zip(frames, fit.poses, strict=True))
         self._tags = dict(zip(self._tags, fit.points.reshape(-1, _CORNERS, 3), strict=True))
+        return fit.covariance
 
     def _errors(self, frame: int) -> Array:
         """Pixels between each corner that either camera saw and its projection."""
