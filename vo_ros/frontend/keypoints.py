@@ -79,7 +79,13 @@ def spread(pixels: Array, strengths: Array, count: int, shape: tuple[int, ...], 
     order = np.argsort(-strengths, kind="stable")
     column, row = (np.vstack((taken, pixels[order])) / side).astype(np.int64).T
     cells = row * (int(shape[1] / side) + 1) + column
-    by_cell = np.argsort(cells, kind="stable")
+    by_cell = _stable_order(cells)
     ranks = np.empty_like(cells)
     ranks[by_cell] = np.arange(len(cells)) - np.searchsorted(cells[by_cell], cells[by_cell])
-    return order[np.argsort(ranks[len(taken) :], kind="stable")[: max(count, 0)]]
+    return order[_stable_order(ranks[len(taken) :])[: max(count, 0)]]
+
+
+def _stable_order(keys: Array) -> Array:
+    """numpy sorts 16-bit integers by radix, several times as fast as wider ones."""
+    narrow = keys.astype(np.int16)
+    return np.argsort(narrow if np.array_equal(narrow, keys) else keys, kind="stable")
