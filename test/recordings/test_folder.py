@@ -187,7 +187,7 @@ def test_what_is_no_recording_is_named(folder, tmp_path):
     for source, cause in (
         (folder / "absent", "no such"),
         (folder / "times.txt", "no recording"),
-        (tmp_path, "level down"),
+        (tmp_path, "below it; give one of essai"),
     ):
         with pytest.raises(InputError, match=f"^{source}: .*{cause}"):
             open_recording(source)

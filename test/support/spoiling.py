@@ -20,6 +20,13 @@ _NUMBERS = b"nan inf -1 0 1e999 1e-999 1e300 1e-300 1e8 99999999999999999999999 
 _SYNTAX = b"""[] {} [[1],2] {a:1} null true "" ' " , ; : - . # &a *a !!binary"""
 _STRANGERS = b"2024-13-45T00:00:00 \xff \xc2\xb2 \xd9\xa3 \x00 1.png cam0 left"
 _WORDS = b" ".join((_NUMBERS, _SYNTAX, _STRANGERS)).split()
+_ENAV_CAMERA = "width: 64, height: 48, D: [0,0,0,0,0], K: [60,0,32,0,60,24,0,0,1], R: [1,0,0,0,1,0,0,0,1]"
+_OTHER_CALIBRATIONS = {
+    "calib.txt": "P0: 60 0 32 0 0 60 24 0 0 0 1 0\nP1: 60 0 32 -7.2 0 60 24 0 0 0 1 0\n",
+    "cameras_intrinsics.txt": "omni0,60,60,32,24,-0.3,0.1,0,0,0\nomni1,60,60,32,24,-0.3,0.1,0,0,0\n",
+    "rover_transforms.txt": "omni 0,T_OrefP0,0,0,0,0,0,0,1\nomni 1,T_OrefP1,0,0.12,0,0,0,0,1\n",
+    "factory.yaml": f"omni0: {{{_ENAV_CAMERA}, T: [0,0,0]}}\nomni5: {{{_ENAV_CAMERA}, T: [0,-120,0]}}\n",
+}
 
 
 def read_all(source):
@@ -34,6 +41,9 @@ def samples(folder):
         (folder / write.__name__).mkdir()
         path = write(original.rig, folder / write.__name__)
         found[write.__name__] = path, lambda path=path: read_calibration(path, (64, 48))
+    for name, text in _OTHER_CALIBRATIONS.items():
+        (path := folder / name).write_text(text)
+        found[name] = path, lambda path=path: read_calibration(path, (64, 48))
     write_folder(original, folder / "plain")
     for name in ("times.txt", "imu.csv", "truth.tum", "mounting.yaml"):
         found[name] = folder / "plain" / name, lambda: read_all(folder / "plain")

@@ -38,14 +38,11 @@ def open_folder(folder: Path, options: SourceOptions) -> ImageRecording:
     images = images[:1] if options.mono else images
     rig = options.read_rig(folder, image_size(images[0]), stereo=len(images) == 2)
     files = _stamped(folder, images, options.frame_rate)
-    recording = ImageRecording(
-        "image folder", str(folder), rig, *files or _at_rate(images, options.frame_rate or ASSUMED_FRAME_RATE)
-    )
+    frame_rate = options.frame_rate or ASSUMED_FRAME_RATE
+    recording = ImageRecording("image folder", str(folder), rig, *(files or _at_rate(images, frame_rate)))
     count_unlisted(recording, images)
     if files is None and options.frame_rate is None:
-        recording.warn(
-            f"{folder}: no stamps, so {ASSUMED_FRAME_RATE:g} Hz is assumed; add times.txt or give --frame-rate"
-        )
+        recording.warn(f"{folder}: no stamps, so {frame_rate:g} Hz is assumed; add times.txt or give --frame-rate")
         if imu := find_imu_file(folder):
             recording.warn(f"{imu}: not used, as the frames have no stamps; add times.txt")
         attach_truth(recording, files_named(folder, _TRUTH), recording.listed_stamps)

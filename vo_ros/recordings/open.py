@@ -1,5 +1,7 @@
 """Opening a recording of any kind."""
 
+import itertools
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from vo_ros.recordings.bags.files import METADATA_FILE, bag_files
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import Recording
 
+_MAX_SEARCHED = 200  # entries
 # How each kind of folder is recognised and opened, the most distinctive first.
 _FOLDERS = (
     (kitti.is_sequence, kitti.open_sequence),
@@ -51,17 +54,21 @@ def open_recording(
             return video.VideoRecording(path, options)
         if folder.has_loose_images(path):
             return folder.open_folder(path, options)
-        inside = [each.name for each in _subfolders(path) if _holds_recording(each)]
-        if inside:
-            raise InputError(
-                f"this is no recording, but there are some one level down; give one of {', '.join(inside):.300}"
-            )
+        if inside := _recordings_below(path):
+            raise InputError(f"this is no recording, but there are some below it; give one of {', '.join(inside):.300}")
         raise InputError("this is no recording; give a bag, a video, a data set, or a folder with left/ and right/")
 
 
-def _subfolders(path: Path) -> list[Path]:
-    return sorted(each for each in path.iterdir() if each.is_dir()) if path.is_dir() else []
+def _recordings_below(path: Path) -> list[str]:
+    """Data sets keep theirs one or two levels down."""
+    for pattern in ("*", "*/*"):
+        candidates = sorted(itertools.islice(path.glob(pattern), _MAX_SEARCHED))
+        if found := [str(each.relative_to(path)) for each in candidates if _holds_recording(each)]:
+            return found
+    return []
 
 
 def _holds_recording(path: Path) -> bool:
+    if not path.is_dir() or not os.access(path, os.R_OK | os.X_OK):
+        return False
     return (path / METADATA_FILE).exists() or any(recognises(path) for recognises, _ in _FOLDERS)

@@ -26,7 +26,8 @@ from vo_ros.recordings.stored import StoredRecording
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mjpeg", ".h264", ".ts"}
 _MAX_FRAMES = 10_000_000  # a header that claims more is wrong
 _FFMPEG_QUIET = "-8"
-_TILINGS = ((1, 1), (2, 1), (1, 2))  # pictures across and down
+_WHOLE = (1, 1)  # pictures across and down
+_TILINGS = {_WHOLE: "video", (2, 1): "side-by-side video", (1, 2): "over-and-under video"}
 
 
 class _Header(NamedTuple):
@@ -36,6 +37,7 @@ class _Header(NamedTuple):
 
 
 class _Picture(NamedTuple):
+    camera: int
     number: int
     time: int  # ns, as the file states it
     grey: Array
@@ -55,13 +57,11 @@ class VideoRecording(StoredRecording):
         folder, header = self._files[0].parent, _header(self._files[0])
         if len(self._files) == 2:
             self._files = self._files[:1] if options.mono else self._files
-            rig, self._tiling = options.read_rig(folder, header.size, stereo=len(self._files) == 2), _TILINGS[0]
+            rig, self._tiling = options.read_rig(folder, header.size, stereo=len(self._files) == 2), _WHOLE
         else:
             rig, self._tiling = _rig_of_one_video(folder, header.size, options)
         super().__init__(str(path), rig, header.frames or None)
-        self.kind = (
-            "pair of videos" if self._files[1:] else "video" + " of both cameras" * (self._tiling != _TILINGS[0])
-        )
+        self.kind = "pair of videos" if len(self._files) == 2 else _TILINGS[self._tiling]
         self._headers = [header, *map(_header, self._files[1:])]
         self._frame_rate = options.frame_rate
         index = None if options.frame_rate else find_times(folder)
@@ -73,30 +73,29 @@ class VideoRecording(StoredRecording):
 
     def _stored_frames(self) -> Iterator[Frame]:
         pairer = StreamPairer(len(self._files), skew_limit([0, to_stamp(1 / self._headers[0].frame_rate)]))
-        streams = [self._pictures(path, header) for path, header in zip(self._files, self._headers, strict=True)]
-        merged = heapq.merge(
-            *(zip(stream, itertools.repeat(camera)) for camera, stream in enumerate(streams)),
-            key=lambda item: item[0].time,
-        )
-        for picture, camera in merged:
-            if pictures := pairer.add(camera, picture.time, picture):
-                if self._stamps is not None and pictures[0].number >= len(self._stamps):
-                    self.skip(f"{self.name}: frames beyond the last stamp are skipped; give one stamp for each")
-                    continue
-                across, down = self._tiling
-                tiles = [
-                    tile for each in pictures for row in np.vsplit(each.grey, down) for tile in np.hsplit(row, across)
-                ]
-                yield Frame(self._stamp(pictures[0]), *map(np.ascontiguousarray, tiles[: 1 + bool(self.rig.right)]))
+        streams = map(self._pictures, range(len(self._files)))
+        for picture in heapq.merge(*streams, key=lambda picture: picture.time):
+            if (pictures := pairer.add(picture.camera, picture.time, picture)) is None:
+                continue
+            if self._stamps is not None and pictures[0].number >= len(self._stamps):
+                self.skip(f"{self.name}: frames beyond the last stamp are skipped; give one stamp for each")
+            else:
+                yield Frame(self._stamp(pictures[0]), *self._images(pictures))
         if lone := pairer.take_lone(at_end=True):
             self.skip(f"{self.name}: frames are skipped: {LONE_IMAGES}", lone)
+
+    def _images(self, pictures: list[_Picture]) -> list[Array]:
+        across, down = self._tiling
+        tiles = [tile for each in pictures for row in np.vsplit(each.grey, down) for tile in np.hsplit(row, across)]
+        return [np.ascontiguousarray(tile) for tile in tiles[: 1 if self.rig.right is None else 2]]
 
     def _stamp(self, picture: _Picture) -> int:
         if self._stamps is not None:
             return self._stamps[picture.number]
         return to_stamp(picture.number / self._frame_rate) if self._frame_rate else picture.time
 
-    def _pictures(self, path: Path, header: _Header) -> Iterator[_Picture]:
+    def _pictures(self, camera: int) -> Iterator[_Picture]:
+        path, header = self._files[camera], self._headers[camera]
         period, time = to_stamp(1 / header.frame_rate), None
         with _opened(path) as capture:
             for number in itertools.count():
@@ -106,7 +105,7 @@ class VideoRecording(StoredRecording):
                 # Raw streams have no times, and some versions of OpenCV lose those of the last frames.
                 stated = to_stamp(capture.get(cv2.CAP_PROP_POS_MSEC) / 1e3)
                 time = max(stated, 0) if time is None else stated if stated > time else time + period
-                yield _Picture(number, time, cv2.cvtColor(colour, cv2.COLOR_BGR2GRAY))
+                yield _Picture(camera, number, time, cv2.cvtColor(colour, cv2.COLOR_BGR2GRAY))
         if number < header.frames - 1:  # the count in a header is often an estimate, good to a frame
             self.warn(f"{path}: the video ends after {number} of {header.frames} frames; it is cut off or damaged")
 

@@ -41,7 +41,9 @@ class Bag:
         if not self.counts and any(file.suffix == ".zstd" for file in files):
             raise InputError(f"{path}: this compressed bag lacks its end or its metadata.yaml; unpack it with zstd")
         if not self.counts:
-            raise InputError(f"{path}: the bag is empty, or cut off before its first whole message; record it again")
+            raise InputError(
+                f"{path}: this is no bag, or it is empty or cut off before its first message; check the file"
+            )
 
     def topics(self, *types: str) -> list[Topic]:
         return sorted(topic for topic in self.counts if not types or topic.type in types)
