@@ -7,8 +7,8 @@ from vo_ros.base.arrays import Array
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.scene.sight import Sight
 
-REACH, HALF_WIDTH = 32.0, 9.0  # m
-CELL_AHEAD, CELL_ACROSS = 0.1, 0.04  # m; a camera resolves the ground better across than ahead
+REACH, HALF_WIDTH = 32.0, 12.0  # m
+CELL_AHEAD, CELL_ACROSS = 0.125, 0.048  # m; a camera resolves the ground better across than ahead
 SIZE = (round(2 * HALF_WIDTH / CELL_ACROSS), round(REACH / CELL_AHEAD))  # columns and rows
 
 # Takes a cell's column and row to x and y in the ground frame.

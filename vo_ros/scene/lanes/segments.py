@@ -32,13 +32,14 @@ _CONTRAST = 0.2  # of the logarithm, so the same in sun and in shade
 _OVER_CLUTTER = 2.0  # times the roughness of the ground on the stripe's smoother side
 _SIDE = 0.24  # m from a stripe's middle to the ground beside it
 _SMEAR = 0.1  # m; a stripe that is smeared by more is sought at twice the width
-_X_TIMES_Y = np.outer(REACH - CELL_AHEAD * np.arange(SIZE[1]), np.abs(HALF_WIDTH - CELL_ACROSS * np.arange(SIZE[0])))
+_SLANT = 0.15  # rad between a lane and the camera's heading, as in a bend
+_X, _Y = REACH - CELL_AHEAD * np.arange(SIZE[1])[:, None], HALF_WIDTH - CELL_ACROSS * np.arange(SIZE[0])
 _CROSSING_SIDE = 0.6  # m; stop lines are wider
 _CROSSING_REACH = 17.5  # m
 _LEAST_ROWS = 2  # of the image, in that distance
 _PIECE = 2.5  # m; the longest segment, which keeps a curve's pieces straight
 _SHORTEST = 0.7  # m
-_CROOKED = 0.04  # m from the line, as the root mean square
+_CROOKED = (0.04, 0.12)  # m from the line, as the root mean square, along the way and across it
 _MOST_SEGMENTS = 200
 
 
@@ -72,11 +73,13 @@ def find_segments(rig: RectifiedRig, sight: Sight, boxes: Sequence[Box] = ()) ->
 
 
 def _along(view: Array, resolution: float) -> Array:
-    """One row of the image smears a stripe at x, y over x * y / `resolution` metres, which makes it wide and faint."""
+    """An image row covers x * x / `resolution` metres, which smears a stripe unless that points at the camera."""
     side = round(_SIDE / CELL_ACROSS)
     crests = _crests(view, side, _CONTRAST)
-    np.copyto(crests, _crests(view, 2 * side, _CONTRAST / 2), where=_SMEAR * resolution < _X_TIMES_Y)
-    return _pieces(crests, H_GROUND_CELL, axis=0, joint=round(_SIDE / 2 / CELL_AHEAD))
+    is_smeared = _SMEAR * resolution < _X * (np.abs(_Y) + _SLANT * _X)
+    if rows := np.count_nonzero(is_smeared.any(axis=1)):
+        np.copyto(crests[:rows], _crests(view[:rows], 2 * side, _CONTRAST / 2), where=is_smeared[:rows])
+    return _pieces(crests, H_GROUND_CELL, axis=0)
 
 
 def _across(brightness: Array, homography: Array) -> Array:
@@ -90,7 +93,7 @@ def _across(brightness: Array, homography: Array) -> Array:
             first = max(top - 3 * side, 0)
             band = _crests(cv2.transpose(brightness[first : bottom + 3 * side]), side, _CONTRAST).T
             crests[top:bottom] = band[top - first : bottom - first]
-    return _pieces(crests, np.linalg.inv(homography), axis=1, joint=1)
+    return _pieces(crests, np.linalg.inv(homography), axis=1)
 
 
 def _crests(image: Array, side: int, contrast: float) -> Array:
@@ -105,13 +108,13 @@ def _crests(image: Array, side: int, contrast: float) -> Array:
     return (is_peak & (height > contrast + _OVER_CLUTTER * rough) & (in_view > 0)).astype(np.uint8)
 
 
-def _pieces(crests: Array, H_ground_crest: Array, axis: int, joint: int) -> Array:
+def _pieces(crests: Array, H_ground_crest: Array, axis: int) -> Array:
     """(n, 2, 2) ends of the straight pieces of connected crests that run mainly along the ground's `axis`."""
     found = cv2.findNonZero(crests)
     if found is None:
         return np.empty((0, 2, 2))
     places: Array = found.reshape(-1, 2)
-    _, labels = cv2.connectedComponents(cv2.dilate(crests, np.ones((2 * joint + 1,) * 2, np.uint8)))
+    _, labels = cv2.connectedComponents(cv2.dilate(crests, np.ones((3, 3), np.uint8)))
     points = mapped(H_ground_crest, places.astype(float))
     near = np.abs(points[:, 1]) < HALF_WIDTH
     stripes, along, across = labels[places[near, 1], places[near, 0]], points[near, axis], points[near, 1 - axis]
@@ -132,7 +135,7 @@ def _pieces(crests: Array, H_ground_crest: Array, axis: int, joint: int) -> Arra
     misfits = np.sqrt(mean(np.square(v - slopes[pieces] * u)) / (1 + slopes**2))
     limits = np.column_stack(_spans(pieces, along))
     ends = np.stack((limits, offsets[:, None] + slopes[:, None] * (limits - middles[:, None])), axis=2)
-    good = (misfits < _CROOKED) & (np.abs(slopes) < 1.2) & (limits[:, 1] - limits[:, 0] > _SHORTEST)
+    good = (misfits < _CROOKED[axis]) & (np.abs(slopes) < 1.2) & (limits[:, 1] - limits[:, 0] > _SHORTEST)
     return ends[good][..., :: 1 - 2 * axis]
 
 

@@ -15,6 +15,7 @@ from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.scene.lanes.birds_eye import image_from_ground, mapped
 from vo_ros.scene.lanes.matching import match_segments
 from vo_ros.scene.lanes.parabola import Parabola
+from vo_ros.scene.lanes.relief import find_relief, lifted
 from vo_ros.scene.lanes.segments import Segments, find_segments
 from vo_ros.scene.settings import ROAD_MARKING_WIDTH, LaneSettings
 from vo_ros.scene.sight import Sight
@@ -23,10 +24,12 @@ _TRACKED_FRAMES = 3  # in which a segment must be found before it starts a lane
 _KEYFRAME_EVERY = 2  # frames
 _LEAST_NEW = 2.0  # m of segments that start a lane
 _LEAST_SHOWN = 4.0  # m of paint
-_UPRIGHT = np.sin(np.radians(4.0))  # a pole's image on the ground points at the camera, to within this
-_UNDERFOOT = 0.6  # m to the side; so does a marking that the camera is above
+_STEADY = 0.4  # paint stays where it is; highlights on cars and gaps between shadows come and go
+_PROVEN = 0.65  # a lane as steady as this also takes segments that are seen for the first time
+_FARTHEST_NEW = 20.0  # m; beyond it, a few pixels of anything make a long segment
+_UPRIGHT = np.radians(5.0)  # of bearing; laid on the ground, what stands upright points at the camera
+_UNDERFOOT = (9.0, 0.9)  # m ahead and to the side; so does a marking that starts in here
 _SAME_LANE = 0.4  # m
-_DASHED = 0.7  # of its length that a dashed lane has paint on, at most
 _POINTS = 25
 
 
@@ -67,10 +70,11 @@ class LaneTracker:
         self._ages = 1 + np.append(self._ages, 0)[match_segments(self._rig, before, earlier, sight, self.segments)]
         is_free = self._follow(invert(sight.T_world_ground) @ before.T_world_ground, sight, boxes)
         self._frames += 1
-        if self._frames % _KEYFRAME_EVERY == 0:
+        if self._frames % _KEYFRAME_EVERY == 0 or not self._parabolas:
             self._add(is_free)
         self._drop_doubles()
-        return [self._described(each, sight) for each in self._parabolas if each.painted >= _LEAST_SHOWN]
+        shown = [each for each in self._parabolas if each.painted >= _LEAST_SHOWN and each.steadiness >= _STEADY]
+        return self._described(shown, sight)
 
     def _scaled(self, sight: Sight) -> Sight:
         pose = make_pose(sight.pose[:3, :3], self._scale * sight.pose[:3, 3])
@@ -78,11 +82,11 @@ class LaneTracker:
         return dataclasses.replace(sight, pose=pose, ground=ground)
 
     def _follow(self, T_new_old: Array, sight: Sight, boxes: Sequence[Box]) -> Array:
-        """Give each lane the segments that fit it, and trim it. Returns which segments fit none."""
-        is_free, homography = np.ones(len(self.segments.ends), bool), image_from_ground(self._rig, sight)
-        kept = []
+        """Give each lane the segments that fit it, and trim it. Returns which of them fit none."""
+        is_free, homography = np.ones(len(self._ages), bool), image_from_ground(self._rig, sight)
+        kept: list[Parabola] = []
         for parabola in sorted(self._parabolas, key=lambda each: -each.painted):
-            parabola.move(T_new_old)
+            parabola.move(T_new_old, kept)
             self._grow(parabola, is_free)
             pixels = mapped(homography, parabola.controls[:, :2])
             if parabola.trim(inside(pixels, sight.frame.left.shape) & ~inside_boxes(pixels, boxes)):
@@ -92,21 +96,20 @@ class LaneTracker:
 
     def _grow(self, parabola: Parabola, is_free: Array) -> None:
         """Each round of segments shows better where the lane goes on."""
-        while (fitting := is_free & (parabola.misfits(self.segments) < 1)).any():
+        is_eligible = (self._ages > 1) | (parabola.steadiness > _PROVEN)
+        while (fitting := is_free & is_eligible & (parabola.misfits(self.segments) < 1)).any():
             parabola.support(Segments(self.segments.ends[fitting]))
             is_free &= ~fitting
 
     def _add(self, is_free: Array) -> None:
         """Start lanes on tracked segments, the longest first. Each takes those that continue it."""
-        middles, directions = self.segments.middles, self.segments.directions
-        aside = np.abs(middles[:, 0] * directions[:, 1] - middles[:, 1] * directions[:, 0])
-        may_be_upright = (aside < _UPRIGHT * np.linalg.norm(middles, axis=1)) & (np.abs(middles[:, 1]) > _UNDERFOOT)
-        is_sound = (self._ages >= _TRACKED_FRAMES) & ~may_be_upright
+        is_sound = (self._ages >= _TRACKED_FRAMES) & (np.linalg.norm(self.segments.middles, axis=1) < _FARTHEST_NEW)
         for index in np.flatnonzero(is_sound):
             if is_free[index]:
                 parabola, left = Parabola(self._next_number, Segments(self.segments.ends[[index]])), is_free.copy()
                 self._grow(parabola, left)
-                if self.segments.lengths[is_free & ~left & is_sound].sum() >= _LEAST_NEW:
+                is_long = self.segments.lengths[is_free & ~left & is_sound].sum() >= _LEAST_NEW
+                if is_long and not _may_be_upright(parabola):
                     self._parabolas.append(parabola)
                     self._next_number, is_free = self._next_number + 1, left
 
@@ -118,14 +121,21 @@ class LaneTracker:
                 kept.append(parabola)
         self._parabolas = sorted(kept, key=lambda each: each.number)
 
-    def _described(self, parabola: Parabola, sight: Sight) -> Lane:
-        start = parabola.span[0]
-        coefficients = parabola.coefficients @ np.array([[1, 0, 0], [start, 1, 0], [start**2, 2 * start, 1]])
-        coefficients[:, 0] = transform(sight.T_camera_ground, coefficients[:, 0])
-        coefficients[:, 1:] = sight.T_camera_ground[:3, :3] @ coefficients[:, 1:]
-        coefficients *= (1 / self._scale, 1.0, self._scale)
-        is_dashed = parabola.painted < _DASHED * parabola.length
-        return Lane(parabola.number, coefficients, parabola.length / self._scale, is_dashed)
+    def _described(self, parabolas: Sequence[Parabola], sight: Sight) -> list[Lane]:
+        curves = [each.curve(_POINTS) for each in parabolas]
+        relief, lanes = find_relief(curves, sight.ground.height), []
+        for parabola, curve in zip(parabolas, curves, strict=True):
+            points = transform(sight.T_camera_ground, lifted(curve, sight.ground.height, relief)) / self._scale
+            places = np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+            coefficients = np.polynomial.polynomial.polyfit(places, points, 2).T
+            lanes.append(Lane(parabola.number, coefficients, float(places[-1]), parabola.is_dashed))
+        return lanes
+
+
+def _may_be_upright(parabola: Parabola) -> bool:
+    points = parabola.controls[:, :2]
+    is_underfoot = (np.abs(points) < _UNDERFOOT).all(axis=1).any()
+    return bool(np.ptp(np.arctan2(points[:, 1], points[:, 0])) < _UPRIGHT and not is_underfoot)
 
 
 def _runs_along(parabola: Parabola, other: Parabola) -> bool:

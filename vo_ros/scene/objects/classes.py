@@ -17,6 +17,11 @@ class ObjectClass(NamedTuple):
     is_vehicle: bool  # rigid, and moves along its length
 
     @property
+    def overhang(self) -> float:
+        """The share of the length at each end that reaches neither the bottom nor the top of a box."""
+        return min(_OVERHANG / self.size[0], _MOST_OVERHANG) if self.is_vehicle else 0.0
+
+    @property
     def covariance(self) -> Array:
         """3x3, of the size."""
         sigmas = self.spread * np.array(self.size)
@@ -24,6 +29,8 @@ class ObjectClass(NamedTuple):
 
 
 _SIZE_CORRELATION = 0.4  # what is long tends to be wide and tall too
+# Wheels are some 0.7 m from the bumper. Boxes around the body show that and boxes around a cuboid do not, so take half.
+_OVERHANG, _MOST_OVERHANG = 0.35, 0.1  # m, and of the length
 _TALL = 1.4  # a box's height over its width
 _OWN_SPREAD = 0.1
 _SIZE_LIMITS = (0.01, 100.0)  # m

@@ -9,19 +9,19 @@ from vo_ros.base.arrays import Array
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert
 from vo_ros.scene.objects.classes import ObjectClass
-from vo_ros.scene.objects.cuboids import CORNERS, project, surface_points
+from vo_ros.scene.objects.cuboids import hull, project, surface_points
 from vo_ros.scene.objects.solver import Term
 from vo_ros.scene.objects.window import Window
 
 CUT_OFF = 8.0  # px from the image's border, within which an object may go on beyond its box
 
-_BOX_PIXELS, _BOX_SHARE = 2.5, 0.025  # the error of a side at full score: px, and a share of the box's extent
+_BOX_PIXELS, _BOX_SHARE = 3.5, 0.025  # the error of a side at full score: px, and a share of the box's extent
 _CUT_BOX = 3.0  # times that, where part of the object is out of view
 _LEAST_SCORE = 0.05
 _GROUND_HEIGHT, _GROUND_SLOPE, _GROUND_CAMBER = 0.04, 0.008, 0.015  # of the camera's height; m per m ahead; sideways
-_ACCELERATION = np.array([1.5, 1.5, 0.3])  # m/s per root of a second
+_ACCELERATION = np.array([1.0, 1.0, 0.2])  # m/s per root of a second
 _JITTER = 0.001  # rad by which the odometry's rotation is off between two views
-_SPEED = 10.0  # m/s
+_SPEED = 15.0  # m/s
 _SIDE_SLIP, _CLIMB = 0.1, 0.03  # m per m of travel
 _CURVATURE = 0.08  # rad per m of travel
 _CREEP, _SWIVEL = 0.1, 0.03  # m/s sideways and rad/s of a vehicle that does not travel
@@ -46,6 +46,10 @@ def cut_sides(rig: RectifiedRig, boxes: Array) -> Array:
     return (boxes - (0, 0, rig.width - 1, rig.height - 1)) * _OUTWARDS > -CUT_OFF
 
 
+def _evaluated(linear: Term, values: Array) -> Term:
+    return linear._replace(residuals=linear.residuals + (linear.jacobians @ values[linear.columns][..., None])[..., 0])
+
+
 class Costs:
     """Standard deviations that depend on the unknowns are fixed at the window's present estimate."""
 
@@ -53,12 +57,14 @@ class Costs:
         self._rig, self._kind, self._window = rig, kind, window
         self.size_columns, self.pose_columns, self._point_columns = unpack(np.arange(len(pack(window))), len(window))
         self._cameras, self._grounds = window.views["T_camera_level"], window.views["T_ground_level"]
+        self._hull = hull(kind.overhang)
         self._cut = cut_sides(rig, window.views["box"])
         self._box_weights = self._weigh_boxes()
         self._gaps = np.diff(window.seconds)
         self._pairs = np.hstack((self.pose_columns[:-1], self.pose_columns[1:]))
         self._feet = (self._grounds[:, :3, :3] @ window.poses[:, :3, None])[..., 0] + self._grounds[:, :3, 3]
-        self._linear = [self._size_prior(), self._ground(), *self._smoothness(), *self._surface()]
+        self._scale_terms = [self._size_prior(), self._ground()]
+        self._shape_terms = [*self._smoothness(), *self._surface()]
         travel = np.linalg.norm(np.diff(window.poses[:, :2], axis=0), axis=1)
         slack = self._gaps * (1.0 if kind.is_vehicle else _FREEDOM)
         shake = _JITTER * np.linalg.norm(self._feet[1:], axis=1)
@@ -73,13 +79,18 @@ class Costs:
 
     def terms(self, values: Array) -> list[Term]:
         size, poses, points = unpack(values, len(self._window))
-        terms = [
-            term._replace(residuals=term.residuals + (term.jacobians @ values[term.columns][..., None])[..., 0])
-            for term in self._linear
-        ]
-        terms += [self._boxes(size, poses), self._heading_prior(poses)]
-        terms += [self._steering(poses)] if len(poses) > 1 else []
+        terms = [self._boxes(size, poses), self._heading_prior(poses)]
+        terms += [_evaluated(term, values) for term in self._scale_terms]
+        terms += [self._scale_free(_evaluated(term, values), size) for term in self._shape_terms]
+        terms += [self._scale_free(self._steering(poses), size)] if len(poses) > 1 else []
         return [*terms, self._features(poses, points)] if len(points) else terms
+
+    def _scale_free(self, term: Term, size: Array) -> Term:
+        """In the object's own height. In metres, a noisy path would cost less the smaller and nearer it is."""
+        factor = self._window.size[2] / size[2]
+        jacobians = np.concatenate((term.jacobians, -term.residuals[..., None] / size[2]), axis=2)
+        columns = np.column_stack((term.columns, np.full(len(term.columns), self.size_columns[2])))
+        return Term(factor * term.residuals, factor * jacobians, columns, term.trust, term.weight)
 
     def _weigh_boxes(self) -> Array:
         boxes, scores = self._window.views["box"], self._window.views["score"]
@@ -88,12 +99,12 @@ class Costs:
         return np.sqrt(np.clip(scores, _LEAST_SCORE, 1.0))[:, None] / sigmas
 
     def _boxes(self, size: Array, poses: Array) -> Term:
-        """Each side of a box touches the cuboid's outermost corner. A side that is cut may be passed."""
-        seen, views = project(self._rig, self._cameras, poses, CORNERS * size), np.arange(len(poses))[:, None]
+        """Each side of a box touches the hull's outermost corner. A side that is cut may be passed."""
+        seen, views = project(self._rig, self._cameras, poses, self._hull * size), np.arange(len(poses))[:, None]
         corners = (seen.pixels[..., _AXES] * _OUTWARDS).argmax(axis=1)
         errors = seen.pixels[views, corners, _AXES] - self._window.views["box"]
         weights = self._box_weights * ~(self._cut & (errors * _OUTWARDS > 0))
-        by_size = seen.by_point[views, corners, _AXES] * CORNERS[corners]
+        by_size = seen.by_point[views, corners, _AXES] * self._hull[corners]
         jacobians = np.concatenate((by_size, seen.by_pose[views, corners, _AXES]), axis=2) * weights[..., None]
         columns = np.hstack((np.broadcast_to(self.size_columns, (len(poses), 3)), self.pose_columns))
         return Term((errors * weights).reshape(-1, 1), jacobians.reshape(-1, 1, 7), columns.repeat(4, axis=0), _TRUST)

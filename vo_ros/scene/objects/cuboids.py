@@ -21,6 +21,11 @@ class Projection(NamedTuple):
     by_point: Array  # (..., 2, 3)
 
 
+def hull(overhang: float) -> Array:
+    """(12, 3) corners of a cuboid of unit size whose ends stand out by `overhang` beyond its floor and its roof."""
+    return np.vstack((CORNERS * (1 - 2 * overhang, 1, 1), CORNERS[1::2] * (1, 1, 0.5)))
+
+
 def turns(headings: Array) -> Array:
     """(..., 3, 3) rotations about z."""
     rotations = np.zeros((*np.shape(headings), 3, 3))

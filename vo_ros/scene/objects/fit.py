@@ -16,7 +16,7 @@ from vo_ros.scene.objects.cuboids import turns
 from vo_ros.scene.objects.solver import Solution, minimise
 from vo_ros.scene.objects.window import Window
 
-_STEPS, _STEPS_AFRESH = 3, 8
+_STEPS, _STEPS_AFRESH = 2, 6
 _SIZE_RANGE = 3.0  # times the class's mean, either way
 _SAME_HEADING = 0.25  # rad; from within this, two fits end alike
 _CLEARLY_BETTER = 0.5  # of the cost

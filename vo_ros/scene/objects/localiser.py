@@ -17,7 +17,7 @@ from vo_ros.scene.sight import Sight
 
 _PATIENCE = to_stamp(1.0)  # for which an object without a box is remembered
 _YOUNG_DOUBT = 3.0
-_MOST_WITH_FEATURES = 6  # the nearest objects, which gain the most from them
+_MOST_WITH_FEATURES = 4  # the nearest objects, which gain the most from them
 
 
 class ObjectLocaliser:

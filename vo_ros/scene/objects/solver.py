@@ -11,7 +11,7 @@ from vo_ros.base.arrays import Array
 _LEAST_DAMPING = 1e-6  # of the diagonal
 _DAMPING_STEP = 30.0
 _RIDGE = 1e-6  # holds an unknown on which no residual depends
-_SETTLED = 0.05  # of the cost, which is in squared standard deviations
+_SETTLED = 0.3  # of the cost, which is in squared standard deviations
 
 
 class Term(NamedTuple):
@@ -20,14 +20,12 @@ class Term(NamedTuple):
     residuals: Array  # (n, r)
     jacobians: Array  # (n, r, c)
     columns: Array  # (n, c) which unknowns
-    trust: float = np.inf  # the norm of a group beyond which it counts ever less (Cauchy's loss)
+    trust: float = 1e6  # the norm of a group beyond which it counts ever less (Cauchy's loss)
     weight: float = 1.0  # below 1 where groups share their error
 
     def cost_and_weights(self) -> tuple[float, Array]:
-        squares = np.square(self.residuals).sum(axis=1)
-        ratios = squares / self.trust**2
-        cost = squares.sum() if self.trust == np.inf else self.trust**2 * np.log1p(ratios).sum()
-        return self.weight * float(cost), self.weight / (1.0 + ratios)
+        ratios = np.square(self.residuals).sum(axis=1) / self.trust**2
+        return self.weight * self.trust**2 * float(np.log1p(ratios).sum()), self.weight / (1.0 + ratios)
 
 
 class Solution(NamedTuple):
@@ -46,8 +44,9 @@ def minimise(terms_at: Callable[[Array], list[Term]], start: Array, steps: int) 
     best, damping = _linearised(terms_at(start), start), _LEAST_DAMPING
     for _ in range(steps):
         step = -best.solve(best.gradient, damping)
-        if -step @ best.gradient < _SETTLED:
-            break
+        if (gain := float(-step @ best.gradient)) < _SETTLED:
+            # So small a step needs no check.
+            return Solution(best.values + step, best.cost - gain, best.information, np.zeros_like(step))
         trial = _linearised(terms_at(best.values + step), best.values + step)
         if trial.cost < best.cost:
             best, damping = trial, max(damping / _DAMPING_STEP, _LEAST_DAMPING)

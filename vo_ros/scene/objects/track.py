@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.boxes import Box
 from vo_ros.geometry.cameras import RectifiedRig
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import adjoint, invert, make_pose
 from vo_ros.scene.objects.alignment import Pyramid
 from vo_ros.scene.objects.classes import ObjectClass
 from vo_ros.scene.objects.cuboids import as_matrix, outline
@@ -124,7 +123,7 @@ class Track:
         if abs(forwards) > _TRAVELLING and not self.is_young:
             self._is_reversed = forwards < 0
         pose[3] += math.pi * self._is_reversed
-        spread = block_diag(rotation, rotation[:, 2:])
+        spread = adjoint(make_pose(rotation))[:, (0, 1, 2, 5)]  # of a small motion, the object can turn about z only
         return SceneObject(
             self.number,
             label,
