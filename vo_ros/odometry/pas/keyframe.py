@@ -13,9 +13,9 @@ from vo_ros.odometry.pas.search import Grid, Query, search
 from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.odometry.pas.table import draw_table, empty_table
 
-_KERNEL_RADIUS = 7.0  # px
-# Pixels by which one step of the grid moves a near point. Patches converge from much farther than the table does.
-_STEP = {"none": 1.5, "kernel": 2.5, "photometric": 6.0}
+# By refinement, the kernel's radius and how far one step of the grid moves a near point, in pixels.
+# Patches converge from much farther than the table does.
+_RESOLUTIONS = {"none": (7.0, 1.5), "kernel": (7.0, 2.5), "photometric": (9.0, 6.0)}
 _STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
 _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02
@@ -26,7 +26,8 @@ class Keyframe:
 
     def __init__(self, rig: RectifiedRig, settings: PasSettings) -> None:
         self._rig, self._settings = rig, settings
-        self.table = empty_table(rig, _KERNEL_RADIUS, classes=2)
+        radius, self._step = _RESOLUTIONS[settings.refinement]
+        self.table = empty_table(rig, radius, classes=2)
         self.pose = np.eye(4)  # T_world_camera
         self.cloud: EdgeCloud | None = None
 
@@ -37,7 +38,7 @@ class Keyframe:
 
     def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Array:
         """PAS: the T_world_camera with the prediction's rotation and the best translation within its reach."""
-        steps = grid_steps(self._rig, cloud, _STEP[self._settings.refinement])
+        steps = grid_steps(self._rig, cloud, self._step)
         # One step more, because the velocity behind the prediction may come from this same grid.
         reach = grid_reach(steps, prediction.reach + steps.item(0), 0.0)
         grid = Grid(invert(self.pose) @ prediction.pose, steps, reach, _PULL)

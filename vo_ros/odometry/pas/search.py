@@ -72,6 +72,7 @@ class _Problem(NamedTuple):
     origin: Array  # (3,) the centre's translation
     steps: Array
     penalties: Array
+    spans: Array  # (2, 6) scratch: a box's middle, and half its sides
     places: Array  # (2, n padded) int32 scratch: each rectangle's first cell, and its side less one
 
 
@@ -88,7 +89,7 @@ def search(table: Table, query: Query, grid: Grid, budget: int, least: float = 0
     tables = (query.classes * (table.height * table.width)).astype(np.int32)
     penalties = grid.penalties(count)
     places = np.empty((2, packed.shape[1]), np.int32)
-    problem = _Problem(packed, tables, grid.centre[:3, 3].copy(), grid.steps, penalties, places)
+    problem = _Problem(packed, tables, grid.centre[:3, 3].copy(), grid.steps, penalties, np.empty((2, 6)), places)
 
     boxes = np.empty((budget + _LONGEST_DIVE, 2, 6), np.int16)
     boxes[0], boxes[1] = 0, (-grid.reach, grid.reach)
@@ -151,7 +152,7 @@ def _split(boxes: Array, node: int, first: int) -> None:
 @kernel
 def _bound(table: Table, problem: _Problem, boxes: Array, node: int) -> int:
     """A value that no pose in the box exceeds; for a leaf, its own."""
-    middle, half, penalty = np.empty(6), np.empty(6), 0
+    middle, half, penalty = problem.spans[0], problem.spans[1], 0
     for axis in range(6):
         low, high = boxes[node, 0, axis], boxes[node, 1, axis]
         middle[axis], half[axis] = (high + low) * problem.steps[axis] / 2, (high - low) * problem.steps[axis] / 2
