@@ -69,9 +69,10 @@ class Progress:
         with blaming(self._path):
             text = read_text(self._path, _RECORD_LIMIT)
             try:
-                errors = {int(number): float(error) for number, error in json.loads(text)["errors"].items()}
-                if all(0 <= error <= LOST for error in errors.values()):
+                record = json.loads(text)
+                errors = {int(number): float(error) for number, error in record["errors"].items()}
+                if record["version"] == _VERSION and all(0 <= error <= LOST for error in errors.values()):
                     return errors
             except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
                 pass
-            raise InputError("the record of the search is damaged; remove it, and the search starts again")
+            raise InputError("the record is of another version, or damaged; remove it, and the search starts again")

@@ -25,10 +25,10 @@ def with_mounting(rig: Rig, folder: Path) -> Rig:
         return rig
     document = read_yaml(path)
     with blaming(path):
+        if isinstance(document, dict) and number(document, "version", _VERSION) != _VERSION:
+            raise InputError(f"only version {_VERSION} of this format is known; update vo_ros")
         if not isinstance(document, dict) or not set(document) <= {"version", *_KEYS}:
             raise InputError(f"an entry is unknown; give only version, {', '.join(_KEYS)}")
-        if number(document, "version", _VERSION) != _VERSION:
-            raise InputError(f"only version {_VERSION} of this format is known; update vo_ros")
         changes: dict[str, Any] = {"imu_time_offset": number(document, "imu_time_offset", rig.imu_time_offset)}
         if "R_left_imu" in document:
             changes["R_left_imu"] = checked_rotation(numbers(document, "R_left_imu", 3, 3), "R_left_imu")
