@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vo_ros.analysis.scores import score
     from vo_ros.base.errors import InputError
+    from vo_ros.frontend.boxes import Box
     from vo_ros.frontend.frames import Frame, GyroSample
     from vo_ros.geometry.cameras import Camera, Rig
     from vo_ros.geometry.trajectory import Trajectory
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Box",
     "Camera",
     "Estimate",
     "Frame",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Each name is imported at its first use, so that a node or a command loads only what it needs.
 _MODULES = {
+    "Box": "frontend.boxes",
     "Camera": "geometry.cameras",
     "Estimate": "odometry.estimate",
     "Frame": "frontend.frames",
