@@ -128,6 +128,21 @@ def test_the_fault_of_a_gyro_is_named_through_the_orientation_node(graph, spoil,
     graph.wait_to_hear("vo", sentence)
 
 
+def test_a_restart_of_the_orientation_node_gives_no_false_turn(graph, turning):
+    robot, spy = Robot(graph, turning), Spy(turning)
+    graph.start(RectifyNode, max_wait=10.0)
+    graph.start(spy.node, max_wait=10.0)
+    middle = turning.items.index(robot.frames[12]) + 1
+    for items in (turning.items[:middle], turning.items[middle:]):
+        orientation = graph.start(OrientationNode)
+        robot.wait_for_listeners()
+        robot.play(items)
+        graph.stop(orientation)
+    errors = turn_errors(spy)
+    assert np.isnan(errors[12])
+    assert errors[13:].max() < 3e-4
+
+
 def test_a_robot_without_an_imu_can_say_so(robot, spy):
     node = robot.connect(spy.node, use_imu=False)
     robot.play()

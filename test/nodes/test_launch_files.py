@@ -1,5 +1,6 @@
 """The launch files, with real node processes."""
 
+import contextlib
 import os
 import signal
 from pathlib import Path as FilePath
@@ -126,7 +127,7 @@ def test_a_husky_gets_odometry_in_its_namespace_and_no_tf(drive, tmp_path):
 
 
 def test_odometry_resumes_with_no_jump_after_each_stage_is_killed(graph, tmp_path):
-    drive = Drive("office", frames=60)
+    drive = Drive("office", frames=70)
     robot = Robot(graph, drive)
     launch = graph.launch("stereo_pas", tmp_path / "log", max_wait=10)
     stages = ("rectify", "edges", "orientation", "pas")
@@ -139,9 +140,12 @@ def test_odometry_resumes_with_no_jump_after_each_stage_is_killed(graph, tmp_pat
             count -= isinstance(item, Frame)
             yield item
 
-    def resend_until_answered(frame):
-        robot.send(frame)
-        return any(stamp_of(message) == frame.stamp for message in robot.odometry)
+    def next_frame_is_answered():
+        count = len(robot.odometry)
+        for item in next_frames(1):
+            robot.send(item)
+        with contextlib.suppress(AssertionError):
+            return wait(lambda: len(robot.odometry) > count, patience=15.0)
 
     robot.play(next_frames(8))
     for victim in stages[:3]:
@@ -149,8 +153,8 @@ def test_odometry_resumes_with_no_jump_after_each_stage_is_killed(graph, tmp_pat
         os.kill(launch.pids()[victim], signal.SIGKILL)
         wait(lambda victim=victim: graph.values(victim)["processed"] == "0", f"{victim} to respawn")
         graph.wait_until_ready(victim)
-        *_, frame = next_frames(7)  # the robot drove on meanwhile
-        wait(lambda frame=frame: resend_until_answered(frame), "odometry to resume", period=0.5)
+        list(next_frames(6))  # the robot drove on meanwhile
+        assert any(next_frame_is_answered() for _ in range(4)), launch.output
         robot.play(next_frames(10))
 
     seen = np.searchsorted(drive.truth.stamps, [stamp_of(message) for message in robot.odometry])

@@ -8,6 +8,7 @@ from sensor_msgs.msg import Image, Imu
 from support.drives import Drive, gap, of_base, offline_poses
 from support.graph import poses_of, wait
 
+from vo_ros.base.errors import InputError
 from vo_ros.nodes.messages import stamp_of
 from vo_ros.nodes.pas import PasNode
 from vo_ros.nodes.player import PlayerNode
@@ -22,11 +23,11 @@ def test_it_waits_for_a_subscriber_and_then_sends_everything(graph, drive, drive
     assert not clock
     images = graph.listen(Image, "left/image_raw")
     wait(lambda: graph.values("player")["state"] == "finished")
+    wait(lambda: (len(images), len(clock), len(samples)) == (30, 30, len(drive.items) - 30), "every message")
 
     assert [stamp_of(image) for image in images] == drive.truth.stamps.tolist()
     assert np.array_equal(images[-1].data, drive.items[-1].left.ravel())
     assert clock[-1].clock == images[-1].header.stamp
-    assert len(samples) == len(drive.items) - drive.length
 
 
 def test_in_lockstep_it_does_not_outrun_a_slow_node(graph, drive, drive_folder, spy):
@@ -59,3 +60,9 @@ def test_a_recording_that_starts_at_zero_and_has_a_time_offset_loses_nothing(gra
     expected = of_base(offline_poses(drive), drive.rig.T_base_left)
     assert gap(poses_of(odometry[:10]), expected) < 1e-5
     assert gap(poses_of(odometry[10:20]), expected) < 1e-3
+
+
+def test_one_camera_is_refused_for_a_stereo_graph(graph, tmp_path):
+    folder = Drive("office", frames=2, stereo=False).write(tmp_path / "drive")
+    with pytest.raises(InputError, match=r"one camera.*mono\.launch\.py"):
+        graph.start(PlayerNode, source=str(folder), wait_for="pas")

@@ -65,7 +65,7 @@ def test_a_topic_that_was_not_remapped_is_named_with_the_live_ones(graph, drive,
     robot = Robot(graph, drive)
     robot.wait_for_listeners()
     robot.play(robot.frames[:1])
-    wait(lambda: not any("image_raw" in problem for problem in node.health.problems()), "the complaint to end")
+    wait(lambda: not any("no publisher" in problem for problem in node.health.problems()), "the complaint to end")
     graph.wait_to_hear("vo", "/left/image_raw.*messages have stopped")
 
 

@@ -22,6 +22,7 @@ _LATE = (
     "put both on one clock, or raise max_wait and queue_size"
 )
 _EARLY = "the IMU's messages do not cover the images' stamps, so vision goes on alone; put both on one clock"
+_START = (0.0, 0.0, 0.0, 1.0)
 _PATIENCE = 5  # views in a row without a turn, while the IMU sends, before that is said
 
 
@@ -98,6 +99,10 @@ class GyroInput:
 
     def _on_orientation(self, serialised: bytes) -> None:
         stamp, frame_id, quaternion = unpack(serialised, 4)
+        if quaternion == _START and self._recent and not np.array_equal(self._recent[-1].R_start_imu, np.eye(3)):
+            # The node `orientation` has started again, so its old and new orientations do not compare.
+            self._history = OrientationHistory(np.eye(3))
+            self._recent.clear()
         self._add(Orientation(stamp, quaternion_matrix(*quaternion)), frame_id)
 
     def _add(self, orientation: Orientation, frame_id: str) -> None:

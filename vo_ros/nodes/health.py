@@ -117,7 +117,7 @@ class Health:
             drop_rate=f"{drop_rate:.2f}",
         )
         self._published = now
-        if new["dropped"] and new["processed"]:
+        if new["dropped"]:
             self.warn(
                 "dropped",
                 f"{drop_rate:.0%} of the frames were dropped because the processor is too slow; "

@@ -34,14 +34,19 @@ class PlayerNode(StageNode):
         calibration = self.declare(CalibrationSettings)
         if not settings.source:
             raise InputError("the player has nothing to play; set the parameter source")
+        stereo = self.declare(RigSettings).stereo
+        # Before a large bag is opened, so that no node takes the wait for a wrong topic.
+        self._sensors = SensorPublishers(self, stereo)
         self._recording = open_recording(
             settings.source,
             calibration.calibration or None,
-            mono=not self.declare(RigSettings).stereo,
+            mono=not stereo,
             rectified=calibration.rectified,
             topics=_split(settings.topics),
         )
-        self._sensors = SensorPublishers(self, self._recording.rig, settings.base_frame)
+        if stereo and settings.wait_for and self._recording.rig.right is None:
+            raise InputError(f"{settings.source}: there is one camera and the graph needs two; use mono.launch.py")
+        self._sensors.mount(self._recording.rig, settings.base_frame)
         self._clock_publisher = self.publisher(Clock, "/clock")
         self._truth = PathDisplay(self, "truth", settings.odom_frame, OutputSettings().path_length)
         self._T_odom_world: Array | None = None

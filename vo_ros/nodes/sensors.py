@@ -23,12 +23,16 @@ def sendable(stamp: int) -> int:
 
 
 class SensorPublishers:
-    def __init__(self, node: StageNode, rig: Rig, base_frame: str) -> None:
-        self._infos = [CameraInfo(**info.fields()) for info in infos_from_rig(rig)]
-        sides = ("left", "right")[: len(self._infos)]
+    def __init__(self, node: StageNode, stereo: bool) -> None:
+        sides = ("left", "right")[: 1 + stereo]
         self._info_publishers = [node.publisher(CameraInfo, f"{side}/camera_info") for side in sides]
         self._image_publishers = [node.publisher(Image, f"{side}/image_raw") for side in sides]
         self._imu_publisher = node.publisher(Imu, "imu", depth=IMU_DEPTH)
+        self._broadcaster = StaticTransformBroadcaster(node)
+
+    def mount(self, rig: Rig, base_frame: str) -> None:
+        """Take the calibration and send the static transforms. This comes before any frame."""
+        self._infos = [CameraInfo(**info.fields()) for info in infos_from_rig(rig)][: len(self._info_publishers)]
         self._imu_offset = to_stamp(rig.imu_time_offset)
         self._has_imu = rig.R_left_imu is not None
 
@@ -42,7 +46,6 @@ class SensorPublishers:
             mounts.append(make_transform(0, left, right, invert(rig.T_right_left)))
         if self._has_imu:
             mounts.append(make_transform(0, left, IMU_FRAME, make_pose(rig.R_left_imu)))
-        self._broadcaster = StaticTransformBroadcaster(node)
         self._broadcaster.sendTransform(mounts)
 
     @property
