@@ -13,6 +13,7 @@ from typing import Any
 from vo_ros.analysis.run_log import RunLog
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
+from vo_ros.base.text import read_text
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.trajectory_files import kitti_text, tum_text
 
@@ -20,6 +21,8 @@ FORMAT_VERSION = 1  # of summary.json, and with it of the tables in the same res
 SUMMARY = "summary.json"
 
 _POSES_AT_ONCE = 5000
+# The files that a result has beside the usual ones, by the entry of its summary that tells of them.
+_FURTHER_FILES = {"objects": ("objects.txt", "objects"), "lanes": ("lanes.json", "lanes")}
 
 
 @contextlib.contextmanager
@@ -87,12 +90,22 @@ def _flush(folder: Path) -> None:
                 os.fsync(file.fileno())
 
 
+def _further_files(output: Path) -> list[str]:
+    """Those of the result in `output`. They go with it, or they would pass for a part of the next one."""
+    try:
+        summary = dict(json.loads(read_text(output / SUMMARY)))
+    except (ValueError, TypeError):
+        return []
+    return [name for entry, names in _FURTHER_FILES.items() if entry in summary for name in names]
+
+
 def _publish(stage: Path, output: Path) -> Path | None:
     """Returns the folder that took the earlier result, if there was one."""
     names = sorted((path.name for path in stage.iterdir()), key=lambda name: name == SUMMARY)
     moves = [(stage / name, output / name) for name in names]
     kept = None
-    if taken := [name for name in reversed(names) if os.path.lexists(output / name)]:
+    leaving = dict.fromkeys([*reversed(names), *(_further_files(output) if SUMMARY in names else ())])
+    if taken := [name for name in leaving if os.path.lexists(output / name)]:
         kept = next(path for n in itertools.count(1) if not (path := output / "earlier" / str(n)).exists())
         kept.mkdir(parents=True)
         moves = [(output / name, kept / name) for name in taken] + moves
