@@ -28,12 +28,11 @@ class Run:
     def __init__(self, recording: Recording, configuration: Configuration) -> None:
         configuration = configuration.mounted(recording.rig.T_base_left)
         self.recording, self.configuration = recording, configuration
-        settings, rig = configuration.run, recording.rig
-        self.rig = dataclasses.replace(
-            rig,
-            R_left_imu=rig.R_left_imu if settings.use_imu else None,
-            imu_time_offset=settings.imu_time_offset or rig.imu_time_offset,
-        )
+        settings = configuration.run
+        if settings.imu_time_offset:
+            # The recording must know it too, to give each frame's gyro samples before that frame.
+            recording.rig = dataclasses.replace(recording.rig, imu_time_offset=settings.imu_time_offset)
+        self.rig = recording.rig if settings.use_imu else dataclasses.replace(recording.rig, R_left_imu=None)
         # OpenCV's idle threads spin, so they cost more CPU than they save time.
         cv2.setNumThreads(1 if "threads" in configuration.odometry else settings.threads)
         with blaming(recording.name):
