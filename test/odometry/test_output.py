@@ -108,6 +108,19 @@ def test_in_the_dark_the_pose_coasts_then_holds_and_recovers_without_a_jump(meth
     np.testing.assert_allclose(steps[-1], true_steps[-1], atol=0.01, rtol=0.2)
 
 
+def test_the_pose_holds_too_where_each_frame_shows_a_scene_that_the_next_does_not(method):
+    random = np.random.default_rng(0)
+    walls = [np.kron(random.integers(0, 256, (60, 82), np.uint8), np.ones((4, 4), np.uint8)) for _ in range(25)]
+
+    def flickering(index, side, image):
+        return image if index < 10 else walls[index - 10][:, 8 * side :][:, :320]
+
+    estimates = estimates_of(drive().rig, with_images(itertools.islice(drive().frames(), 35), flickering), method)
+    assert {estimate.state for estimate in estimates[10:]} == {State.LOST}
+    poses = poses_of(estimates[22:])
+    assert differences(poses[:-1], poses[1:]).max() < 1e-9
+
+
 def test_a_start_in_the_dark_waits_at_the_origin(method):
     estimates = estimates_of(drive().rig, darkened(itertools.islice(drive().frames(), 12), range(4)), method)
     assert State.TRACKING not in {estimate.state for estimate in estimates[:4]}

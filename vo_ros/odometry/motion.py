@@ -83,15 +83,12 @@ class MotionModel:
         self._milestone = [0.0] * 3  # where it was last added to
         self._velocity: Array | None = None  # (6,) in the camera's frame
         self._unseen = 0.0  # s for which the pose has not been measured
+        self._coasted = 0.0  # s of lost frames in a row; unlike `_unseen`, a new map does not end it
         self._lag = np.zeros(6)  # from the pose to the one given out, in the camera's frame
         self._lag_time = 0.0  # s until that is gone
         self._stamp: int | None = None
         self._gyro_turn: Array | None = None
         self._predictions: list[Prediction] = []
-
-    @property
-    def knows_velocity(self) -> bool:
-        return self._velocity is not None
 
     @property
     def patience(self) -> float:
@@ -141,7 +138,7 @@ class MotionModel:
         elif self._unseen:
             coasted = self._predictions[0].pose @ pose_from_vector(self._lag)
             self._lag, self._lag_time = pose_to_vector(invert(pose) @ coasted), _BLEND_TIME
-        self._unseen = 0.0
+        self._unseen = self._coasted = 0.0
         self._advance(pose, step_covariance)
         return self._estimate(State.TRACKING, step_covariance / self.elapsed**2 if measured else None, details)
 
@@ -154,7 +151,8 @@ class MotionModel:
         reach = min(prediction.reach, self._settings.max_speed * self.elapsed)
         self._advance(orthonormalised(prediction.pose), _isotropic(reach / math.sqrt(3), prediction.turn_sigma))
         self._unseen += self.elapsed
-        if self._unseen >= _COAST_TIME:
+        self._coasted += self.elapsed
+        if self._coasted >= _COAST_TIME:
             self._velocity = None
         details["warnings"] = (LOST, *details.get("warnings", ()))
         return self._estimate(State.LOST, None, details)
