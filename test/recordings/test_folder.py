@@ -113,6 +113,15 @@ def test_a_stamp_that_repeats_goes_back_or_jumps_costs_one_frame(folder, stamp):
     assert recording.skipped == 1
 
 
+@pytest.mark.parametrize("first", [[0], [0, 0, 0], [FRAMES[0].stamp + 1000 * PERIOD]], ids=["zero", "zeros", "ahead"])
+def test_wrong_stamps_at_the_start_cost_only_their_frames(folder, first):
+    stamps = first + [frame.stamp for frame in FRAMES[len(first) :]]
+    (folder / "times.txt").write_text("\n".join(map(format_stamp, stamps)))
+    recording = open_recording(folder)
+    assert contents(recording.frames()) == without(*range(len(first)))
+    assert recording.skipped == len(first)
+
+
 @pytest.mark.parametrize(
     "row", ["{index} {stamp}", "{index},{stamp}", "{stamp},left/{index:06d}.png", "{index:06d}.png {stamp}"]
 )

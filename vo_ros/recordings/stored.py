@@ -2,6 +2,7 @@
 
 import itertools
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from vo_ros.recordings.imu_files import GyroLog, read_gyro
 from vo_ros.recordings.recording import Recording
 
 _WILD_LEAD = to_stamp(1.0)
+_LONGEST_START = to_stamp(60.0)  # from a stamp of zero to the next frames
 UNKNOWN_MOUNTING = "{}: the IMU is not used, as its rotation to the camera is unknown; `vo-ros check` measures it"
 
 
@@ -69,22 +71,36 @@ class StoredRecording(Recording):
 def usable_frames(recording: Recording, frames: Iterable[Frame]) -> Iterator[Frame]:
     """`frames` without those that no estimator could take, which `recording` counts."""
     last = None
-    for frame, following in itertools.pairwise(itertools.chain(frames, [None])):
-        if frame is None:
-            return
-        # One stamp far in the future would make all later ones go back.
-        is_wild = (
-            following and frame.stamp - following.stamp > _WILD_LEAD and (last is not None and following.stamp > last)
-        )
-        if is_wild or (last is not None and frame.stamp <= last):
+    for frame, following in _with_next_stamps(frames):
+        if _is_out_of_line(frame.stamp, last, following):
             recording.skip(
-                f"{recording.name}: frames whose stamps repeat, jump or go back are skipped; check the clock"
+                f"{recording.name}: frames whose stamps are zero, repeat, jump or go back are skipped; check the clock"
             )
         elif fault := _size_fault(frame, recording.rig):
             recording.skip(f"{recording.name}: {fault}")
         else:
             last = frame.stamp
             yield frame
+
+
+def _with_next_stamps(frames: Iterable[Frame]) -> Iterator[tuple[Frame, list[int]]]:
+    """Each frame with the stamps of the two after it, as far as there are any."""
+    coming = iter(frames)
+    ahead = deque(itertools.islice(coming, 2))
+    while ahead:
+        ahead.extend(itertools.islice(coming, 1))
+        yield ahead.popleft(), [frame.stamp for frame in ahead]
+
+
+def _is_out_of_line(stamp: int, last: int | None, following: list[int]) -> bool:
+    # One stamp far in the future would make all later ones go back.
+    is_ahead = bool(following) and stamp - following[0] > _WILD_LEAD
+    if last is not None:
+        return stamp <= last or (is_ahead and following[0] > last)
+    if stamp == 0 and following:
+        # Data sets count from zero, but so does a driver until its clock is set.
+        return not 0 < max(following) < _LONGEST_START
+    return is_ahead and following[0] < following[-1] < stamp
 
 
 def _size_fault(frame: Frame, rig: Rig) -> str | None:
