@@ -16,6 +16,9 @@ class Frame:
     left: Array
     right: Array | None = None
 
+    def __post_init__(self) -> None:
+        _require_nanoseconds(self.stamp)
+
 
 @dataclass(frozen=True, eq=False)
 class GyroSample:
@@ -23,7 +26,14 @@ class GyroSample:
     rate: Array  # (3,) rad/s in the IMU's frame
 
     def __post_init__(self) -> None:
+        _require_nanoseconds(self.stamp)
         # A copy, since it is kept until the next sample and a driver may fill its buffer again.
         object.__setattr__(self, "rate", np.array(self.rate, float))
         if self.rate.shape != (3,):
             raise InputError(f"a gyro sample has the shape {self.rate.shape}; give its three rates")
+
+
+def _require_nanoseconds(stamp: object) -> None:
+    """Seconds taken for nanoseconds would leave no time to move in, and hold the pose without a word."""
+    if not isinstance(stamp, int | np.integer):
+        raise InputError(f"the stamp {stamp!r:.40} is no integer; give nanoseconds, such as round(seconds * 1e9)")

@@ -44,7 +44,8 @@ class MerOdometry(FeatureOdometry[Features, Reference]):
         assert frame.right is not None, "a cloud needs both images"
         keypoints = self._finder.find(frame.left)
         self.watch.lap("detect")
-        features = find_features(self._rig, frame.left, frame.right, keypoints, self._settings.max_disparity(self._rig))
+        left = frame.left.copy()  # it is kept for the next frame, and the caller may fill its buffer again
+        features = find_features(self._rig, left, frame.right, keypoints, self._settings.max_disparity(self._rig))
         self.watch.lap("stereo")
         return features
 

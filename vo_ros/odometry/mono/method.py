@@ -22,6 +22,7 @@ class MetricMono(Estimator):
         self.mono = MonoOdometry(rig, MonoSettings.pick(settings))
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
+        frame = Frame(frame.stamp, frame.left.copy())  # it is kept, and the caller may fill its buffer again
         free = self.mono.track(frame, hints)
         self.unscaled = Unscaled(free.state is State.TRACKING, free.pose, free.twist_covariance, self.mono.points)
         metric = self.ground.track(frame, self.unscaled, hints.boxes)
