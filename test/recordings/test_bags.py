@@ -157,6 +157,11 @@ def test_the_pair_is_found_among_other_cameras(bag, names):
     assert contents(open_recording(bag(pair(*names) + others)).frames()) == contents(FRAMES)
 
 
+def test_a_camera_whose_own_name_says_depth_is_found(bag):
+    messages = pair("/depthai/left/image", "/depthai/right/image") + camera("/depthai/stereo/depth", "left")
+    assert contents(open_recording(bag(messages)).frames()) == contents(FRAMES)
+
+
 def test_raw_images_are_preferred_and_rectified_ones_take_the_projection(bag):
     path = bag(
         pair()

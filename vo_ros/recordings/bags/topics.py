@@ -32,7 +32,10 @@ def choose_cameras(
         raise InputError("--topics takes the left image, the right image and the IMU, each once")
     if images:
         return images[:1] if mono else images
-    images = sorted(t for t in counts if t.type in (IMAGE, COMPRESSED_IMAGE) and not _NO_PICTURE.search(t.name))
+    images = sorted(topic for topic in counts if topic.type in (IMAGE, COMPRESSED_IMAGE))
+    pictures = [image for image in images if not _NO_PICTURE.search(image.name)]
+    # Where that leaves none, the word may be in the camera's own name, as in /depthai/left/image.
+    images = pictures or [image for image in images if not _NO_PICTURE.search(_below_camera(image.name))]
     if not images:
         raise InputError(f"the bag has no camera images, only {_listed(list(counts))}; record the image topics")
     choices = _best_forms(_pairs(images), counts) or _best_forms([[image] for image in images], counts)
@@ -74,6 +77,12 @@ def nearest_named(topics: Sequence[Topic], image: Topic) -> list[Topic]:
 
 def is_rectified(image: Topic) -> bool:
     return re.search(r"(?<![a-z])rect", image.name.lower()) is not None
+
+
+def _below_camera(name: str) -> str:
+    """`name` without its first part, unless that part alone tells the kind of image, as in /depth/image."""
+    camera, _, rest = name.strip("/").partition("/")
+    return rest if rest and not _NO_PICTURE.fullmatch(camera) else name
 
 
 def _pairs(images: list[Topic]) -> list[list[Topic]]:
