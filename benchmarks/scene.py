@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from benchmarks.common import DATA, InMemory, load, print_table, warm_up
+from benchmarks.common import DATA, load, print_table, warm_up
 from benchmarks.lane_scores import LaneScores
 from benchmarks.object_scores import Label, depth_errors, kitti_labels, simulated_labels, spoiled
 from vo_ros.frontend.frames import Frame
@@ -98,23 +98,23 @@ def lanes() -> None:
 
 
 def speed() -> None:
-    drive: InMemory = load("0005")
+    drive = load("0005")
     frames = kitti_labels(LABELS)
     warm_up(drive, "mono", camera_height=HEIGHT)
     rig, seen = sights(drive, frames)
     localiser, tracker = ObjectLocaliser(rig, ObjectSettings()), LaneTracker(rig, LaneSettings())
-    clock = [time.perf_counter()]
+    clock, cpu = [time.perf_counter()], time.process_time()
     for sight, labels in zip(seen, frames, strict=True):
         clock.append(time.perf_counter())
         for stage in (localiser.locate, tracker.track):
             stage(sight, [label.box for label in labels])
             clock.append(time.perf_counter())
     stages = 1e3 * np.diff(clock).reshape(-1, 3)
-    total = stages.sum(axis=1)
+    total, cpu_ms = stages.sum(axis=1), 1e3 * (time.process_time() - cpu) / len(stages)
     print_table(
         "Odometry, objects and lanes one after the other, on KITTI drive 0005",
-        ["odometry, ms", "objects, ms", "lanes, ms", "together, ms", "95th percentile, ms", "frames a second"],
-        [(*stages.mean(axis=0), total.mean(), np.percentile(total, 95), 1e3 / total.mean())],
+        ["odometry, ms", "objects, ms", "lanes, ms", "together, ms", "95th percentile", "CPU, ms", "frames a second"],
+        [(*stages.mean(axis=0), total.mean(), np.percentile(total, 95), cpu_ms, 1e3 / total.mean())],
     )
 
 

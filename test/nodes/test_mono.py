@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from support.detections import detection
 from support.drives import Drive, gap, of_base, offline_poses
 from support.graph import poses_of, wait
 from support.robot import Robot
@@ -41,16 +42,6 @@ def one_camera(graph, recording, mounts):
 
 def way(poses):
     return np.linalg.norm(poses[-1, :3, 3] - poses[0, :3, 3])
-
-
-def detection(box, name=""):
-    middle = vision.Point2D(x=(box.left + box.right) / 2, y=(box.top + box.bottom) / 2)
-    outline = vision.BoundingBox2D(
-        center=vision.Pose2D(position=middle), size_x=box.right - box.left, size_y=box.bottom - box.top
-    )
-    guesses = [vision.ObjectHypothesis(class_id=label, score=s) for label, s in (("dog", 0.1), (box.label, box.score))]
-    results = [vision.ObjectHypothesisWithPose(hypothesis=guess) for guess in guesses]
-    return vision.Detection2D(results=results, bbox=outline, id=name)
 
 
 def test_the_launch_file_gives_the_offline_trajectory(graph, yard, tmp_path):

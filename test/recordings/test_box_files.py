@@ -65,6 +65,7 @@ def test_what_is_assumed_of_frames_and_scores_is_said(read):
         (KITTI.replace("455.25", "wide"), "line 2: 'wide' is not a number"),
         (KITTI.replace("\n2", " 2"), "line 2 has 35 values"),
         ("1,1,10,20,30,40,1\n2,1,10,20,30,4\n", "line 2 has 6 values"),
+        ("1,1,none,20,30,40,1,-1,-1,-1\n2,1,10,20,30,40,1,-1,-1,-1\n", "line 1: 'none' is not a number"),
         ("0.1,1,10,20,30,40,1\n", "frame's number"),
     ],
 )

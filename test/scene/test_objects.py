@@ -64,6 +64,18 @@ def test_a_moving_car_gets_its_velocity_and_faces_the_way_it_goes(start, heading
     assert math.remainder(heading_of(pose) - heading, math.tau) == pytest.approx(0.0, abs=0.1)
 
 
+@pytest.mark.parametrize("speed", [30.0, -30.0])
+def test_a_fast_car_is_caught_up_with_at_once(speed):
+    _, pose, velocity = follow(
+        lambda seconds: on_ground(25 + speed * seconds, 3.5),
+        frames=4,
+        speed=20.0,
+        spoil=lambda box: dataclasses.replace(box, track=1),
+    )
+    assert pose[0, 3] == pytest.approx(25 + 0.3 * speed, abs=1.0)
+    assert velocity[0] == pytest.approx(speed, rel=0.3)
+
+
 def test_a_box_that_the_border_cuts_does_not_shrink_the_car():
     found, pose, _ = follow(lambda _: on_ground(16.0, -3.5))
     assert found.box.right == RIG.width - 1

@@ -34,7 +34,7 @@ def read_boxes(path: Path) -> BoxFile:
     with blaming(path):
         text = read_text(path, MAX_TABLE_BYTES)
         rows = list(parse_table(text).rows()) if any(map(str.isdigit, text)) else []
-        is_kitti = bool(rows) and _is_kitti(rows[0])
+        is_kitti = bool(rows) and _is_kitti(rows)
         entries = [entry for row in rows if (entry := _kitti_entry(row) if is_kitti else _mot_entry(row, rows[0]))]
         if not entries:
             raise InputError(f"the file holds no boxes; {_FORMATS}")
@@ -59,14 +59,15 @@ def read_boxes(path: Path) -> BoxFile:
     return BoxFile(dict(frames), [f"{path}: {note}" for note in notes])
 
 
-def _is_kitti(row: Row) -> bool:
-    cells = row.cells
+def _is_kitti(rows: list[Row]) -> bool:
+    """KITTI's lines may end after the box, and then only the class tells them from MOT's."""
+    cells = rows[0].cells
     if len(cells) >= _MOT_COLUMNS[0] and is_numeric(cells[0]):
-        if len(cells) >= _KITTI_COLUMNS or not is_numeric(cells[2]):
+        if len(cells) >= _KITTI_COLUMNS or all(row.cells[2].isidentifier() for row in rows if len(row.cells) > 2):
             return True
         if len(cells) <= _MOT_COLUMNS[1]:
             return False
-    raise InputError(f"line {row.line} is in neither format; {_FORMATS}")
+    raise InputError(f"line {rows[0].line} is in neither format; {_FORMATS}")
 
 
 def _kitti_entry(row: Row) -> tuple[int, Box] | None:

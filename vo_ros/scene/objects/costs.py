@@ -15,7 +15,8 @@ from vo_ros.scene.objects.window import Window
 
 CUT_OFF = 8.0  # px from the image's border, within which an object may go on beyond its box
 
-_BOX_PIXELS, _BOX_SHARE = 3.5, 0.025  # the error of a side at full score: px, and a share of the box's extent
+# The error of a side at full score, as shares of the image's width, since detectors scale images, and of the box.
+_IMAGE_SHARE, _BOX_SHARE = 0.003, 0.025
 _CUT_BOX = 3.0  # times that, where part of the object is out of view
 _LEAST_SCORE = 0.05
 _GROUND_HEIGHT, _GROUND_SLOPE, _GROUND_CAMBER = 0.04, 0.008, 0.015  # of the camera's height; m per m ahead; sideways
@@ -94,7 +95,7 @@ class Costs:
 
     def _weigh_boxes(self) -> Array:
         boxes, scores = self._window.views["box"], self._window.views["score"]
-        sigmas = np.hypot(_BOX_PIXELS, _BOX_SHARE * (boxes[:, 2:] - boxes[:, :2])[:, _AXES])
+        sigmas = np.hypot(_IMAGE_SHARE * self._rig.width, _BOX_SHARE * (boxes[:, 2:] - boxes[:, :2])[:, _AXES])
         sigmas[self._cut[:, [0, 2]].any(axis=1)] *= _CUT_BOX
         return np.sqrt(np.clip(scores, _LEAST_SCORE, 1.0))[:, None] / sigmas
 

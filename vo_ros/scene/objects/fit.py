@@ -34,12 +34,12 @@ class Placement(NamedTuple):
     covariance: Array  # 4x4, of the pose
 
 
-def foot_on_ground(rig: RectifiedRig, kind: ObjectClass, window: Window, by_height: bool) -> Array:
-    """The pose, along the camera's way, of an object of the mean size in the newest box.
+def foot_on_ground(rig: RectifiedRig, kind: ObjectClass, window: Window, by_height: bool, view: int = -1) -> Array:
+    """The pose, along the camera's way, of an object of the mean size in the box of `view`.
 
     Its distance is that of the ground at the box's lower side, or else that at which its height fills the box.
     """
-    box, T_level_camera = window.views["box"][-1], invert(window.views["T_camera_level"][-1])
+    box, T_level_camera = window.views["box"][view], invert(window.views["T_camera_level"][view])
     middle = (box[0] + box[2]) / 2
     top, foot = rig.rays(np.array([[middle, box[1]], [middle, box[3]]]))
     descent = -T_level_camera[2, :3] @ foot

@@ -106,6 +106,10 @@ class Track:
         if len(window) == 1:
             window.size, window.poses[0] = np.array(kind.size), foot_on_ground(rig, kind, window, by_height=True)
             self._features.forget(window)
+        elif len(window) == 2:
+            # No speed is known yet, and a box far from where the fit starts would count as an outlier.
+            before, now = (foot_on_ground(rig, kind, window, by_height=True, view=view) for view in (0, 1))
+            window.poses[1] = window.poses[0] + now - before
         if image is not None:
             if 1 < len(window) <= _YOUNG:
                 refine(rig, kind, window)
