@@ -8,12 +8,12 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.settings import Settings, setting
+from vo_ros.frontend.depth_range import max_disparity, min_depth_setting
 from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, keep_spread, smooth_rows
 from vo_ros.frontend.edge_matching import STRIDE, match_peaks
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 
-NEAREST_BASELINES = 3.0  # nearer than this, two cameras see a surface too differently
 _LEAST_DISPARITY = 0.05  # px; edges at infinity get this one, so that every point is finite
 _START_YIELD = 0.5  # matches per edge tried
 _LEAST_YIELD = 0.3  # bounds the work on a scene that does not match
@@ -26,7 +26,7 @@ _EXPOSURE_ROWS = 16  # every so many rows tell an image's exposure
 class EdgeSettings(Settings):
     edge_count: int = setting(800, "Stereo matches to aim for in each frame", "", (50, 50_000))
     edge_contrast: float = setting(4.0, "Weakest step that counts as an edge", "grey levels", (0.5, 100.0))
-    min_depth: float = setting(0.0, "Nearest depth to match; 0 means three baselines", "m", (0.0, 100.0))
+    min_depth: float = min_depth_setting()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,7 @@ class EdgeStereo:
     def __init__(self, rig: RectifiedRig, settings: EdgeSettings) -> None:
         self._settings = settings
         self._width = rig.width
-        nearest = settings.min_depth or NEAREST_BASELINES * rig.baseline
-        self._max_disparity = min(math.ceil(rig.focal * rig.baseline / nearest) + 1, rig.width)
+        self._max_disparity = min(math.ceil(max_disparity(rig, settings.min_depth)) + 1, rig.width)
         self._rows = np.zeros((2, (rig.height - 1) // 2, rig.width + 2 * STRIDE), np.int16)
         # Suppression leaves at most every third pixel of a row.
         self._peaks = np.empty((self._rows.shape[1] * (rig.width // 3 + 1), 3), np.int16)

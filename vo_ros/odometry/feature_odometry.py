@@ -11,19 +11,17 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.base.settings import Settings, setting
+from vo_ros.frontend.depth_range import min_depth_setting
 from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
-from vo_ros.odometry.motion import UNKNOWN_VARIANCE, MotionModel, MotionSettings, Prediction
+from vo_ros.odometry.motion import STANDING_SPEED, UNKNOWN_VARIANCE, MotionModel, MotionSettings, Prediction
 
 LEAST_FEATURES = 12  # that must agree on a pose
-MAP_DISPARITY = 4.0  # px; farther points are too uncertain to give out
 
-_NEAREST_BASELINES = 3
-_STANDING_SPEED = 0.03  # m/s and rad/s
 _STANDING_FLOW = 2.0  # px since the map's newest frame
 _BLOCKED = 0.15  # share of that frame's features; with fewer found, the view is blocked or has changed
 _PATIENCE = 3.0  # s for which a standing robot waits for whatever blocks its view
@@ -36,11 +34,8 @@ Map = TypeVar("Map")
 @dataclass(frozen=True)
 class FeatureSettings(Settings):
     feature_count: int = setting(600, "Features to follow", "", (50, 10_000))
-    min_depth: float = setting(0.0, "Nearest depth to match; 0 means three baselines", "m", (0.0, 100.0))
+    min_depth: float = min_depth_setting()
     detector_filter: str = setting("", "A filter.yaml for the detector convolutional; empty for its own filter")
-
-    def max_disparity(self, rig: RectifiedRig) -> float:
-        return min(rig.focal * rig.baseline / (self.min_depth or _NEAREST_BASELINES * rig.baseline), rig.width)
 
 
 class Fix(NamedTuple):
@@ -143,7 +138,7 @@ class FeatureOdometry(Estimator, Generic[View, Map]):
         estimate = self._motion.tracked(fix.pose, fix.covariance, features=features, score=fix.score, points=fix.points)
         sigmas = np.sqrt(np.diag(estimate.twist_covariance))
         if sigmas.max() ** 2 < UNKNOWN_VARIANCE / 2:
-            self._standing = bool(np.all(np.abs(estimate.twist) < _STANDING_SPEED + 3 * sigmas))
+            self._standing = bool(np.all(np.abs(estimate.twist) < STANDING_SPEED + 3 * sigmas))
         if self._standing:
             self._motion.halt()
         return estimate

@@ -9,6 +9,7 @@ import numpy as np
 from vo_ros.analysis.scores import paired
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
+from vo_ros.frontend.depth_range import max_disparity
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.patches import match_stereo
@@ -18,7 +19,6 @@ from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.learning.tags.detection import Tags, finder_for
 from vo_ros.learning.tags.masks import tag_outlines
 from vo_ros.learning.tags.survey import LEAST_TAGS, Survey, survey_tags
-from vo_ros.odometry.feature_odometry import FeatureSettings
 
 LEAST_DISPARITY = 1.0  # px, of a point that is used
 
@@ -109,7 +109,7 @@ def _scene_points(rig: RectifiedRig, view: View) -> Array:
     """The scene's own points behind a fixed grid of pixels, which favours no detector."""
     spacing = max(round(np.sqrt(rig.width * rig.height / _GRID)), 1)
     grid = np.mgrid[spacing // 2 : rig.width : spacing, spacing // 2 : rig.height : spacing].reshape(2, -1).T
-    disparities = match_stereo(view.left, view.right, grid, FeatureSettings().max_disparity(rig)).values
+    disparities = match_stereo(view.left, view.right, grid, max_disparity(rig)).values
     found = disparities > LEAST_DISPARITY
     return rig.triangulate(grid[found], disparities[found])
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
+from vo_ros.frontend.depth_range import max_disparity
 from vo_ros.frontend.keypoints import Detector, KeypointFinder, Keypoints
 from vo_ros.frontend.matching import match_descriptors
 from vo_ros.frontend.patches import PATCH_RADIUS, align_patches, cut_patches, match_stereo
@@ -21,7 +22,7 @@ from vo_ros.geometry.ransac import ransac
 from vo_ros.geometry.resection import reprojection_errors
 from vo_ros.learning.detector.course import LEAST_DISPARITY, Part, View
 from vo_ros.learning.tags.masks import tag_mask
-from vo_ros.odometry.feature_odometry import LEAST_FEATURES, FeatureSettings
+from vo_ros.odometry.feature_odometry import LEAST_FEATURES
 
 FEATURE_COUNT = 300
 LOST = 10.0  # px; the error of a step without a motion, and the most that any step costs
@@ -70,7 +71,7 @@ class _Masked(Detector):
 
 class _Observer:
     def __init__(self, rig: RectifiedRig, detector: Detector, feature_count: int) -> None:
-        self._rig, self._max_disparity = rig, FeatureSettings().max_disparity(rig)
+        self._rig, self._max_disparity = rig, max_disparity(rig)
         self._masked = _Masked(detector)
         self._finder = KeypointFinder(self._masked, feature_count, PATCH_RADIUS)
 

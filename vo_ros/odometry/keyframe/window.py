@@ -7,13 +7,13 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
+from vo_ros.frontend.depth_range import MAP_DISPARITY, max_disparity
 from vo_ros.frontend.keypoints import spread
 from vo_ros.frontend.patches import cut_patches, match_stereo, refine_disparities
 from vo_ros.geometry.bundle import Observations, adjust_bundle
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import transform
 from vo_ros.odometry.disparity_offset import UNLEARNED, learned
-from vo_ros.odometry.feature_odometry import MAP_DISPARITY
 from vo_ros.odometry.keyframe.landmarks import Landmarks, project
 from vo_ros.odometry.keyframe.settings import KeyframeSettings
 from vo_ros.odometry.keyframe.tracking import OUTLIER_SIGMAS, Sighting
@@ -107,7 +107,7 @@ class Window:
         free = view.keypoints.take(np.flatnonzero(_clear_of(taken, view.keypoints.pixels, view.left.shape)))
         wanted = round((self._settings.feature_count - len(taken)) / _STEREO_YIELD)
         pixels = np.rint(free.pixels[spread(free.pixels, free.strengths, wanted, view.left.shape, taken)]).astype(float)
-        stereo = match_stereo(view.left, view.right, pixels, self._settings.max_disparity(rig))
+        stereo = match_stereo(view.left, view.right, pixels, max_disparity(rig, self._settings.min_depth))
         matched = np.isfinite(stereo.values)
         pixels, disparities = pixels[matched], stereo.values[matched]
 

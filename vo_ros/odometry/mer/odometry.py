@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.frontend.depth_range import MAP_DISPARITY, max_disparity
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
-from vo_ros.odometry.feature_odometry import LEAST_FEATURES, MAP_DISPARITY, FeatureOdometry, Fix, NoMotionError
+from vo_ros.odometry.feature_odometry import LEAST_FEATURES, FeatureOdometry, Fix, NoMotionError
 from vo_ros.odometry.mer.alignment import Motion, find_consensus, matrix_weighted, scalar_weighted
 from vo_ros.odometry.mer.clouds import Cloud, Features, find_features, match_clouds
 from vo_ros.odometry.mer.settings import MerSettings
@@ -39,13 +40,14 @@ class MerOdometry(FeatureOdometry[Features, Reference]):
     def __init__(self, rig: RectifiedRig, settings: MerSettings, motion: MotionSettings) -> None:
         super().__init__(rig, settings, settings.detector, motion)
         self._settings = settings
+        self._max_disparity = max_disparity(rig, settings.min_depth)
 
     def observe(self, frame: Frame) -> Features:
         assert frame.right is not None, "a cloud needs both images"
         keypoints = self._finder.find(frame.left)
         self.watch.lap("detect")
         left = frame.left.copy()  # it is kept for the next frame, and the caller may fill its buffer again
-        features = find_features(self._rig, left, frame.right, keypoints, self._settings.max_disparity(self._rig))
+        features = find_features(self._rig, left, frame.right, keypoints, self._max_disparity)
         self.watch.lap("stereo")
         return features
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
+from vo_ros.frontend.depth_range import MAP_DISPARITY
 from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
@@ -31,7 +32,6 @@ _RECOVERY_PAUSE = 1.0  # s after PAS-6D was of no use, since it costs as much as
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
 _STANDING = 0.1  # of the spacing of keyframes
 _OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreement, a new one is due
-_MAP_DISPARITY = 4.0  # px; farther edges are too uncertain for the map
 
 
 class PasOdometry:
@@ -147,7 +147,7 @@ class PasOdometry:
     def _renew_keyframe(self, cloud: EdgeCloud, pose: Array) -> Array:
         """Returns the points that the map gains."""
         self._keyframe.replace(cloud, pose)
-        return transform(pose, cloud.points.compress(cloud.edges.disparities > _MAP_DISPARITY, axis=0))
+        return transform(pose, cloud.points.compress(cloud.edges.disparities > MAP_DISPARITY, axis=0))
 
 
 def _better(best: Fit | None, fit: Fit | None) -> Fit | None:
