@@ -12,6 +12,7 @@ from vo_ros.frontend.patch_alignment import MIDDLE, SIDE, read_patch
 _EDGE_MERIT = 0.05  # of a straight edge, beside a corner of the same contrast
 _FIRST_CELL = 1.5  # times the spacing of evenly spread patches
 _CELL_SHRINK = 1.4
+_LEAST_CELL = SIDE - 2.0  # px; nearer patches would share most of their pixels
 
 
 def choose_edges(image: Array, pixels: Array, taken: Array, wanted: int) -> Array:
@@ -40,8 +41,8 @@ def _rate_patches(image: Array, pixels: Array, merits: Array) -> None:
 @kernel
 def _fill_gaps(taken: Array, candidates: Array, width: int, height: int, wanted: int, chosen: Array) -> None:
     """Mark `candidates` (n, 2; the best first) in the cells that no pixel has `taken`, ever finer."""
-    count, cell = len(taken), _FIRST_CELL * math.sqrt(width * height / wanted)
-    while count < wanted and cell >= SIDE - 2:
+    count, cell = len(taken), max(_FIRST_CELL * math.sqrt(width * height / wanted), _LEAST_CELL)
+    while count < wanted and cell >= _LEAST_CELL:
         occupied = np.zeros((int(height / cell) + 1, int(width / cell) + 1), np.bool_)
         for k in range(len(taken)):
             occupied[int(taken[k, 1] / cell), int(taken[k, 0] / cell)] = True
