@@ -202,10 +202,20 @@ def test_frames_wait_for_an_imu_that_was_recorded_late(bag):
     samples = [item for item in ORIGINAL if not isinstance(item, Frame)]
     late = [("/imu", MAKE.imu(sample.stamp, "left", sample.rate), sample.stamp + 3 * PERIOD) for sample in samples]
     reached, frames = 0, 0
-    for item in open_recording(bag(pair(), late)):
+    recording = open_recording(bag(pair(), late))
+    for item in recording:
         assert not isinstance(item, Frame) or item.stamp <= reached
         reached, frames = (reached, frames + 1) if isinstance(item, Frame) else (item.stamp, frames)
-    assert frames == len(FRAMES)
+    assert (frames, recording.warnings) == (len(FRAMES), [])
+
+
+@pytest.mark.parametrize("apart", [-1000 * PERIOD, 1000 * PERIOD])
+def test_an_imu_on_another_clock_is_said(bag, apart):
+    samples = [item for item in ORIGINAL if not isinstance(item, Frame)]
+    late = [("/imu", MAKE.imu(sample.stamp + apart, "left", sample.rate), sample.stamp) for sample in samples]
+    recording = open_recording(bag(pair(), late))
+    assert contents(recording.frames()) == contents(FRAMES)
+    assert ["one clock" in line for line in recording.warnings] == [True]
 
 
 def test_a_baseline_of_zero_comes_from_tf(bag):

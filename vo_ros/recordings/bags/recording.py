@@ -29,6 +29,8 @@ from vo_ros.recordings.transforms import pose_from_message
 
 _SAMPLED_IMAGES = 30  # of each camera, to learn their stamps and size
 _GYRO_WAIT = to_stamp(1.0)  # of frames that are held back for an IMU that lags
+_GYRO_LEAD = to_stamp(60.0)  # more than any camera lags
+_OTHER_CLOCK = "the IMU's stamps are far from those of the frames that come with them; stamp both by one clock"
 _TRUTH = re.compile(r"(^|[/_])(ground_?)?truth($|[/_])")
 
 
@@ -80,6 +82,8 @@ class BagRecording(Recording):
         reached = None  # by the gyro
         for frame in usable_frames(self, self._frames(samples)):
             held.append(frame)
+            if samples and not -_GYRO_WAIT <= samples[-1].stamp - frame.stamp - offset <= _GYRO_LEAD:
+                self.warn(f"{self.name}: {_OTHER_CLOCK}")
             while samples:
                 reached = samples[0].stamp
                 yield samples.popleft()
