@@ -1,9 +1,11 @@
 """The inner loops of the convolutional detector: exact integer sums, a few rows at a time so that they stay in cache.
 
-Processors multiply short runs of neighbouring numbers and add each run up in one step: two int16 (pmaddwd on x86-64,
-smlal on ARM), or four bytes with AVX-512 VNNI. So the image is laid out as the run that starts at each pixel.
+One instruction adds the products of a short run of neighbours to each sum: of one int16 with NEON (smlal), two with
+AVX2 (pmaddwd), four bytes with AVX-512 VNNI (vpdpbusd). So the image is laid out as the run that starts at each pixel.
 """
 
+import functools
+import platform
 from typing import Any
 
 import numba
@@ -21,7 +23,8 @@ ANCHOR = SIDE // 2  # the row and column of the filter that lie on the keypoint
 
 _CHOSEN_FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 _MULTIPLIES_BYTES = "+avx512vnni" in (get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES)
-_RUN, _PIXEL_TYPE, WEIGHT_TYPE = (4, np.uint8, np.int8) if _MULTIPLIES_BYTES else (2, np.int16, np.int16)
+_RUN = 4 if _MULTIPLIES_BYTES else 2 if platform.machine() == "x86_64" else 1
+_PIXEL_TYPE, WEIGHT_TYPE = (np.uint8, np.int8) if _MULTIPLIES_BYTES else (np.int16, np.int16)
 _LANES = 16
 _RUN_LANES = _RUN * _LANES
 _BAND = 4  # rows of responses that are summed together, so that each load of pixels serves them all
@@ -42,7 +45,8 @@ def _add_products(_: Any, sums: Any, runs: Any, weights: Any) -> Any:
             instruction = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.vpdpbusd.512")
             return builder.call(instruction, [before, *(builder.bitcast(each, before.type) for each in factors)])
         products = builder.mul(*(builder.sext(each, ir.VectorType(ir.IntType(32), _RUN_LANES)) for each in factors))
-        return builder.add(before, builder.add(*(pick(products, range(k, _RUN_LANES, _RUN)) for k in range(_RUN))))
+        terms = [pick(products, range(k, _RUN_LANES, _RUN)) for k in range(_RUN)]
+        return builder.add(before, functools.reduce(builder.add, terms))
 
     return sums(sums, runs, weights), generate
 
