@@ -1,4 +1,5 @@
 import csv
+import importlib
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ import psutil
 import pytest
 from support.fatal_search import FatalSearch
 
+from vo_ros.base.errors import InputError
 from vo_ros.cli import learn_detector
 from vo_ros.cli.main import main
 from vo_ros.frontend.filter_files import read_filter
@@ -137,6 +139,18 @@ def test_a_killed_worker_changes_no_score_and_frames_reach_each_worker_once(site
     assert len(receivers) == len(set(receivers)) >= 2
 
 
+def test_a_worker_that_lacks_the_code_is_reported(scheduler):
+    class Unknown:
+        def __reduce__(self):
+            return importlib.import_module, ("not_installed_there",)
+
+    with (
+        pytest.raises(InputError, match=r"not_installed_there.*install the same vo_ros"),
+        cluster.scores_on(scheduler, Unknown(), "unknown", [0], threading.Event(), print) as arriving,
+    ):
+        list(arriving)
+
+
 def test_a_scheduler_that_does_not_answer_is_named(cli, site, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECTING", 0.2)
     with socket.socket() as deaf:
@@ -144,6 +158,7 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, site, monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         outcome = cli("learn-detector", site, "--scheduler", address)
     assert outcome.refused(address, "no Dask scheduler answers")
+    assert cli("learn-detector", site, "--scheduler", "").refused("tcp://HOST:8786")
 
 
 def test_without_dask_the_search_runs_in_one_process(cli, site, scored, monkeypatch):

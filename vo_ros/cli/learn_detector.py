@@ -31,10 +31,11 @@ _MEMORY = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 _GIGABYTE = 1 << 30
 _OWN_COPIES, _WORKER_COPIES = 3, 2  # of the frames, at the moment when they are sent
 _WORKER_BYTES = 400 << 20  # beside the frames
+_MOST_FRAMES, _MOST_WORKERS = 1_000_000, 256
 _REPORTS = 10  # lines of progress, where no bar can be shown
 
 
-def _number_option(name: str, default: int | None, lowest: int, highest: int | None, meaning: str) -> Any:
+def _number_option(name: str, default: int | None, lowest: int, highest: int, meaning: str) -> Any:
     kind = click.IntRange(lowest, highest)
     return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=meaning)
 
@@ -47,10 +48,10 @@ def _number_option(name: str, default: int | None, lowest: int, highest: int | N
 @click.option("--basis", "bases", type=click.Choice(BASES), multiple=True, help="Sample in this one.  [default: all]")
 @click.option("--mask", "masks", type=click.Choice(MASKS), multiple=True, help="For dct and haar.  [default: both]")
 @_number_option("--features", FEATURE_COUNT, 50, 10_000, "Keypoints that each detector gives.")
-@_number_option("--frames", 675, 2, None, "Most frames to use, from the start.")
-@_number_option("--every", 1, 1, None, "Use every Nth frame.")
+@_number_option("--frames", 675, 2, _MOST_FRAMES, "Most frames to use, from the start.")
+@_number_option("--every", 1, 1, _MOST_FRAMES, "Use every Nth frame.")
 @click.option("--tags", is_flag=True, help="Take the truth from AprilTags, even if SOURCE has a trajectory.")
-@_number_option("--workers", None, 1, None, "Local processes; by default one for each core.")
+@_number_option("--workers", None, 1, _MOST_WORKERS, "Local processes; by default one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler instead.")
 @source_options
 def command(
@@ -111,7 +112,7 @@ def _read_course(recording: Recording, most: int, every: int, by_tags: bool) -> 
         )
     frames: list[Frame] = []
     with progress_bar("reading", expected) as bar:
-        for frame in itertools.islice(recording.frames(), 0, expected * every, every):
+        for frame in itertools.islice(recording.frames(), 0, most * every, every):
             try:
                 frames.append(rectifier.rectify(frame))
             except InputError as error:

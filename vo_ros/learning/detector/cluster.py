@@ -14,6 +14,7 @@ from typing import Any
 import cv2
 import dask
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, get_worker
+from distributed.comm import get_address_host_port
 
 from vo_ros.base.errors import InputError
 from vo_ros.learning.detector.search import Search
@@ -87,10 +88,8 @@ def scores_on(
     holder = f"vo-ros-{name}"
     with _connect(scheduler) as client:
         try:
-            client.register_plugin(_SearchHolder(search), name=holder)
+            _hand_out(client, search, holder, scheduler)
             yield _gather(client, holder, iter(numbers), stop, say)
-        except ImportError as error:
-            raise InputError(f"{scheduler}: a worker cannot run the search ({error}); install vo_ros there") from None
         except KilledWorker:
             raise InputError(
                 f"{scheduler}: workers keep dying; give them more memory or lower --frames, and run this again"
@@ -99,17 +98,29 @@ def scores_on(
             raise InputError(f"{scheduler}: the scheduler is gone; start it, and run this again to resume") from None
         finally:
             if client.status == "running":
-                with contextlib.suppress(OSError, ValueError):
+                with contextlib.suppress(Exception):  # a worker that never took it must not hide the outcome
                     client.unregister_worker_plugin(holder)
 
 
 def _connect(scheduler: str) -> Client:
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # a lost scheduler gets one line of ours
     try:
+        get_address_host_port(scheduler)  # a client that fails on the address itself hangs when it is deleted
         return Client(scheduler, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"{scheduler}: no Dask scheduler answers ({error!s:.80}); give its address, such as tcp://HOST:8786"
+            f"{scheduler}: no Dask scheduler answers ({error!s:.100}); give its address, such as tcp://HOST:8786"
+        ) from None
+
+
+def _hand_out(client: Client, search: Search, holder: str, scheduler: str) -> None:
+    try:
+        client.register_plugin(_SearchHolder(search), name=holder)
+    except OSError:
+        raise
+    except Exception as error:  # a worker's error arrives without its type
+        raise InputError(
+            f"{scheduler}: a worker cannot take the search ({error!s:.100}); install the same vo_ros there"
         ) from None
 
 

@@ -16,7 +16,7 @@ from vo_ros.frontend.patches import match_stereo
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.learning.tags.detection import Tags, finder_for
+from vo_ros.learning.tags.detection import CAN_READ_TAGS, Tags, finder_for
 from vo_ros.learning.tags.masks import tag_outlines
 from vo_ros.learning.tags.survey import LEAST_TAGS, Survey, survey_tags
 
@@ -83,6 +83,8 @@ def lay_course(
         poses = survey.poses
         checkpoints = {index: _tag_corners(survey, pose, tags[index][0]) for index, pose in poses.items()}
         truth = f"{len(survey.tags)} tags in {len(survey.poses)} of {len(frames)} frames, to {survey.error:.2f} px"
+    elif not CAN_READ_TAGS:
+        raise InputError("truth must come from tags, and this OpenCV has no module aruco; install 4.7 or later")
     else:
         raise InputError(
             f"there is no truth; record with {LEAST_TAGS} or more AprilTags (tag36h11) in view of both cameras, "

@@ -11,7 +11,7 @@ from vo_ros.learning.detector.sampling import Sample
 
 _FILTER_SIZE = (3.5, 3.7)  # inches
 _BASELINE_DASHES = ("-", "--", "-.", ":")
-_SHOWN_PERCENT = 70  # of the filters; the worst would squeeze the good ones into a line
+_SHOWN_PERCENT = 40  # of the filters; the worst would squeeze the good ones into a line
 
 
 def plot_filter(path: Path, sample: Sample) -> None:

@@ -12,7 +12,9 @@ BORDERS = (1, 2)  # cells of black around the code: AprilTag's own tags, and Kal
 
 Tags = dict[int, Array]  # by number, the (4, 2) corners of the black square, clockwise
 
-_ARUCO: Any = cv2.aruco  # whose interface changed in OpenCV 4.7
+# Before OpenCV 4.7 it has another interface, and comes with the extra modules only.
+_ARUCO: Any = getattr(cv2, "aruco", None)
+CAN_READ_TAGS = _ARUCO is not None
 _CODE_CELLS = 6
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32)
 _DARKER = 0.12  # share of white by which black must lie below its surround; parts tags from what touches a corner
@@ -30,8 +32,7 @@ class TagFinder:
     def __init__(self, border: int = 1) -> None:
         self._border = border
         self._family = _ARUCO.getPredefinedDictionary(_ARUCO.DICT_APRILTAG_36h11)
-        self._parameters = getattr(_ARUCO, "DetectorParameters_create", None) or _ARUCO.DetectorParameters
-        self._parameters = self._parameters()
+        self._parameters = (getattr(_ARUCO, "DetectorParameters_create", None) or _ARUCO.DetectorParameters)()
         self._parameters.markerBorderBits = border
         self._parameters.adaptiveThreshWinSizeMin, self._parameters.adaptiveThreshWinSizeStep = 5, 8
         self._parameters.perspectiveRemoveIgnoredMarginPerCell = 0.25
@@ -83,7 +84,9 @@ class TagFinder:
 
 
 def finder_for(images: Sequence[Array]) -> TagFinder | None:
-    """A finder for the border that most tags in `images` have, or None where they show no tag."""
+    """A finder for the border that most tags in `images` have, or None where no tag can be read in them."""
+    if not CAN_READ_TAGS:
+        return None
     finders = [TagFinder(border) for border in BORDERS]
     counts = [sum(len(finder.decode(image)[0]) for image in images) for finder in finders]
     return finders[int(np.argmax(counts))] if any(counts) else None
