@@ -1,42 +1,66 @@
-"""`make graph`: the demo's drive through the processes of stereo_pas.launch.py, against the same drive offline."""
+"""A recording through the processes of a launch file, against `vo-ros run`. Without SOURCE, the demo's drive."""
 
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import click
+import numpy as np
 from nav_msgs.msg import Odometry
 
-from benchmarks.common import print_table, track
+from benchmarks import common
 from benchmarks.live_camera import Graph, poses_of, wait
 from vo_ros.analysis.scores import score
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.simulator import simulate
+from vo_ros.recordings.trajectory_files import read_trajectory
 
 _SAME = 1e-3  # m
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as name, Graph() as graph:
-        folder = Path(name)
-        print("Rendering the drive. The first start also compiles, which takes about a minute.", flush=True)
-        write_folder(simulate("road"), folder / "road")
-        drive = open_recording(folder / "road")
-        offline = track(drive).trajectory
+def launched(source: Path, method: str, frames: int, log: Path) -> np.ndarray:
+    with Graph() as graph:
         odometry = graph.listen(Odometry, "odom")
-        arguments = {"source": folder / "road", "lockstep": True, "rate": 4, "base_frame": "left_optical"}
-        launch = graph.launch("stereo_pas", folder / "log", **arguments)
-        wait(lambda: len(odometry) == len(offline) or launch.process.poll() is not None, lambda: launch.output)
-        launch.interrupt()
-        print(launch.output)
-    if len(odometry) < len(offline):
+        launch = graph.launch(f"stereo_{method}", log, source=source, lockstep=True, rate=4, base_frame="left_optical")
+        wait(lambda: len(odometry) == frames or launch.process.poll() is not None, lambda: launch.output)
+    click.echo(launch.output, err=True)
+    if len(odometry) < frames:
         sys.exit("the graph ended early")
-    poses = poses_of(odometry)
-    gap = float(abs(poses - offline.poses)[:, :3, 3].max())
-    drift = score(Trajectory(offline.stamps, poses), drive.truth).drift.percent
-    print_table(
-        "The graph on the demo's drive", ["poses", "drift %", "off the offline run, m"], [[len(poses), drift, gap]]
+    return poses_of(odometry)
+
+
+@click.command(help=__doc__)
+@click.argument("source", required=False)
+@click.option("--method", type=click.Choice(["pas", "keyframe", "mer"]), default="pas")
+def main(source: str | None, method: str) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        path = common.source(source) if source else folder / "road"
+        if not source:
+            click.echo("Rendering the drive. The first start also compiles, which takes about a minute.", err=True)
+            write_folder(simulate("road"), path)
+        command = [
+            Path(sys.executable).with_name("vo-ros"),
+            "run",
+            path,
+            "--method",
+            method,
+            "--output",
+            folder / "run",
+        ]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        offline = read_trajectory(folder / "run" / "trajectory.tum")
+        poses = launched(path, method, len(offline), folder / "log")
+        truth = open_recording(path).truth
+    gap = float(np.linalg.norm((poses - offline.poses)[:, :3, 3], axis=1).max())
+    ate = score(Trajectory(offline.stamps, poses), truth).ate if truth else ""
+    common.print_table(
+        f"stereo_{method}.launch.py on {path.name}",
+        ["poses", "ATE m", "largest distance from `vo-ros run`, m"],
+        [[len(poses), ate, gap]],
     )
     if gap > _SAME:
         sys.exit("the graph and the offline run disagree")

@@ -11,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
+from vo_ros.base.settings import split_names
 from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert
 from vo_ros.nodes.displays import PathDisplay
@@ -42,7 +43,7 @@ class PlayerNode(StageNode):
             calibration.calibration or None,
             mono=not stereo,
             rectified=calibration.rectified,
-            topics=_split(settings.topics),
+            topics=settings.topics,
         )
         if stereo and settings.wait_for and self._recording.rig.right is None:
             raise InputError(f"{settings.source}: there is one camera and the graph needs two; use mono.launch.py")
@@ -50,7 +51,7 @@ class PlayerNode(StageNode):
         self._clock_publisher = self.publisher(Clock, "/clock")
         self._truth = PathDisplay(self, "truth", settings.odom_frame, OutputSettings().path_length)
         self._T_odom_world: Array | None = None
-        self._unready = set(_split(settings.wait_for))
+        self._unready = set(split_names(settings.wait_for))
         self._reports = self._listen(DiagnosticArray, "/diagnostics", self._on_report) if self._unready else None
         self._poses = self._listen(Odometry, "odom", self._on_pose) if settings.lockstep else None
         self._answered: int | None = None
@@ -140,10 +141,6 @@ class PlayerNode(StageNode):
             is_ready = any(entry.key == "ready" and entry.value == "True" for entry in status.values)
             if is_ready and namespace == self.get_namespace().rstrip("/"):
                 self._unready.discard(name)
-
-
-def _split(names: str) -> tuple[str, ...]:
-    return tuple(name.strip() for name in names.split(",") if name.strip())
 
 
 def main() -> None:
