@@ -178,7 +178,7 @@ def test_two_pairs_are_listed_with_the_flag_that_chooses(bag):
         InputError, match="--topics: /front/left/image,/front/right/image or /rear/left/image,/rear/right"
     ):
         open_recording(path)
-    assert "/rear/right" in open_recording(path, topics=["/rear/left/image", "/rear/right/image"]).kind
+    assert "/rear/right" in open_recording(path, topics="/rear/left/image, /rear/right/image").kind
     with pytest.raises(InputError, match="no images or IMU on /side; choose from /front/left/image"):
         open_recording(path, topics=["/side"])
 

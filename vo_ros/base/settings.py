@@ -87,6 +87,11 @@ def unknown_setting(name: str, known: Iterable[str]) -> InputError:
     )
 
 
+def split_names(text: str) -> tuple[str, ...]:
+    """The names in a setting that lists them with commas."""
+    return tuple(name.strip() for name in text.split(",") if name.strip())
+
+
 def _convert(value: object, kind: type) -> Value | None:
     if kind is str:
         return value if isinstance(value, str) else None

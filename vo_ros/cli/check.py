@@ -54,9 +54,10 @@ def command(
 
     The exit code is 1 if the recording is unfit for odometry.
     """
-    names = [topic.strip() for topic in (topics or "").split(",") if topic.strip()]
     try:
-        recording = open_recording(source, calibration, rectified=bool(rectified), topics=names, frame_rate=frame_rate)
+        recording = open_recording(
+            source, calibration, rectified=bool(rectified), topics=topics or (), frame_rate=frame_rate
+        )
         report = check_recording(recording, seconds)
     except UnfitCalibration as error:
         report = unfit_calibration(error)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vo_ros.base.errors import InputError, blaming
+from vo_ros.base.settings import split_names
 from vo_ros.recordings import enav, euroc, folder, kitti, video
 from vo_ros.recordings.bags.files import METADATA_FILE, bag_files
 from vo_ros.recordings.options import SourceOptions
@@ -28,18 +29,19 @@ def open_recording(
     *,
     mono: bool = False,
     rectified: bool = False,
-    topics: Sequence[str] = (),
+    topics: str | Sequence[str] = (),
     frame_rate: float | None = None,
 ) -> Recording:
     """Open a bag, a data set, a folder of images or a video. Its frames are read as they are asked for.
 
     `calibration` replaces the source's own. `mono` reads the left camera alone. `rectified` says that the
-    images were rectified already. `topics` chooses a bag's left and right image, and its IMU. `frame_rate`,
-    in Hz, stamps the frames of a folder or a video.
+    images were rectified already. `topics` chooses a bag's left and right image, and its IMU, as a list or
+    with commas between them. `frame_rate`, in Hz, stamps the frames of a folder or a video.
     """
     path = Path(source)
     path = path.parent if path.name == METADATA_FILE else path
-    options = SourceOptions(Path(calibration) if calibration else None, mono, rectified, tuple(topics), frame_rate)
+    names = split_names(topics) if isinstance(topics, str) else tuple(topics)
+    options = SourceOptions(Path(calibration) if calibration else None, mono, rectified, names, frame_rate)
     with blaming(path):
         if not path.exists():
             raise InputError("no such file or folder; check the path")
