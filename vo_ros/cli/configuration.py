@@ -14,6 +14,7 @@ from vo_ros.nodes.settings import NODE_SETTINGS
 from vo_ros.odometry.ground.settings import height_and_pitch
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 from vo_ros.recordings.open import open_recording
+from vo_ros.recordings.options import FRAME_RATES
 from vo_ros.recordings.recording import Recording
 from vo_ros.scene.settings import SCENE_SETTINGS
 
@@ -42,7 +43,7 @@ class RunSettings(Settings):
     calibration: str = setting("", "Calibration file or folder, used in place of the source's own")
     rectified: bool = setting(False, "The images are rectified already")
     topics: str = setting("", "A bag's left image, right image and IMU topics, separated by commas")
-    frame_rate: float = setting(0.0, "Stamps the frames of a folder or a video, unless 0", "Hz", (0.0, 10_000.0))
+    frame_rate: float = setting(0.0, "Stamps the frames of a folder or a video, unless 0", "Hz", (0.0, FRAME_RATES[1]))
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Configuration:
             run.calibration or None,
             mono=not (stereo or find_method(run.method).stereo),
             rectified=run.rectified,
-            topics=[topic.strip() for topic in run.topics.split(",") if topic.strip()],
+            topics=run.topics,
             frame_rate=run.frame_rate or None,
         )
 
