@@ -1,5 +1,6 @@
 """The ground plane as a camera sees it."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ class GroundPlane:
         """Level ground under a camera that looks down by `pitch` radians."""
         return cls(np.array([0.0, math.cos(pitch), math.sin(pitch)]), height)
 
-    @property
+    @functools.cached_property
     def axes(self) -> Array:
         """R_ground_camera: the rows point right, down and ahead along the ground."""
         right = np.array([1.0, 0.0, 0.0]) - self.normal[0] * self.normal

@@ -15,7 +15,6 @@ class GroundSettings(Settings):
     camera_pitch: float = setting(0.0, "Roughly how far the camera looks down", "degrees", (-45.0, 80.0))
     ground_cues: str = setting("all", "What measures the ground", choices=("all", "dense", "points"))
     ground_model: str = setting("", "A file from vo-ros train-ground; empty for the model that is shipped")
-    learned_variances: bool = setting(True, "Predict each cue's variance in each frame, rather than use its mean")
 
 
 def height_and_pitch(T_ground_camera: Array) -> tuple[float, float]:

@@ -101,11 +101,11 @@ class GroundTracker:
         self.readings += readings
         surprises = []
         for reading in readings:
-            variance = self._model.variance(reading, self._settings.learned_variances)
+            variance = self._model.variance(reading)
             if reading.direction is not None:
                 self.filter.update(reading.value, reading.direction, variance + _TILT_ROUGHNESS**2)
                 continue
-            trusted = self._model.variance(reading) < _TRUSTED_SIGMA**2
+            trusted = variance < _TRUSTED_SIGMA**2
             variance += _ROUGHNESS**2
             if trusted and (not self.has_height or self._contradictions >= _CONTRADICTIONS_TO_YIELD):
                 self.filter.set_height(math.exp(reading.value), variance)

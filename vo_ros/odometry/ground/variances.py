@@ -38,10 +38,15 @@ class Reading(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class VarianceModel:
     weights: Mapping[str, Array]  # by kind, one for each symptom
-    means: Mapping[str, float]  # by kind, the variance to use where symptoms are ignored
+    means: Mapping[str, float]  # by kind, the mean squared error in training
 
-    def variance(self, reading: Reading, learned: bool = True) -> float:
-        return float(self.weights[reading.kind] @ reading.symptoms) if learned else self.means[reading.kind]
+    def variance(self, reading: Reading) -> float:
+        return float(self.weights[reading.kind] @ reading.symptoms)
+
+    def fixed(self) -> "VarianceModel":
+        """The model that ignores the symptoms."""
+        weights = {kind: self.means[kind] * np.eye(len(names))[0] for kind, names in SYMPTOMS.items()}
+        return VarianceModel(weights, self.means)
 
     def text(self) -> str:
         def rounded(value: float) -> float:

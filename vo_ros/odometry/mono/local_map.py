@@ -15,7 +15,7 @@ from vo_ros.odometry.mono.matching import Found, TrackingImage, follow
 RECENT_VIEWS = 10
 FAR = 1e6  # in the map's units: the depth of a point that shows no parallax
 _OLDER_KEYFRAMES = 5
-_NEARLY_ALL = 0.85
+_NEARLY_ALL = 0.85  # of the tracks
 _NEW_VIEW_FLOW = 2.0  # px
 _NEAREST = 1e-3  # in the map's units
 
@@ -34,6 +34,7 @@ class LocalMap:
         self.poses = pose[None].copy()  # (v, 4, 4) T_world_camera
         self.keyframes = np.ones(1, bool)  # (v,)
         self.pixels = np.empty((1, 0, 2))  # (v, n, 2); NaN where a view did not see a track
+        self.last_measured = np.empty((0, 2))  # (n, 2) pixels in the last frame, view or not, whose pose was measured
         self.points = np.empty((0, 3))  # (n, 3) in the world
         self.stable = np.empty(0, bool)  # (n,)
         self.moving = np.empty(0, bool)  # (n,)
@@ -65,9 +66,10 @@ class LocalMap:
         T_new_last = invert(pose) @ self.poses[-1]
         moved = rays @ T_new_last[:3, :3].T + T_new_last[:3, 3] / depths
         moved[:, 2] = np.maximum(moved[:, 2], _NEAREST)
-        # The derivative of the homography that leads back into the last view.
-        R_last_new = T_new_last[:3, :3].T
-        back = (R_last_new[:2, :2] - rays[:, :2, None] * R_last_new[2, :2]) * moved[:, 2, None, None]
+        slopes = moved[:, :2, None] / moved[:, 2:, None]
+        stretch = (T_new_last[:2, :2] - slopes * T_new_last[2, :2]) / moved[:, 2:, None]
+        (a, b), (c, d) = stretch.transpose(1, 2, 0)
+        back = (np.array([[d, -b], [-c, a]]) / np.maximum(a * d - b * c, 1 / FAR)).transpose(2, 0, 1)
         return Found(tracks, self.rig.project(moved), self.warps[tracks] @ back, self.information[tracks])
 
     def in_view(self, expected: Found) -> Found:
@@ -87,7 +89,7 @@ class LocalMap:
         """A copy that ends in a new view. Tracks keep their indices."""
         new = copy.copy(self)
         new.image, new.points, new.stable = image, self.points.copy(), self.stable.copy()
-        new.moving = self.moving.copy()
+        new.moving, new.information = self.moving.copy(), self.information.copy()
         new.warps = self.expect(np.arange(len(self.points)), pose).warps.clip(-FAR, FAR)
         new.poses = np.concatenate((self.poses, pose[None]))
         new.keyframes = np.append(self.keyframes, False)
@@ -104,7 +106,13 @@ class LocalMap:
     def reject(self, tracks: Array) -> None:
         """Mark live `tracks` as moving."""
         self.moving[tracks], self.stable[tracks] = True, False
-        self.points[tracks] = self.poses[-1, :3, 3] + FAR * self.world_rays(-1, self.pixels[-1, tracks])
+        self._put_far(tracks)
+
+    def note_measured(self, found: Found | None = None) -> None:
+        """The pose was measured in a frame that showed `found`, or without that, in the last view."""
+        self.last_measured = self.pixels[-1].copy()
+        if found is not None:
+            self.last_measured[found.tracks] = found.pixels
 
     def add_candidates(self, pixels: Array) -> None:
         """Begin tracks at (m, 2) corners of the last view, each at the depth of its nearest stable neighbour."""
@@ -134,10 +142,13 @@ class LocalMap:
         if (self.moving & self.live).sum() > _NEARLY_ALL * (self.live & (self.seen.sum(axis=0) > 1)).sum():
             keep &= ~self.moving
         self.pixels, self.points = self.pixels[:, keep], self.points[keep]
-        self.stable, self.reported, self.warps = self.stable[keep], self.reported[keep], self.warps[keep]
-        self.moving = self.moving[keep]
-        self.patches = self.patches[keep]
-        self.information = self.information[keep]
+        self.stable, self.moving, self.reported = self.stable[keep], self.moving[keep], self.reported[keep]
+        self.warps, self.patches, self.information = self.warps[keep], self.patches[keep], self.information[keep]
+
+    def forget_depths(self) -> None:
+        """Put every point far away along its ray in the last view, as no depth can be trusted."""
+        self.stable[:] = False
+        self._put_far(self.live)
 
     def move(self, T_new_old: Array) -> None:
         self.poses, self.points = T_new_old @ self.poses, transform(T_new_old, self.points)
@@ -148,8 +159,5 @@ class LocalMap:
         older = np.flatnonzero(self.keyframes[:-RECENT_VIEWS])
         self.keep_views(np.concatenate((older[-_OLDER_KEYFRAMES:], views[-RECENT_VIEWS:])))
 
-    def forget_depths(self) -> None:
-        """Put every point far away along its ray in the last view, as no depth can be trusted."""
-        live = self.live
-        self.stable[:] = False
-        self.points[live] = self.poses[-1, :3, 3] + FAR * self.world_rays(-1, self.pixels[-1, live])
+    def _put_far(self, tracks: Array) -> None:
+        self.points[tracks] = self.poses[-1, :3, 3] + FAR * self.world_rays(-1, self.pixels[-1, tracks])

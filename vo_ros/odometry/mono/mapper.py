@@ -7,26 +7,28 @@ from typing import TypeVar
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box
+from vo_ros.frontend.boxes import Box, inside_boxes
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.mono.adjustment import LOCAL_VIEWS, adjust, refind
 from vo_ros.odometry.mono.corners import find_corners
 from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax, search_candidates
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found, TrackingImage
+from vo_ros.odometry.mono.pose import Located
 from vo_ros.odometry.mono.settings import MonoSettings
 
 First = TypeVar("First")
 Second = TypeVar("Second")
 
-_LONG_TRACK = 3  # views
-FEW_STABLE = 100
-_KEYFRAME_SHARE = 0.75  # of the last keyframe's tracks; when fewer are left, the next is due
+FEW_STABLE = 100  # points in view; with fewer, every view is a keyframe
+_KEYFRAME_SHARE = 0.6  # of the last keyframe's tracks; when fewer are left, the next is due
 _KEYFRAME_VIEWS = 5  # from one keyframe to the next, at most
 
 
 class Mapper:
-    """Jobs that run side by side only read the map. It is changed after they join, so their order cannot matter."""
+    """No job changes what the job beside it reads, and their results meet after the join, so order cannot matter."""
+
+    long_track = 3  # views
 
     def __init__(self, settings: MonoSettings) -> None:
         self._settings = settings
@@ -52,11 +54,12 @@ class Mapper:
         return matches[0].only(local_map.stable[matches[0].tracks]), matches[1]
 
     def add_view(
-        self, local_map: LocalMap, image: TrackingImage, pose: Array, found: Found, fitting: Array
+        self, local_map: LocalMap, image: TrackingImage, located: Located, found: Found, boxes: Sequence[Box]
     ) -> LocalMap:
         """The map with this view: the epipolar search runs beside the local adjustment and re-finding."""
+        pose = located.pose
         extended = local_map.with_view(image, pose, found)
-        extended.reject(found.tracks[~fitting])
+        extended.reject(found.tracks[~located.fitting])
 
         def adjust_and_refind() -> None:
             adjust(extended, LOCAL_VIEWS).apply(extended, given_out=-2)
@@ -66,13 +69,17 @@ class Mapper:
         extended.observe(candidates.found)
         extended.points[candidates.found.tracks] = transform(extended.poses[-1] @ invert(pose), candidates.points)
         extended.reject(candidates.found.tracks[~candidates.valid | extended.moving[candidates.found.tracks]])
+        extended.pixels[-1, inside_boxes(extended.pixels[-1], boxes)] = np.nan
+        extended.note_measured()
+        if self.wants_keyframe(extended):
+            self.collect(extended)
+            self.begin_tracks(extended, boxes)
         return extended
 
     def collect(self, local_map: LocalMap) -> None:
         """Make stable points of the long tracks that show enough parallax."""
-        seen = local_map.seen
-        length = _LONG_TRACK if self._settings.epipolar_search else 2
-        long = np.flatnonzero(local_map.live & ~local_map.stable & ~local_map.moving & (seen.sum(axis=0) >= length))
+        candidates = local_map.live & ~local_map.stable & ~local_map.moving
+        long = np.flatnonzero(candidates & (local_map.seen.sum(axis=0) >= self.long_track))
         collected = long[parallax(local_map, long) > STABLE_PARALLAX]
         local_map.stable[collected] = True
         self._keyframe_adjustment_due = True
@@ -92,3 +99,4 @@ class Mapper:
         local_map.forget_tracks()
         taken = local_map.pixels[-1, local_map.live]
         local_map.add_candidates(find_corners(local_map.image, self._settings.features - len(taken), taken, boxes))
+        local_map.note_measured()

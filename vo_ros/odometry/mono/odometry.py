@@ -19,7 +19,7 @@ from vo_ros.odometry.mono.epipolar import STABLE_PARALLAX, parallax
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.mapper import FEW_STABLE, Mapper
 from vo_ros.odometry.mono.matching import Found, TrackingImage
-from vo_ros.odometry.mono.pose import LEAST_POINTS, locate, looks_the_same
+from vo_ros.odometry.mono.pose import LEAST_POINTS, count_unmoved, locate
 from vo_ros.odometry.mono.recovery import propose_poses
 from vo_ros.odometry.mono.restart import LEAST_TRACKS, START_PARALLAX, Restarted, bridge
 from vo_ros.odometry.mono.settings import MonoSettings
@@ -37,12 +37,13 @@ class MonoOdometry(Estimator):
     def __init__(self, rig: RectifiedRig, settings: MonoSettings) -> None:
         self._rig = rig
         self._motion = MotionModel(MotionSettings(), rig.R_rect_left)
-        self._mapper = Mapper(settings)
+        self.mapper = Mapper(settings)
         self._map: LocalMap | None = None
         self._map_number = 0
         self._depth = _START_DEPTH
         self._strange_for = 0.0  # s of frames that showed a scene, but not the map
         self._still_for = 0.0  # s of tracked frames since the last view
+        self._covariance = np.zeros((6, 6))  # of the last pose that the stable points gave
         self._watch = Stopwatch()
         self._boxes: tuple[Box, ...] = ()
         self.points = NO_POINTS  # of the last frame
@@ -87,28 +88,22 @@ class MonoOdometry(Estimator):
         return None
 
     def _with_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
-        found, expected = self._mapper.match_stable(local_map, image, predicted)
+        found, expected = self.mapper.match_stable(local_map, image, predicted)
         found = self._off_objects(found)
-        located = locate(local_map, found, predicted, self._is_standing)
+        if unmoved := count_unmoved(local_map, found, self._is_standing):
+            return self._motion.tracked(self._motion.pose, self._covariance, features=unmoved, score=unmoved / expected)
+        located = locate(local_map, found, predicted)
         self._watch.lap("pose")
-        if located is None:
-            return None
-        pose, inliers = located.pose, found.only(located.fitting)
-        has_moved, share = local_map.has_moved(inliers), len(inliers.tracks) / expected
         # The sliver of the scene beside something that passes can confirm a standstill, but measure nothing.
-        is_hidden = self._is_standing and share < _SLIVER
-        if has_moved and is_hidden:
+        if located is None or (self._is_standing and located.fitting.sum() < _SLIVER * expected):
             return None
-        if has_moved:
-            local_map = self._map = self._mapper.add_view(local_map, image, pose, found, located.fitting)
-            local_map.pixels[-1, inside_boxes(local_map.pixels[-1], self._boxes)] = np.nan
-            pose = local_map.poses[-1]
-            if self._mapper.wants_keyframe(local_map):
-                self._mapper.collect(local_map)
-                self._mapper.begin_tracks(local_map, self._boxes)
-        elif is_hidden or looks_the_same(local_map, inliers.tracks, pose, self._motion.pose):
-            pose = self._motion.pose
-        return self._motion.tracked(pose, located.covariance, features=len(inliers.tracks), score=share)
+        pose, self._covariance, count = located.pose, located.covariance, int(located.fitting.sum())
+        if local_map.has_moved(found.only(located.fitting)):
+            self._map = self.mapper.add_view(local_map, image, located, found, self._boxes)
+            pose = self._map.poses[-1]
+        else:
+            local_map.note_measured(found)
+        return self._motion.tracked(pose, self._covariance, features=count, score=count / expected)
 
     def _without_depth(self, local_map: LocalMap, image: TrackingImage, predicted: Array) -> Estimate | None:
         tracks = np.flatnonzero(local_map.live & ~local_map.moving)
@@ -120,14 +115,14 @@ class MonoOdometry(Estimator):
         if isinstance(result, Restarted):
             local_map = self._map = result.local_map
             self._map_number += not result.same_scale
-            self._mapper.begin_tracks(local_map, self._boxes)
+            self.mapper.begin_tracks(local_map, self._boxes)
             pose, count = local_map.poses[-1], int(local_map.stable.sum())
         else:
             if local_map.has_moved(result.fitting):
                 local_map = self._map = local_map.with_view(image, result.pose, found)
                 local_map.forget_depths()
-                if self._mapper.wants_keyframe(local_map):
-                    self._mapper.begin_tracks(local_map, self._boxes)
+                if self.mapper.wants_keyframe(local_map):
+                    self.mapper.begin_tracks(local_map, self._boxes)
             pose, count = result.pose, len(result.fitting.tracks)
         sigmas = np.repeat((self._depth * START_PARALLAX, _TURN_SIGMA), 3) / self._rig.focal
         return self._motion.tracked(pose, np.diag(sigmas**2), features=count, score=count / len(found.tracks))
@@ -136,7 +131,7 @@ class MonoOdometry(Estimator):
         """No pose. If the frame shows a scene and the map stays away, a new map begins here."""
         estimate = self._motion.initialising() if self._map is None else self._motion.lost()
         fresh = LocalMap(self._rig, image, self._motion.pose)
-        self._mapper.begin_tracks(fresh, self._boxes)
+        self.mapper.begin_tracks(fresh, self._boxes)
         if len(fresh.points) >= 2 * LEAST_TRACKS:
             self._strange_for += self._motion.elapsed
             if self._map is None or self._strange_for >= (_STANDING_PATIENCE if self._is_standing else _PATIENCE):

@@ -6,8 +6,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.bundle import refine_pose
-from vo_ros.geometry.poses import invert, transform
-from vo_ros.geometry.resection import reprojection_errors, resect
+from vo_ros.geometry.resection import resect
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found
 
@@ -15,7 +14,8 @@ LEAST_POINTS = 15
 _INLIER = 2.0  # px, in RANSAC
 _INLIER_SIGMAS = 8.0  # wide, because the points are taken as exact
 _CLEAR_MAJORITY = 0.7  # of the matches; with that many, no other pose can have more
-_STILL = 0.2  # px
+_UNMOVED, _NEAR = 0.3, 3.0  # px
+_AT_REST = 0.8  # of the near matches
 _FIREWALL = 0.5  # of the matches; where fewer fit one pose, the map itself is wrong
 
 
@@ -25,7 +25,7 @@ class Located(NamedTuple):
     fitting: Array  # (m,) bool
 
 
-def locate(local_map: LocalMap, found: Found, predicted: Array, was_standing: bool) -> Located | None:
+def locate(local_map: LocalMap, found: Found, predicted: Array) -> Located | None:
     """The pose that most of `found` fit, or None if they are too few. RANSAC runs only if the prediction fails."""
     if len(found.tracks) < LEAST_POINTS:
         return None
@@ -36,9 +36,6 @@ def locate(local_map: LocalMap, found: Found, predicted: Array, was_standing: bo
         return Located(fit.poses[0], fit.covariance, fit.errors < _INLIER_SIGMAS)
 
     best = refined(predicted)
-    # Whatever passes in front of a standing camera yields many false matches, but the rest has not stirred.
-    if was_standing and best.fitting.sum() >= LEAST_POINTS and not local_map.has_moved(found.only(best.fitting)):
-        return best
     if best.fitting.sum() < _CLEAR_MAJORITY * len(points):
         consensus = resect(local_map.rig, points, found.pixels, _INLIER)
         if consensus is not None:
@@ -46,8 +43,10 @@ def locate(local_map: LocalMap, found: Found, predicted: Array, was_standing: bo
     return best if best.fitting.sum() >= max(LEAST_POINTS, _FIREWALL * len(points)) else None
 
 
-def looks_the_same(local_map: LocalMap, tracks: Array, pose: Array, other_pose: Array) -> bool:
-    """Whether the points of `tracks` cannot tell two poses apart."""
-    rig, points = local_map.rig, local_map.points[tracks]
-    pixels = rig.project(transform(invert(pose), points))
-    return bool(np.percentile(reprojection_errors(rig, invert(other_pose)[None], points, pixels), 90) < _STILL)
+def count_unmoved(local_map: LocalMap, found: Found, was_standing: bool) -> int:
+    """How many tracks lie where they did when the pose was last measured; 0 unless they show a standstill."""
+    flow = np.linalg.norm(found.pixels - local_map.last_measured[found.tracks], axis=1)
+    unmoved, near = int((flow < _UNMOVED).sum()), int((flow < _NEAR).sum())
+    # Whatever passes in front of a standing camera yields any number of false matches, but seldom near ones.
+    is_majority = was_standing or near > len(flow) / 2
+    return unmoved if is_majority and unmoved >= max(LEAST_POINTS, _AT_REST * near) else 0

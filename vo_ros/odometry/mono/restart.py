@@ -18,7 +18,8 @@ from vo_ros.odometry.mono.matching import Found, TrackingImage
 from vo_ros.odometry.mono.two_view import fit_motion, fit_turn
 
 LEAST_TRACKS = 30
-START_PARALLAX = 3.0  # px that a turn leaves unexplained, in the median
+START_PARALLAX = 3.0  # px that a turn leaves unexplained
+_NEAR_SHARE = 0.35  # of the matches must show that much; the others may be too far ever to
 _SHARED = 0.6  # of the matches, which the reference view must have seen
 _INLIER = 1.0  # px
 _ITERATIONS = 6
@@ -50,7 +51,7 @@ def bridge(
 
     turn, angles = fit_turn(first, second, threshold)
     unexplained = angles * old.rig.focal
-    if np.median(unexplained) > START_PARALLAX:
+    if np.mean(unexplained > START_PARALLAX) > _NEAR_SHARE:
         motion = fit_motion(first, second, threshold, R_world_reference.T @ predicted[:3, :3])
         new = None if motion is None else _two_view_map(old, reference, image, shared, motion.model)
         if new is not None:
@@ -89,7 +90,7 @@ def _scaled(new: LocalMap, old: LocalMap, reference: int, predicted: Array, dept
     same_scale = len(witnesses) >= max(_LEAST_WITNESSES, len(both) / 3)
     travel = float(np.linalg.norm(predicted[:3, 3] - origin))
     if same_scale:
-        scale = float(np.exp(witnesses.mean()))
+        scale = float(np.exp(np.median(witnesses)))
     elif reference == len(old.poses) - 1 and travel * old.rig.focal / depth > STABLE_PARALLAX:
         scale = travel / float(np.linalg.norm(new.poses[1, :3, 3] - origin))
     else:

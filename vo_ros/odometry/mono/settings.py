@@ -9,4 +9,3 @@ from vo_ros.base.settings import Settings, setting
 class MonoSettings(Settings):
     features: int = setting(1000, "Corners to keep track of", "", (100, 5000))
     threads: int = setting(2, "Threads to use; two are of use, and the result is the same with one", "", (1, 256))
-    epipolar_search: bool = setting(True, "Check new points in every frame up to a keyframe, rather than in one")

@@ -1,0 +1,152 @@
+"""Monocular odometry: accuracy, ablation, robustness and speed. No score aligns the scale."""
+
+import dataclasses
+import functools
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import KITTI_STEREO, InMemory, load, print_table, track, warm_up
+from vo_ros.analysis.scores import associate, distances_along, drift, pooled
+from vo_ros.frontend.rectify import Rectifier
+from vo_ros.geometry.cameras import Rig
+from vo_ros.geometry.poses import invert, rotation_angle
+from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.learning.ground_drives import detected_boxes
+from vo_ros.learning.ground_samples import gather_samples
+from vo_ros.odometry.estimate import Hints
+from vo_ros.odometry.ground.odometry import GroundOdometry
+from vo_ros.odometry.ground.settings import GroundSettings
+from vo_ros.odometry.ground.variances import SYMPTOMS, read_model
+from vo_ros.odometry.mono.mapper import Mapper
+from vo_ros.odometry.mono.method import MetricMono
+from vo_ros.odometry.mono.settings import MonoSettings
+from vo_ros.recordings.simulator import simulate
+
+KITTI_HEIGHT = 1.65  # m
+LONG_LENGTHS = (100, 200, 300, 400, 500, 600)  # m
+BLACK_FRAMES = range(20, 25)
+
+
+class TwoViewMapper(Mapper):
+    """No epipolar thread: a candidate is matched once, and is then taken or dropped."""
+
+    long_track = 2
+
+    def wants_keyframe(self, local_map):
+        return True
+
+    def collect(self, local_map):
+        super().collect(local_map)
+        local_map.pixels[-1, ~local_map.stable] = np.nan
+
+
+def ablated_poses(recording, fixed_model):
+    """The poses of each variant. Those that differ only in the ground plane share one run of the first stage."""
+    rectifier = Rectifier(Rig(recording.rig.left))
+    settings = {"camera_height": KITTI_HEIGHT}
+    whole, two_view = MetricMono(rectifier.rig, settings), MetricMono(rectifier.rig, settings)
+    two_view.mono.mapper = TwoViewMapper(MonoSettings())
+    changes = {
+        "Fixed variances": {"ground_model": str(fixed_model)},
+        "Dense cue alone": {"ground_cues": "dense"},
+        "Points cue alone": {"ground_cues": "points"},
+    }
+    grounds = {name: GroundOdometry(rectifier.rig, GroundSettings(**settings, **c)) for name, c in changes.items()}
+    poses = {}
+    for frame in map(rectifier.rectify, recording.frames()):
+        estimates = {"As shipped: all cues, learned variances": whole.track(frame, Hints())}
+        estimates |= {name: ground.track(frame, whole.unscaled) for name, ground in grounds.items()}
+        estimates["No epipolar thread"] = two_view.track(frame, Hints())
+        for name, estimate in estimates.items():
+            poses.setdefault(name, []).append(estimate.pose)
+    stamps = np.array([frame.stamp for frame in recording.frames()])
+    return {name: associate(Trajectory(stamps, np.array(each)), recording.truth) for name, each in poses.items()}
+
+
+def accuracy(recordings):
+    with tempfile.TemporaryDirectory() as folder:
+        fixed_model = Path(folder) / "fixed.yaml"
+        fixed_model.write_text(read_model().fixed().text())
+        runs = {name: ablated_poses(recording, fixed_model) for name, recording in recordings.items()}
+        drives = (simulate("follow", seed, frames=150, stereo=False) for seed in range(3))
+        trucks = [ablated_poses(InMemory(drive, drive.frames()), fixed_model) for drive in drives]
+    rows = []
+    for variant in runs["09"]:
+        long, short = drift(*runs["09"][variant], LONG_LENGTHS), [drift(*runs[name][variant]) for name in KITTI_STEREO]
+        percents = (each.percent for each in (*short, pooled(short)))
+        truck = max(worst_scale_error(run[variant], 70, 150, 10.0) for run in trucks)
+        rows.append((variant, long.percent, long.degrees_per_metre, *percents, truck))
+    header = ("", "09, from 100 m (%)", "09 (deg/m)", *(f"{name} (%)" for name in (*KITTI_STEREO, "pooled")))
+    print_table("Monocular drift on KITTI, and scale error behind a truck", (*header, "Truck (%)"), rows)
+
+
+def readings():
+    model, drive = read_model(), simulate("road", frames=100, size=(960, 300), stereo=False)
+    boxes = functools.partial(detected_boxes, drive)
+    samples = gather_samples(drive, drive.frames(), {"camera_height": drive.camera_height}, boxes)
+    rows = []
+    for kind in SYMPTOMS:
+        errors, variances = np.array([(e, model.variance(r)) for r, e in samples if r.kind == kind]).T
+        within = 100 * float(np.mean(errors**2 < 4 * variances))
+        rows.append((kind, len(errors), float(np.sqrt(np.mean(errors**2))), within))
+    header = ("Reading", "Count", "RMS error (rad, or relative)", "Within two predicted sigmas (%)")
+    print_table("Each cue on a simulated road that training did not see", header, rows)
+
+
+def worst_scale_error(paired_poses, first, last, span):
+    """Percent, over every stretch of `span` metres between two frames."""
+    ways, true_ways = (distances_along(poses[first:last]) for poses in paired_poses)
+    ends = np.searchsorted(true_ways, true_ways + span)
+    starts = np.flatnonzero(ends < len(ways))
+    ratios = (ways[ends[starts]] - ways[starts]) / (true_ways[ends[starts]] - true_ways[starts])
+    return 100 * float(np.abs(ratios - 1).max())
+
+
+def husky_rows():
+    drive = simulate("husky", stereo=False)
+    run = track(InMemory(drive, drive.frames()), "mono", camera_height=drive.camera_height)
+    paired_poses = associate(run.trajectory, run.truth)
+    legs = {"ahead": (5, 80), "after a turn on the spot": (150, 190), "reversing": (190, 240), "ramp": (280, 440)}
+    for name, (first, last) in legs.items():
+        yield f"Husky, {name}: worst scale error over 1 m (%)", worst_scale_error(paired_poses, first, last, 1.0)
+    poses = run.trajectory.poses
+    still = invert(poses[85]) @ poses[85:100]
+    yield "Husky, standing (mm)", 1e3 * float(np.linalg.norm(still[:, :3, 3], axis=1).max())
+    yield "Husky, standing (degrees)", float(np.degrees(max(rotation_angle(pose[:3, :3]) for pose in still)))
+    yield f"Husky, error at the end of {run.scores.path_length:.0f} m (m)", run.scores.final_error
+
+
+def robustness(recordings):
+    rows = list(husky_rows())
+    frames = list(recordings["0001"].frames())[:60]
+    for index in BLACK_FRAMES:
+        frames[index] = dataclasses.replace(frames[index], left=np.zeros_like(frames[index].left))
+    run = track(InMemory(recordings["0001"], frames), "mono", camera_height=KITTI_HEIGHT)
+    rows.append(("Five black frames in 0001: frames lost", run.lost))
+    after = worst_scale_error(associate(run.trajectory, run.truth), 25, 60, 10.0)
+    rows.append(("The same: worst scale error over 10 m after them (%)", after))
+    print_table("Monocular robustness, without a gyro", ("Case", "Result"), rows)
+
+
+def speed(recording):
+    warm_up(recording, "mono", camera_height=KITTI_HEIGHT)
+    rows = []
+    for threads in (1, 2):
+        run = track(recording, "mono", camera_height=KITTI_HEIGHT, threads=threads)
+        times = run.milliseconds
+        rows.append((threads, 1e3 / times.mean(), np.median(times), np.percentile(times, 95), run.cpu_ms))
+    print_table("Monocular speed on KITTI 00", ("Threads", "Frames/s", "Median ms", "95% ms", "CPU ms"), rows)
+
+
+def main():
+    recordings = {name: load(name).without_gyro() for name in ("09", *KITTI_STEREO)}
+    speed(recordings["00"])
+    accuracy(recordings)
+    readings()
+    robustness(recordings)
+
+
+if __name__ == "__main__":
+    main()
