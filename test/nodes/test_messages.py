@@ -73,3 +73,11 @@ def test_every_complete_set_is_paired_however_the_topics_interleave_and_lose(ran
         if paired := pairer.add(topic, 100 * index + random.randint(-4, 4), index):
             sets.append(paired[1])
     assert sets == [dict.fromkeys("abc", index) for index in sent["a"] if index in sent["b"] and index in sent["c"]]
+
+
+def test_a_camera_faster_than_the_tolerance_does_not_pair_one_frame_off():
+    pairer, sets = Pairer(["left", "right"], tolerance=10), []
+    pairer.add("right", 0, 0)  # its left image was sent before the subscription
+    for stamp in range(8, 80, 8):
+        sets += filter(None, (pairer.add(topic, stamp, stamp) for topic in ("left", "right")))
+    assert sets[1:] == [(stamp, {"left": stamp, "right": stamp}) for stamp in range(16, 80, 8)]

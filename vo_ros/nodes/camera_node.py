@@ -53,7 +53,6 @@ class CameraNode(StageNode):
         self.camera_settings = self.declare(CameraSettings)
         self.queue_size = self.camera_settings.queue_size
         self.depth = max(self.queue_size, _LEAST_DEPTH)  # of the topics that carry one message a frame
-        self._tolerance = to_stamp(self.camera_settings.approx_sync_max_interval * self.camera_settings.approx_sync)
         self._timeline = Timeline()
         self._held: tuple[int, dict[str, Any]] | None = None
         self._run = 0  # counts the resets; each job carries the count at its arrival
@@ -83,7 +82,8 @@ class CameraNode(StageNode):
             self._images = [f"{self.resolve_topic_name(topic)}/compressed" for topic in self._images]
             kind = CompressedImage
         paired = dict.fromkeys(self._images, kind) | dict(companions or {})
-        self._pairer = Pairer(list(paired), self._tolerance)
+        tolerance = to_stamp(self.camera_settings.approx_sync_max_interval * self.camera_settings.approx_sync)
+        self._pairer = Pairer(list(paired), tolerance)
         for topic, kind in paired.items():
             self.subscribe(kind, topic, functools.partial(self._on_message, topic), depth=self.depth)
         self._optional = {}
@@ -143,7 +143,7 @@ class CameraNode(StageNode):
             self.health.error(
                 "skew",
                 f"the stamps of {self.resolve_topic_name(topic)} and the left image are {gap / 1e6:.3g} ms apart, "
-                f"beyond the limit of {self._tolerance / 1e6:g} ms; trigger the cameras together, "
+                f"beyond the limit of {self._pairer.tolerance / 1e6:g} ms; trigger the cameras together, "
                 "or set approx_sync and raise approx_sync_max_interval",
             )
         super().tick()
@@ -175,11 +175,11 @@ class CameraNode(StageNode):
         return response
 
     def _optional_messages(self, stamp: int, deadline: float) -> dict[str, Any]:
-        found = {}
+        found, tolerance = {}, self._pairer.tolerance
         for topic, (source, backlog) in self._optional.items():
-            self.wait_for(source, functools.partial(_reaches, backlog, stamp - self._tolerance), deadline)
+            self.wait_for(source, functools.partial(_reaches, backlog, stamp - tolerance), deadline)
             for message in backlog:
-                if abs(stamp_of(message) - stamp) <= self._tolerance:
+                if abs(stamp_of(message) - stamp) <= tolerance:
                     found[topic] = message
         return found
 

@@ -1,6 +1,8 @@
 """Which messages belong to one instant, and which instants are in order. Imports no ROS."""
 
 import enum
+import itertools
+import statistics
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 from vo_ros.base.clock import to_stamp
 
 _BACKLOG = 30  # messages of each topic that may wait for their partners
+_PACE_STAMPS = 8  # from which the frame period is taken
 _STUMBLE = to_stamp(0.5)  # a stamp further back than this may be the start of a bag that loops
 _LEAP = to_stamp(24 * 3600.0)  # no pause is as long as this
 
@@ -21,7 +24,8 @@ class Pairer:
 
     def __init__(self, topics: Sequence[str], tolerance: int) -> None:
         self.unpaired = 0  # sets that never became complete, since the first that did
-        self._tolerance = tolerance
+        self.tolerance = self._most_tolerance = tolerance
+        self._first_stamps: deque[int] = deque(maxlen=_PACE_STAMPS)
         self._waiting: dict[str, deque[tuple[int, Any]]] = {topic: deque(maxlen=_BACKLOG) for topic in topics}
         self._first = topics[0]
         self._has_paired = False
@@ -29,12 +33,14 @@ class Pairer:
     def add(self, topic: str, stamp: int, message: Any) -> tuple[int, dict[str, Any]] | None:
         """The set that `message` completes, with its stamp."""
         self._waiting[topic].append((stamp, message))
+        if topic == self._first:
+            self._follow_pace(stamp)
         first = self._waiting[self._first]
         if not all(self._waiting.values()):
             return None
         lead = stamp if topic == self._first else first[self._nearest(self._first, stamp)][0]
         places = {name: self._nearest(name, lead) for name in self._waiting}
-        if any(abs(self._waiting[name][place][0] - lead) > self._tolerance for name, place in places.items()):
+        if any(abs(self._waiting[name][place][0] - lead) > self.tolerance for name, place in places.items()):
             return None
         self.unpaired += max(places.values()) if self._has_paired else 0
         self._has_paired = True
@@ -50,9 +56,15 @@ class Pairer:
         for topic, waiting in self._waiting.items():
             if min(len(first), len(waiting)) >= least_waiting:
                 gap = min(abs(stamp - lead) for stamp, _ in waiting for lead, _ in first)
-                if gap > self._tolerance:
+                if gap > self.tolerance:
                     return topic, gap
         return None
+
+    def _follow_pace(self, stamp: int) -> None:
+        """Beyond half a period, a message would pair with a neighbouring frame's, and so would all after it."""
+        self._first_stamps.append(stamp)
+        if steps := [later - earlier for earlier, later in itertools.pairwise(self._first_stamps) if later > earlier]:
+            self.tolerance = min(self._most_tolerance, statistics.median_high(steps) // 2)
 
     def _nearest(self, topic: str, stamp: int) -> int:
         waiting = self._waiting[topic]
@@ -69,7 +81,7 @@ class Order(enum.Enum):
 
 
 class Timeline:
-    """Judges each stamp against those before. It takes two to restart, so one wild stamp resets nothing."""
+    """Judges each stamp against those before. It takes two to restart, so one stamp far behind resets nothing."""
 
     def __init__(self) -> None:
         self._last: int | None = None
