@@ -2,33 +2,33 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import NANOSECONDS, to_seconds, to_stamp
 from vo_ros.frontend.frames import GyroSample
-from vo_ros.geometry.poses import rotation_exp, rotation_log
+from vo_ros.geometry.poses import rotation_exp
+from vo_ros.geometry.quaternions import NO_TURN, Quaternion, turn_between, turned
 
 MAX_GAP = to_stamp(0.3)  # between samples; over a longer one the turn is unknown
 _HISTORY = 10 * NANOSECONDS
 _MAX_RATE = 1e4  # rad/s; far beyond any gyro, even one that reports degrees
 
 
-@dataclass(frozen=True, eq=False)
-class Orientation:
+class Orientation(NamedTuple):
     """The IMU's frame relative to where integration began. It drifts, so only its changes matter."""
 
     stamp: int  # ns
-    R_start_imu: Array
+    rotation: Quaternion
 
 
 class GyroIntegrator:
     def __init__(self) -> None:
         self.skipped = 0
         self._last: GyroSample | None = None
-        self._rotation = np.eye(3)
+        self._rotation = NO_TURN
 
     def integrate(self, sample: GyroSample) -> Orientation | None:
         """The orientation at `sample`, or None for one that is not finite or is out of order."""
@@ -38,7 +38,7 @@ class GyroIntegrator:
             self.skipped += 1
             return None
         if last is not None and elapsed is not None and 0 < elapsed <= MAX_GAP:
-            self._rotation = self._rotation.dot(rotation_exp((last.rate + sample.rate) * (0.5 * to_seconds(elapsed))))
+            self._rotation = turned(self._rotation, (last.rate + sample.rate).tolist(), to_seconds(elapsed) / 2)
         self._last = sample
         return Orientation(sample.stamp, self._rotation)
 
@@ -50,7 +50,7 @@ class OrientationHistory:
         self._R_left_imu = R_left_imu
         self._offset = to_stamp(imu_time_offset)
         self._stamps: list[int] = []
-        self._rotations: list[Array] = []
+        self._rotations: list[Quaternion] = []
 
     def add(self, orientation: Orientation) -> None:
         stamp = orientation.stamp - self._offset
@@ -58,7 +58,7 @@ class OrientationHistory:
             # The IMU paused, its integrator restarted or a bag looped: old and new do not compare.
             self._forget(len(self._stamps))
         self._stamps.append(stamp)
-        self._rotations.append(orientation.R_start_imu)
+        self._rotations.append(orientation.rotation)
         if stamp - self._stamps[0] > 2 * _HISTORY:
             self._forget(bisect.bisect(self._stamps, stamp - _HISTORY))
 
@@ -70,15 +70,15 @@ class OrientationHistory:
         """R_earlier_later of the left camera, or None where the samples do not span both stamps."""
         if not self.reaches(later) or earlier < self._stamps[0]:
             return None
-        return self._R_left_imu @ self._at(earlier).T @ self._at(later) @ self._R_left_imu.T
+        return rotation_exp(self._R_left_imu @ np.array(turn_between(self._at(earlier), self._at(later))))
 
-    def _at(self, stamp: int) -> Array:
+    def _at(self, stamp: int) -> Quaternion:
         after = bisect.bisect_left(self._stamps, stamp)
         if self._stamps[after] == stamp:
             return self._rotations[after]
         start, end = self._stamps[after - 1 : after + 1]
         first, second = self._rotations[after - 1 : after + 1]
-        return first @ rotation_exp(rotation_log(first.T @ second) * ((stamp - start) / (end - start)))
+        return turned(first, turn_between(first, second), (stamp - start) / (end - start))
 
     def _forget(self, count: int) -> None:
         del self._stamps[:count], self._rotations[:count]

@@ -10,10 +10,10 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds, to_stamp
 from vo_ros.frontend.frames import GyroSample
 from vo_ros.frontend.gyro import MAX_GAP, GyroIntegrator, Orientation, OrientationHistory
-from vo_ros.geometry.poses import rotation_log
+from vo_ros.geometry.quaternions import NO_TURN, turn_between
 from vo_ros.nodes.camera_node import CameraNode, View
 from vo_ros.nodes.inputs import Need, Via
-from vo_ros.nodes.messages import quaternion_matrix, unpack
+from vo_ros.nodes.messages import checked_quaternion, unpack
 from vo_ros.nodes.orientation import IMU_DEPTH, integrate, read_imu
 from vo_ros.nodes.settings import GyroSettings
 
@@ -22,7 +22,6 @@ _LATE = (
     "put both on one clock, or raise max_wait and queue_size"
 )
 _EARLY = "the IMU's messages do not cover the images' stamps, so vision goes on alone; put both on one clock"
-_START = (0.0, 0.0, 0.0, 1.0)
 _PATIENCE = 5  # views in a row without a turn, while the IMU sends, before that is said
 
 
@@ -75,7 +74,7 @@ class GyroInput:
         while len(self._recent) > 1:
             before, after = self._recent.popleft(), self._recent[0]
             if 0 < (elapsed := after.stamp - before.stamp) <= MAX_GAP:
-                rate = rotation_log(before.R_start_imu.T @ after.R_start_imu) / to_seconds(elapsed)
+                rate = np.array(turn_between(before.rotation, after.rotation)) / to_seconds(elapsed)
                 samples.append(GyroSample(before.stamp + elapsed // 2, rate))
         return samples
 
@@ -98,12 +97,13 @@ class GyroInput:
             self._add(orientation, reading.frame_id)
 
     def _on_orientation(self, serialised: bytes) -> None:
-        stamp, frame_id, quaternion = unpack(serialised, 4)
-        if quaternion == _START and self._recent and not np.array_equal(self._recent[-1].R_start_imu, np.eye(3)):
+        stamp, frame_id, numbers = unpack(serialised, 4)
+        quaternion = checked_quaternion(*numbers)
+        if quaternion == NO_TURN and self._recent and self._recent[-1].rotation != NO_TURN:
             # The node `orientation` has started again, so its old and new orientations do not compare.
             self._history = OrientationHistory(np.eye(3))
             self._recent.clear()
-        self._add(Orientation(stamp, quaternion_matrix(*quaternion)), frame_id)
+        self._add(Orientation(stamp, quaternion), frame_id)
 
     def _add(self, orientation: Orientation, frame_id: str) -> None:
         self._frame_id = frame_id.lstrip("/")

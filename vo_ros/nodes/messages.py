@@ -17,6 +17,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import NANOSECONDS
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import make_pose, rotation_exp
+from vo_ros.geometry.quaternions import NO_TURN, turn_between
 from vo_ros.odometry.estimate import Estimate
 
 XYZ = ("x", "y", "z")
@@ -68,16 +69,13 @@ def make_point(vector: Array) -> Point:
 
 
 def rotation_of(message: Quaternion) -> Array:
-    return quaternion_matrix(message.x, message.y, message.z, message.w)
+    return rotation_exp(np.array(turn_between(NO_TURN, checked_quaternion(message.x, message.y, message.z, message.w))))
 
 
-def quaternion_matrix(x: float, y: float, z: float, w: float) -> Array:
-    # By hand, because SciPy's Rotation takes ten times as long, and this runs at the IMU's rate.
-    sine = math.hypot(x, y, z)
-    if not 0.0 < math.hypot(sine, w) < math.inf:
+def checked_quaternion(x: float, y: float, z: float, w: float) -> tuple[float, float, float, float]:
+    if not 0.0 < math.hypot(x, y, z, w) < math.inf:
         raise InputError("a message holds a quaternion that is zero or not finite; check its publisher")
-    scale = 2.0 * math.atan2(sine, w) / sine if sine else 0.0
-    return rotation_exp(np.array((scale * x, scale * y, scale * z)))
+    return x, y, z, w
 
 
 def make_quaternion(rotation: Array) -> Quaternion:

@@ -63,6 +63,8 @@ class OdometryNode(CameraNode):
         return self.estimator.track(view.frame, hints)
 
     def warm_up(self) -> None:
+        if self.composed:
+            rehearsal.rehearse_rectification()
         estimator = self.method.build(rehearsal.RIG, self.settings)
         for frame in rehearsal.rehearsal_frames():
             estimator.track(frame, Hints())

@@ -12,7 +12,7 @@ from vo_ros.frontend.frames import GyroSample
 from vo_ros.frontend.gyro import GyroIntegrator, Orientation
 from vo_ros.nodes.health import Health
 from vo_ros.nodes.inputs import Need, Via
-from vo_ros.nodes.messages import Reading, make_quaternion, unpack
+from vo_ros.nodes.messages import Reading, unpack
 from vo_ros.nodes.settings import GyroSettings
 from vo_ros.nodes.stage import StageNode, run
 
@@ -37,7 +37,8 @@ class OrientationNode(StageNode):
             header = self._message.header
             header.stamp.sec, header.stamp.nanosec = divmod(reading.stamp, NANOSECONDS)
             header.frame_id = reading.frame_id
-            self._message.quaternion = make_quaternion(orientation.R_start_imu)
+            quaternion = self._message.quaternion
+            quaternion.x, quaternion.y, quaternion.z, quaternion.w = orientation.rotation
             self._publisher.publish(self._message)
             self.health.processed(arrival)
             self.health.show(state="running")

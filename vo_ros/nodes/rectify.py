@@ -8,6 +8,7 @@ from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.nodes.calibration import rectified_infos
 from vo_ros.nodes.camera_node import CameraNode, View
 from vo_ros.nodes.messages import make_image
+from vo_ros.nodes.rehearsal import rehearse_rectification
 from vo_ros.nodes.settings import RigSettings
 from vo_ros.nodes.stage import run
 
@@ -26,6 +27,9 @@ class RectifyNode(CameraNode):
             for side in ("left", "right")[: 1 + stereo]
         ]
         self.watch(stereo, raw=True)
+
+    def warm_up(self) -> None:
+        rehearse_rectification()
 
     def start(self, rig: RectifiedRig) -> None:
         self._infos = rectified_infos(rig)

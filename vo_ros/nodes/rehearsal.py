@@ -7,6 +7,7 @@ import numpy as np
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.frontend.frames import Frame
+from vo_ros.frontend.remap import pixel_map, remap
 from vo_ros.geometry.cameras import RectifiedRig
 
 RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
@@ -16,6 +17,11 @@ _DARK_FRAME = 9  # so that recovery runs too
 _PERIOD = to_stamp(0.1)
 _GRAIN = 6  # px
 _DISPARITIES = (4, 6, 8, 12)  # px, of the walls from the top of the image down
+
+
+def rehearse_rectification() -> None:
+    rows, columns = np.indices((RIG.height, RIG.width), float)
+    remap(np.zeros(rows.shape, np.uint8), pixel_map(columns, rows, RIG.width, RIG.height))
 
 
 def rehearsal_frames() -> Iterator[Frame]:
