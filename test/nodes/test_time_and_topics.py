@@ -123,6 +123,16 @@ def test_a_clock_that_is_set_forward_by_years_costs_no_frame_and_no_jump(robot, 
     assert robot.odometry[-1].pose.covariance[0] < 1.0
 
 
+def test_one_stamp_that_is_minutes_ahead_does_not_take_the_pose_back_to_the_origin(graph, robot, drive):
+    frames = robot.frames
+    robot.connect(PasNode, use_imu=False)
+    robot.play([*frames[:15], dataclasses.replace(frames[15], stamp=frames[15].stamp + 600_000 * MILLISECOND)])
+    robot.send(frames[16])
+    robot.play(frames[17:])
+    assert gap(poses_of(robot.odometry), of_base(drive.truth.poses, drive.rig.T_base_left)) < 0.1
+    graph.wait_to_hear("pas", "stamp was far ahead")
+
+
 @pytest.mark.parametrize("use_sim_time", [False, True])
 def test_only_the_stamps_count_whatever_the_clock(robot, drive, use_sim_time):
     """The stamps are from 1970, and nobody publishes /clock."""

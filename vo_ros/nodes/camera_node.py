@@ -4,7 +4,7 @@ import functools
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
@@ -42,6 +42,11 @@ class View:
         return make_header(self.frame.stamp, self.frame_id)
 
 
+class _Run(NamedTuple):
+    resets: int = 0
+    returns: int = 0  # from a stamp that was ahead; the stage starts again, but the pose goes on
+
+
 class CameraNode(StageNode):
     """Subclasses call `watch` in their constructor, and implement `start` and `process_view`."""
 
@@ -55,8 +60,8 @@ class CameraNode(StageNode):
         self.depth = max(self.queue_size, _LEAST_DEPTH)  # of the topics that carry one message a frame
         self._timeline = Timeline()
         self._held: tuple[int, dict[str, Any]] | None = None
-        self._run = 0  # counts the resets; each job carries the count at its arrival
-        self._started: tuple[int, RectifiedRig] | None = None
+        self._run = _Run()  # each job carries it as it was at the job's arrival
+        self._started: tuple[_Run, RectifiedRig] | None = None
         self._unpaired = 0
         self._bit_depth = BitDepth()
         self._image_checks = LiveChecks(self.health)
@@ -103,13 +108,13 @@ class CameraNode(StageNode):
         """Look up what `start` or `process_view` may need. Runs before them, for every view."""
 
     def start(self, rig: RectifiedRig) -> None:
-        """Build the stage: before the first view, after a reset, and when the calibration changes."""
+        """Build the stage: before the first view, after time went back or a reset, and when the calibration changes."""
         raise NotImplementedError
 
     def process_view(self, view: View) -> None:
         raise NotImplementedError
 
-    def process(self, job: tuple[int, int, dict[str, Any]], arrival: float) -> None:
+    def process(self, job: tuple[_Run, int, dict[str, Any]], arrival: float) -> None:
         run, stamp, messages = job
         images = [messages.pop(topic) for topic in self._images]
         deadline = arrival + self.camera_settings.max_wait
@@ -119,7 +124,7 @@ class CameraNode(StageNode):
         frame_ids = [image.header.frame_id.lstrip("/") for image in images]
         rig, rectified = self.calibration.rectify(frame, frame_ids, deadline)
         view = View(rectified, frame_ids[0], messages, deadline)
-        if self._started is not None and self._started[0] != run:
+        if self._started is not None and self._started[0].resets != run.resets:
             self.reset()
         self.prepare(view)
         if self._started != (run, rig):
@@ -155,8 +160,11 @@ class CameraNode(StageNode):
         self._held = paired if order is Order.WILD else None
         if order is Order.RESTART:
             self.health.warn("restart", "time went back, as when a bag loops; starting again from the origin")
-            self._run += 1
-        if held and order in (Order.RESTART, Order.LEAP):
+            self._run = _Run(self._run.resets + 1)
+        elif order is Order.RETURN:
+            self.health.warn("stamp", "a frame's stamp was far ahead; have the driver stamp each exposure")
+            self._run = _Run(self._run.resets, self._run.returns + 1)
+        if held and order in (Order.RESTART, Order.RETURN, Order.LEAP):
             self.enqueue((self._run, *held))
         elif held:
             self._skip("is far off")
@@ -171,7 +179,7 @@ class CameraNode(StageNode):
 
     def _on_reset(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
         self.get_logger().info("reset: starting again from the origin")
-        self._run += 1
+        self._run = _Run(self._run.resets + 1)
         return response
 
     def _optional_messages(self, stamp: int, deadline: float) -> dict[str, Any]:

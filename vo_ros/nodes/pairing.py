@@ -77,14 +77,16 @@ class Order(enum.Enum):
     STALE = enum.auto()  # a repeat, or a little behind
     WILD = enum.auto()  # far behind or very far ahead: a glitch, unless the next one follows it
     RESTART = enum.auto()  # it follows a wild one that was behind, so time has started again with that one
+    RETURN = enum.auto()  # the same, but behind the last stamp only, which was a glitch that passed for a pause
     LEAP = enum.auto()  # it follows a wild one that was ahead, so the clock has been set
 
 
 class Timeline:
-    """Judges each stamp against those before. It takes two to restart, so one stamp far behind resets nothing."""
+    """Judges each stamp against those before. It takes two to restart, so one wild stamp resets nothing."""
 
     def __init__(self) -> None:
         self._last: int | None = None
+        self._last_but_one: int | None = None
         self._wild: int | None = None
 
     def judge(self, stamp: int) -> Order:
@@ -94,11 +96,12 @@ class Timeline:
         if last is None or 0 < stamp - last < _LEAP:
             order = Order.NEXT
         elif wild is not None and 0 < stamp - wild < _LEAP and stamp != last:
-            order = Order.RESTART if wild < last else Order.LEAP
+            back = Order.RETURN if wild > (self._last_but_one or last) else Order.RESTART
+            order = Order.LEAP if wild > last else back
         elif 0 <= last - stamp <= _STUMBLE:
             return Order.STALE
         else:
             self._wild = stamp
             return Order.WILD
-        self._last = stamp
+        self._last_but_one, self._last = last, stamp
         return order
