@@ -193,10 +193,10 @@ def run(make_node: Callable[[], StageNode]) -> None:
     """A node's `main`: spin until Ctrl-C, and end with exit code 2 on a bad parameter."""
     # The nodes share the cores already, and OpenCV's idle threads spin.
     cv2.setNumThreads(1)
-    interrupted = threading.Event()
-    # Ctrl-C arrives twice under `ros2 launch`; a flag lets the second one pass while the node is closing.
+    # Ctrl-C arrives twice under `ros2 launch`, and the second may interrupt the first's handler, so that takes no lock.
+    interruptions: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: interrupted.set())
+        signal.signal(number, lambda number, _: interruptions.append(number))
     try:
         _init()
         node = make_node()
@@ -206,7 +206,7 @@ def run(make_node: Callable[[], StageNode]) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     node.begin()
-    while not interrupted.is_set():
+    while not interruptions:
         executor.spin_once()
     node.destroy_node()
     rclpy.shutdown()

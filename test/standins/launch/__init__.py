@@ -1,14 +1,14 @@
 """Stand-in for launch: runs a description's processes, respawns them and stops them on Ctrl-C."""
 
 import signal
-import threading
+import time
 
 
 class LaunchContext:
     def __init__(self):
         self.launch_configurations = {}
         self.processes = []
-        self.shutting_down = threading.Event()
+        self.shutting_down = False
 
     def visit(self, actions):
         for action in actions or []:
@@ -32,11 +32,12 @@ class LaunchService:
 
     def run(self):
         context = LaunchContext()
-        signal.signal(signal.SIGINT, lambda *_: context.shutting_down.set())
+        signal.signal(signal.SIGINT, lambda *_: setattr(context, "shutting_down", True))
         try:
             context.visit(self._descriptions)
-            while context.processes and not context.shutting_down.wait(0.1):
+            while context.processes and not context.shutting_down:
                 context.processes = [process for process in context.processes if process.watch(context)]
+                time.sleep(0.1)
         finally:
             for process in context.processes:
                 process.interrupt()

@@ -33,4 +33,4 @@ class OpaqueFunction:
 
 class Shutdown:
     def execute(self, context):
-        context.shutting_down.set()
+        context.shutting_down = True
