@@ -24,7 +24,7 @@ _SAME = 1e-3  # m
 def launched(source: Path, method: str, frames: int, log: Path) -> np.ndarray:
     with Graph() as graph:
         odometry = graph.listen(Odometry, "odom")
-        launch = graph.launch(f"stereo_{method}", log, source=source, lockstep=True, rate=4, base_frame="left_optical")
+        launch = graph.replay(f"stereo_{method}", log, source, rate=4, base_frame="left_optical")
         wait(lambda: len(odometry) == frames or launch.process.poll() is not None, lambda: launch.output)
     click.echo(launch.output, err=True)
     if len(odometry) < frames:

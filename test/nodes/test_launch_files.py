@@ -27,7 +27,7 @@ DISPLAYS = {"Path": Path, "PointCloud2": PointCloud2, "Image": Image}
 
 def play(graph, launch_file, log, frames, topic="odom", **arguments):
     odometry = graph.listen(Odometry, topic)
-    launch = graph.launch(launch_file, log, lockstep=True, rate=10, **arguments)
+    launch = graph.replay(launch_file, log, rate=10, **arguments)
     wait(lambda: len(odometry) == frames or launch.process.poll() is not None, lambda: launch.output)
     assert len(odometry) == frames, launch.output
     return launch, poses_of(odometry)
@@ -79,7 +79,7 @@ def test_the_graph_gives_the_offline_trajectory_and_what_rviz_shows(
     last = shown["truth"][-1].poses[-1].pose
     assert np.allclose(pose_of(last.position, last.orientation), of_base(drive.truth.poses, drive.rig.T_base_left)[-1])
 
-    assert {name for name in nodes | {"player"} if graph.statuses(name)} == nodes | {"player"}
+    wait(lambda: all(map(graph.statuses, nodes | {"player"})), "a report from every node")
     assert environment_of(launch.pids()["rectify"])[ros.PROFILE_VARIABLE].endswith("config/fastdds.xml")
     assert_stops_cleanly(launch, nodes | {"player"})
 

@@ -48,7 +48,7 @@ def test_the_launch_file_gives_the_offline_trajectory(graph, yard, tmp_path):
     expected = of_base(offline_poses(yard, "mono", camera_height=HEIGHT), yard.rig.T_base_left)
     odometry, planes = graph.listen(Odometry, "odom"), graph.listen(PoseStamped, "ground_plane")
     folder = yard.write(tmp_path / "yard")
-    launch = graph.launch("mono", tmp_path / "log", source=folder, lockstep=True, camera_height=HEIGHT)
+    launch = graph.replay("mono", tmp_path / "log", folder, camera_height=HEIGHT)
     wait(lambda: len(odometry) == yard.length or launch.process.poll() is not None, lambda: launch.output)
     launch.interrupt()
 

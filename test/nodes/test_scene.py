@@ -54,7 +54,7 @@ def test_the_launch_file_switches_both_on(graph, road, tmp_path):
     graph.probe.create_subscription(Image, "rect/left/image", detect, FRAMES)
     folder = Drive("road", FRAMES, SIZE, 10.0).write(tmp_path / "road")
     arguments = {"objects": True, "lanes": True, "detections": "boxes", "camera_height": road.camera_height}
-    launch = graph.launch("mono", tmp_path / "log", source=folder, lockstep=True, **arguments)
+    launch = graph.replay("mono", tmp_path / "log", folder, **arguments)
     wait(
         lambda: min(len(cuboids), len(lines)) >= FRAMES - 3 or launch.process.poll() is not None, lambda: launch.output
     )

@@ -21,9 +21,8 @@ from rclpy.parameter import Parameter
 from vo_ros.nodes.messages import pose_of
 from vo_ros.nodes.stage import StageNode
 
-PATIENCE = float(
-    os.environ.get("VO_ROS_PATIENCE", 240)
-)  # s; only a failing test waits so long, and a cold start on a busy machine needs it
+# Seconds. Only a failing test waits so long, and a cold start on a busy machine needs it.
+PATIENCE = float(os.environ.get("VO_ROS_PATIENCE", 240))
 
 
 def wait(condition, what="the condition", patience=PATIENCE, period=0.005):
@@ -103,6 +102,24 @@ class Graph:
         return self._stack.enter_context(
             Launch(name, ros.child_environment(self.domain) | (environment or {}), log, arguments)
         )
+
+    def replay(self, name, log, source, **arguments):
+        """Run a launch file on `source` in lockstep. DDS may take seconds to find the probe, so the player waits."""
+        launch = self.launch(name, log, source=source, lockstep=True, **arguments)
+
+        def wait_while_it_runs(condition):
+            wait(lambda: condition() or launch.process.poll() is not None, lambda: launch.output)
+            assert launch.process.poll() is None, launch.output
+
+        wait_while_it_runs(lambda: "player" in launch.pids())
+        player = launch.pids()["player"]
+        os.kill(player, signal.SIGSTOP)
+        try:
+            wait_while_it_runs(lambda: all(self.statuses(node) for node in set(launch.pids()) - {"player"}))
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(player, signal.SIGCONT)
+        return launch
 
     def listen(self, kind, topic, qos=1000):
         """A list that grows by each message on `topic`."""
