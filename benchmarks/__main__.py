@@ -4,7 +4,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-TOOLS = {"__init__", "__main__", "common", "contenders", "live_camera", "orbslam3_process"}
+TOOLS = {
+    "__init__",
+    "__main__",
+    "common",
+    "contenders",
+    "lane_scores",
+    "live_camera",
+    "object_scores",
+    "orbslam3_process",
+}
 RESULTS = Path("out/bench/results.md")
 
 

@@ -1,6 +1,5 @@
 """The inner loop of correlation stereo."""
 
-
 import numpy as np
 
 from vo_ros.base.arrays import Array

@@ -37,7 +37,7 @@ def road():
 
 def track(recording, height, change=lambda _, image: image, **settings):
     frames = [Frame(frame.stamp, change(k, frame.left)) for k, frame in enumerate(recording.frames())]
-    return estimates_of(recording.rig, frames, "mono", camera_height=height, **{"features": 500} | settings)
+    return estimates_of(recording.rig, frames, "mono", camera_height=height, **{"feature_count": 500} | settings)
 
 
 def scale(estimates, recording, first, last=None):
@@ -107,7 +107,7 @@ def test_changes_of_exposure_do_no_harm():
 
 def test_the_scale_holds_behind_a_truck():
     recording = simulate("follow", seed=1, frames=125, size=(480, 360), stereo=False)
-    estimates = track(recording, CAR, features=800)
+    estimates = track(recording, CAR, feature_count=800)
     assert states(estimates[3:]) == [State.TRACKING]
     assert recording.depth(105)[250, 240] < 0.9 * recording.depth(0)[250, 240], "the truck should hide the road"
     assert scale(estimates, recording, 105) == pytest.approx(1.0, abs=0.05)
@@ -160,7 +160,7 @@ def test_a_gyro_keeps_the_heading_in_the_dark():
         Frame(item.stamp, 0 * item.left) if isinstance(item, Frame) and item.stamp > dark else item
         for item in recording
     ]
-    estimates = estimates_of(recording.rig, items, "mono", camera_height=HUSKY, features=300)
+    estimates = estimates_of(recording.rig, items, "mono", camera_height=HUSKY, feature_count=300)
     assert estimates[-1].state is State.LOST
     assert differences(poses_of(estimates[-1:]), from_first(recording.truth.poses)[-1:])[0, 1] < 2.0
 

@@ -98,5 +98,6 @@ class Mapper:
         local_map.keyframes[-1] = True
         local_map.forget_tracks()
         taken = local_map.pixels[-1, local_map.live]
-        local_map.add_candidates(find_corners(local_map.image, self._settings.features - len(taken), taken, boxes))
+        wanted = self._settings.feature_count - len(taken)
+        local_map.add_candidates(find_corners(local_map.image, wanted, taken, boxes))
         local_map.note_measured()
