@@ -16,7 +16,7 @@ from vo_ros.odometry.pipeline import Odometry
 RUNS = {"pas": {}, "keyframe": {"detector": "convolutional"}}
 # Each hot kernel, and the NEON instructions that do its work.
 HOT_KERNELS = {
-    "frontend.remap._remap": "mul|mla",
+    "frontend.remap._remap": "tbl",
     "frontend.edge_detection.smooth_rows": "mul|mla",
     "frontend.edge_detection.find_peaks": "smax",
     "frontend.edge_matching._best_place": "abs|sabd|saba",

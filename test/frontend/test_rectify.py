@@ -6,7 +6,7 @@ from scipy.ndimage import map_coordinates
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.frontend.remap import pixel_map, remap
+from vo_ros.frontend.remap import resampler
 from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.geometry.poses import make_pose, pose_from_vector, transform
 
@@ -45,13 +45,19 @@ def test_a_point_lands_on_one_row_and_triangulates_to_itself(model, offset):
 
 
 @pytest.mark.kernels
-@pytest.mark.parametrize("width", [32, 45])
-def test_remapping_is_bilinear_also_at_and_beyond_the_border(width):
+@pytest.mark.parametrize("width", [32, 45, 100])
+@pytest.mark.parametrize(("angle", "zoom"), [(0.0, 1.0), (0.2, 1.2), (3.0, 0.6), (1.5, 1.0), (0.8, 1.0), (0.0, 3.0)])
+def test_resampling_is_bilinear_also_at_and_beyond_the_border(width, angle, zoom, monkeypatch):
+    """Maps that are gentle, mirrored or on their side take the kernel, and steep ones OpenCV."""
     rng = np.random.default_rng(0)
     source = rng.choice(np.array([0, 255, 3, 128], np.uint8), (40, 50))
-    rows, columns = (np.round(rng.uniform(-3, side + 2, (300, width)) * 32) / 32 for side in source.shape)
+    y, x = zoom * (np.indices((80, width)) - np.array([40, width / 2])[:, None, None])
+    turned = (20 + np.cos(angle) * y + np.sin(angle) * x, 25 + np.cos(angle) * x - np.sin(angle) * y)
+    rows, columns = (np.round((each + rng.uniform(-0.1, 0.1, each.shape)) * 32) / 32 for each in turned)
+    if angle != 0.8 and zoom != 3.0:
+        monkeypatch.delattr(cv2, "remap")
     expected = map_coordinates(source.astype(float), (rows, columns), order=1, mode="nearest")
-    np.testing.assert_allclose(remap(source, pixel_map(columns, rows, 50, 40)), expected, atol=0.7)
+    np.testing.assert_allclose(resampler(columns, rows, 50, 40)(source), expected, atol=0.7)
 
 
 def test_images_of_an_ideal_rig_are_not_resampled():

@@ -1,7 +1,7 @@
 """Short vectors for kernels, which LLVM maps to AVX2 on x86-64 and to NEON on ARM.
 
 numba widens small integers to 64 bits and vectorises few loops that search or gather. A `Vector`
-keeps its element type, and takes `+`, `-`, `*`, `/`, `>>` and `abs` with another of its
+keeps its element type, and takes `+`, `-`, `*`, `/`, `>>`, `&` and `abs` with another of its
 kind or with a number. Everything here exists only inside kernels. Lane counts must be constants.
 """
 
@@ -16,6 +16,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 # Callers leave out an intrinsic's first argument, which numba's own annotations do not allow for.
 intrinsic: Any = numba.extending.intrinsic
+
+WINDOW_BYTES, WINDOW_PAIRS = 16, 8  # what one byte shuffle reads and gives, on both targets
 
 
 class Vector(types.Type):
@@ -62,6 +64,14 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
     return builder.bitcast(first, context.get_value_type(Vector(kind.dtype, lanes)).as_pointer())
 
 
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    """Equal vectors one after the other. Their number is a power of two."""
+    while len(parts) > 1:
+        both = _lane_numbers(range(2 * parts[0].type.count))
+        parts = [builder.shuffle_vector(a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 def _is_matrix(array: Any) -> bool:
     return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
 
@@ -83,13 +93,8 @@ def load_square(_: Any, array: Any, row: Any, column: Any, side: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         count = side.literal_value
-        parts = [
-            builder.load(_pointer(context, builder, signature, arguments, count, k), align=1) for k in range(count)
-        ]
-        while len(parts) > 1:
-            both = _lane_numbers(range(2 * parts[0].type.count))
-            parts = [builder.shuffle_vector(a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        return parts[0]
+        rows = [builder.load(_pointer(context, builder, signature, arguments, count, k), align=1) for k in range(count)]
+        return _joined(builder, rows)
 
     if _is_matrix(array) and isinstance(side, types.IntegerLiteral):
         return Vector(array.dtype, side.literal_value**2)(array, row, column, side), generate
@@ -118,6 +123,46 @@ def gather_pairs(_: Any, array: Any, row: Any, column: Any, offsets: Any) -> Any
 
     if _is_matrix(array) and array.dtype == types.uint8:
         return types.UniTuple(result, 2)(array, row, column, offsets), generate
+
+
+@intrinsic
+def pick_pairs(_: Any, array: Any, row: Any, column: Any, starts: Any, places: Any) -> Any:
+    """Two neighbouring bytes in each int16 lane, the first as the low one.
+
+    Each WINDOW_PAIRS lanes share the WINDOW_BYTES from array[row, column + one of `starts`]. A lane's place in
+    them is that of the int16 `places`, modulo WINDOW_BYTES, and is not the last.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words, start = arguments[4].type, context.cast(builder, arguments[2], column, types.intp)
+        firsts = builder.and_(arguments[4], words([WINDOW_BYTES - 1] * places.lanes))
+        both = builder.add(builder.mul(firsts, words([0x101] * places.lanes)), words([0x100] * places.lanes))
+        picks, windows = builder.bitcast(both, ir.VectorType(ir.IntType(8), 2 * places.lanes)), []
+        for k in range(starts.lanes):
+            at = builder.add(start, builder.zext(builder.extract_element(arguments[3], cgutils.int32_t(k)), start.type))
+            pointer = _pointer(context, builder, types.void(array, row, types.intp), (*arguments[:2], at), WINDOW_BYTES)
+            own = builder.shuffle_vector(picks, picks, _lane_numbers(range(k * WINDOW_BYTES, (k + 1) * WINDOW_BYTES)))
+            windows.append(_shuffled(context, builder, builder.load(pointer, align=1), own))
+        return builder.bitcast(_joined(builder, windows), words)
+
+    if _is_matrix(array) and array.dtype == types.uint8 and places == Vector(types.int16, WINDOW_PAIRS * starts.lanes):
+        return places(array, row, column, starts, places), generate
+
+
+def _shuffled(context: Any, builder: Any, window: Any, picks: Any) -> Any:
+    """window[picks], for WINDOW_BYTES bytes. LLVM has no portable name for that instruction."""
+    triple, _, features = context.codegen().magic_tuple()
+    is_arm = triple.startswith(("aarch64", "arm64"))
+    if is_arm or "+ssse3" in features:
+        name = "llvm.aarch64.neon.tbl1.v16i8" if is_arm else "llvm.x86.ssse3.pshuf.b.128"
+        kind = ir.FunctionType(window.type, [window.type] * 2)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [window, picks])
+    result = ir.Constant(window.type, ir.Undefined)
+    for lane in map(cgutils.int32_t, range(WINDOW_BYTES)):
+        result = builder.insert_element(
+            result, builder.extract_element(window, builder.extract_element(picks, lane)), lane
+        )
+    return result
 
 
 @intrinsic
@@ -257,6 +302,7 @@ _define((operator.sub, operator.isub), _arithmetic("sub"))
 _define((operator.mul, operator.imul), _arithmetic("mul"))
 _define((operator.truediv,), _arithmetic("div"))
 _define((operator.rshift,), lambda builder, _, a, b: builder.ashr(a, b))
+_define((operator.and_,), lambda builder, _, a, b: builder.and_(a, b))
 _define((minimum,), _choice("<"))
 _define((maximum,), _choice(">"))
 type_callable(abs)(lambda _: lambda a: a if isinstance(a, Vector) else None)

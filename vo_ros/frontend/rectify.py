@@ -8,7 +8,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame
-from vo_ros.frontend.remap import PixelMap, pixel_map, remap
+from vo_ros.frontend.remap import Resampler, resampler
 from vo_ros.geometry.cameras import Camera, RectifiedRig, Rig
 from vo_ros.geometry.poses import invert, rotation_exp, rotation_log
 
@@ -33,11 +33,11 @@ class Rectifier:
         if not all(camera.is_ideal for camera in self._cameras):
             self._cameras, rotations = _rounded(self._cameras, rotations)
         self.rig = _ideal_rig(self._cameras, rotations, round(rig.baseline, _DECIMALS))
-        self._maps = [_maps(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
+        self._resamplers = [_resampler(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
 
     def rectify(self, frame: Frame) -> Frame:
         images = []
-        for image, camera, maps in zip((frame.left, frame.right), self._cameras, self._maps, strict=False):
+        for image, camera, resample in zip((frame.left, frame.right), self._cameras, self._resamplers, strict=False):
             if image is None:
                 raise InputError("the frame has no right image; give both images, or use the method mono")
             if image.ndim != 2 or image.dtype != np.uint8:
@@ -49,7 +49,7 @@ class Rectifier:
                 )
             # Kernels are compiled for one kind of array; any other kind would compile them again.
             image = np.require(image, requirements=("C", "W"))
-            images.append(image if maps is None else remap(image, maps))
+            images.append(image if resample is None else resample(image))
         return Frame(frame.stamp, *images)
 
 
@@ -125,7 +125,7 @@ def _covers(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> bool:
     return bool((np.linalg.norm(pixels - centre, axis=1) > np.linalg.norm(inner - centre, axis=1)).all())
 
 
-def _maps(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> PixelMap | None:
+def _resampler(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> Resampler | None:
     """None where the camera is the ideal one already."""
     border, pixels = _source_pixels(camera, R_rect_camera, rig)
     size = (rig.width, rig.height)
@@ -133,4 +133,4 @@ def _maps(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> PixelMap |
         return None
     make = cv2.fisheye.initUndistortRectifyMap if camera.model == "equidistant" else cv2.initUndistortRectifyMap
     columns, rows = make(camera.matrix, camera.distortion, R_rect_camera, rig.matrix, size, cv2.CV_32FC1)
-    return pixel_map(columns, rows, *camera.size)
+    return resampler(columns, rows, *camera.size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.frontend.frames import Frame
-from vo_ros.frontend.remap import pixel_map, remap
+from vo_ros.frontend.remap import resampler
 from vo_ros.geometry.cameras import RectifiedRig
 
 RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
@@ -21,7 +21,7 @@ _DISPARITIES = (4, 6, 8, 12)  # px, of the walls from the top of the image down
 
 def rehearse_rectification() -> None:
     rows, columns = np.indices((RIG.height, RIG.width), float)
-    remap(np.zeros(rows.shape, np.uint8), pixel_map(columns, rows, RIG.width, RIG.height))
+    resampler(columns, rows, RIG.width, RIG.height)(np.zeros(rows.shape, np.uint8))
 
 
 def rehearsal_frames() -> Iterator[Frame]:
