@@ -1,5 +1,8 @@
 """VGA at 30 Hz with a 200 Hz IMU through stereo_pas.launch.py: latency and CPU, in processes and composed."""
 
+import os
+from pathlib import Path
+
 import click
 import numpy as np
 
@@ -7,11 +10,18 @@ from benchmarks.common import print_table
 from benchmarks.live_camera import Graph, Session, Shuttle, cpu_seconds
 
 
+def stolen_seconds() -> float:
+    """For which a virtual machine's host ran something else. It adds to the latency, and to no process's CPU time."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def measure(drive: Shuttle, seconds: float, composed: bool) -> list:
     with Graph() as graph:
         session = Session(graph, drive, composed=composed)
         before = {name: cpu_seconds(pid) for name, pid in session.launch.pids().items()}
+        stolen = -stolen_seconds()
         session.play_in_real_time()
+        stolen += stolen_seconds()
         cores = {name: (cpu_seconds(pid) - before[name]) / seconds for name, pid in session.launch.pids().items()}
     latencies = [1e3 * (at - session.sent[stamp]) for stamp, at in session.answered.items()]
     return [
@@ -21,6 +31,7 @@ def measure(drive: Shuttle, seconds: float, composed: bool) -> list:
         sum(cores.values()),
         ", ".join(f"{name} {share:.2f}" for name, share in cores.items()),
         float(np.linalg.norm(drive.errors(session.robot.odometry), axis=1).max()),
+        stolen / seconds,
     ]
 
 
@@ -28,9 +39,10 @@ def measure(drive: Shuttle, seconds: float, composed: bool) -> list:
 @click.option("--seconds", default=60.0, show_default=True)
 def main(seconds: float) -> None:
     drive = Shuttle(round(30 * seconds))
+    header = ["graph", "frames with a pose", "median ms", "95% ms", "worst ms", "cores", "by node"]
     print_table(
         f"Image to odom, 640x480 at 30 Hz with a 200 Hz IMU for {seconds:g} s",
-        ["graph", "frames with a pose", "median ms", "95% ms", "worst ms", "cores", "by node", "worst error m"],
+        [*header, "worst error m", "cores taken by the host"],
         (measure(drive, seconds, composed) for composed in (False, True)),
     )
 

@@ -2,6 +2,7 @@
 
 import array
 import dataclasses
+import threading
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ from support.drives import gap, of_base, offline_poses
 from support.graph import poses_of, wait
 from support.robot import Robot
 
+from vo_ros.analysis.check.watch import InputWatch
 from vo_ros.nodes.edges import EdgesNode
 from vo_ros.nodes.messages import stamp_of
 from vo_ros.nodes.orientation import OrientationNode
@@ -144,19 +146,42 @@ def test_only_the_stamps_count_whatever_the_clock(robot, drive, use_sim_time):
 
 def test_a_slow_processor_drops_the_oldest_frames_and_says_so(graph, robot, spy):
     node = robot.connect(spy.node, queue_size=2)
-    robot.play(robot.frames[:1])
+    robot.play(robot.frames[:11])
     spy.may_run.clear()
-    robot.send(robot.frames[1])
-    wait(lambda: len(spy.frames) == 2)
-    for count, frame in enumerate(robot.frames[2:10], start=-1):
+    robot.send(robot.frames[11])
+    wait(lambda: len(spy.frames) == 12)
+    for count, frame in enumerate(robot.frames[12:20], start=-1):
         robot.send(frame)
         wait(lambda count=count: node.health.counts["dropped"] >= count)
     spy.may_run.set()
-    robot.wait_for_pose(robot.frames[9])
+    robot.wait_for_pose(robot.frames[19])
 
-    assert stamps(spy.frames) == stamps(robot.frames[:2] + robot.frames[8:10])
+    assert stamps(spy.frames) == stamps(robot.frames[:12] + robot.frames[18:20])
     graph.wait_to_hear("vo", r"\d+% of the frames were dropped")
     assert graph.values("vo")["dropped"] == "6"
+
+
+def test_a_slow_first_frame_costs_no_other(robot, spy):
+    node = robot.connect(spy.node, queue_size=2)
+    spy.may_run.clear()
+    robot.send(robot.frames[0])
+    wait(lambda: spy.frames)
+    for frame in robot.frames[1:6]:
+        robot.send(frame)
+    wait(lambda: all(source.received == 6 for source in node.inputs if source.topic.endswith("image_raw")))
+    spy.may_run.set()
+    robot.wait_for_pose(robot.frames[5])
+    assert stamps(spy.frames) == stamps(robot.frames[:6])
+
+
+def test_no_frame_waits_for_the_input_checks(robot, spy, monkeypatch):
+    begun, may_end = threading.Event(), threading.Event()
+    monkeypatch.setattr(InputWatch, "add_frame", lambda *_: (begun.set(), may_end.wait()))
+    robot.connect(spy.node)
+    robot.play(robot.frames[:1])
+    wait(begun.is_set)
+    assert len(robot.play(robot.frames[1:5])) == 4
+    may_end.set()
 
 
 def test_tracking_holds_over_dropped_frames(robot, drive):

@@ -134,7 +134,7 @@ class CameraNode(StageNode):
         messages |= self._optional_messages(stamp, arrival + self.camera_settings.max_wait)
         self.process_view(view)
         if self.checks_images and self.calibration.is_first_stage:
-            self._image_checks.look_at_images(self.calibration.rig, frame)
+            self.defer(self._image_checks.look_at_images, self.calibration.rig, frame)
 
     def tick(self) -> None:
         if (lost := self._pairer.unpaired - self._unpaired) and self.expects_every_frame:

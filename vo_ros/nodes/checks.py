@@ -1,4 +1,4 @@
-"""The checks of `vo-ros check`, run beside a node."""
+"""The checks of `vo-ros check`, run beside a node. Some take several frames' time, so nodes `defer` them."""
 
 import dataclasses
 from typing import Any

@@ -108,7 +108,8 @@ class OdometryNode(CameraNode):
         for sentence in estimate.warnings:
             self.health.warn(sentence, sentence)
         gyro = self._gyro
-        self._motion_checks.look_at_motion(
+        self.defer(
+            self._motion_checks.look_at_motion,
             self.calibration.rig,
             estimate,
             gyro.take_samples() if gyro else [],

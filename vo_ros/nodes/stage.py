@@ -1,5 +1,6 @@
 """The base of every node: callbacks only enqueue, and one worker does the job."""
 
+import functools
 import signal
 import sys
 import threading
@@ -27,6 +28,8 @@ from vo_ros.nodes.parameters import Parameters
 
 _TICK = 0.2  # s between looks at the inputs
 _POLL = 0.001  # s between looks while a frame waits for another sensor
+_FIRST_JOBS = 8  # may all wait, since building a stage takes the time of a few frames
+_DEFERRED = 100  # steps that may wait; the oldest is then left out
 _SLOW_START = 5.0  # s of warming up before that is said
 _STOP_TIME = 2.0  # s; a worker that is compiling cannot be interrupted, so it is left behind
 
@@ -49,6 +52,8 @@ class StageNode(Node):
         self._is_warm = False
         self._silences: set[str] = set()
         self._worker = threading.Thread(target=self._work, name="worker", daemon=True)
+        self._deferred: deque[Callable[[], None]] = deque(maxlen=_DEFERRED)
+        self._helper = threading.Thread(target=self._catch_up, name="deferred", daemon=True)
         # On the steady clock, because simulated time stands still while nothing plays.
         self.create_timer(_TICK, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -88,17 +93,21 @@ class StageNode(Node):
 
     def enqueue(self, job: Any) -> None:
         with self._job_came:
-            if len(self._jobs) >= self.queue_size:
+            while self._is_full:
                 self._jobs.popleft()
                 # What a running camera sends while the node starts is no sign of a slow processor.
                 self.health.count("dropped", int(self.health.counts["processed"] > 0))
             self._jobs.append((time.monotonic(), job))
             self._job_came.notify()
 
+    def defer(self, step: Callable[..., None], *arguments: Any, **keywords: Any) -> None:
+        """Have another thread do what no frame should wait for. Steps keep their order."""
+        self._deferred.append(functools.partial(step, *arguments, **keywords))
+
     def wait_until(self, is_there: Callable[[], bool], deadline: float, may_drop: bool = False) -> bool:
         """Hold the worker until `is_there`, but not past the deadline, nor so long that a frame is dropped."""
         while not is_there():
-            is_pressed = len(self._jobs) >= self.queue_size and not may_drop
+            is_pressed = self._is_full and not may_drop
             if is_pressed or time.monotonic() > deadline or self.stopping.wait(_POLL):
                 return False
         return True
@@ -116,8 +125,9 @@ class StageNode(Node):
         return False
 
     def begin(self) -> None:
-        """Start the worker, once the node is complete."""
+        """Start the threads, once the node is complete."""
         self._worker.start()
+        self._helper.start()
 
     def tick(self) -> None:
         """Chores of the executor: watch the inputs and report."""
@@ -136,9 +146,14 @@ class StageNode(Node):
         self.stopping.set()
         with self._job_came:
             self._job_came.notify()
-        if self._worker.is_alive():
-            self._worker.join(_STOP_TIME)
+        for thread in filter(threading.Thread.is_alive, (self._worker, self._helper)):
+            thread.join(_STOP_TIME)
         super().destroy_node()
+
+    @property
+    def _is_full(self) -> bool:
+        is_starting = self._is_warm and self.health.counts["processed"] < _FIRST_JOBS
+        return len(self._jobs) >= max(self.queue_size, _FIRST_JOBS * is_starting)
 
     def _report_silence(self) -> None:
         """One sentence for all the inputs that are silent for one reason."""
@@ -175,6 +190,11 @@ class StageNode(Node):
                 else:
                     self.health.count("skipped")
             self._survive(self.poll)
+
+    def _catch_up(self) -> None:
+        while not self.stopping.wait(_TICK):
+            while self._deferred and not self.stopping.is_set():
+                self._survive(self._deferred.popleft())
 
     def _survive(self, step: Callable[..., None], *arguments: Any) -> bool:
         try:

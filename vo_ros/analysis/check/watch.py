@@ -6,7 +6,7 @@ import numpy as np
 
 from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.analysis.check.gyro import judge_gyro, judge_heading
-from vo_ros.analysis.check.gyro_fit import fit_gyro
+from vo_ros.analysis.check.gyro_fit import MAX_OFFSET, fit_gyro
 from vo_ros.analysis.check.pictures import PictureLook, judge_lens, judge_pictures, look_at_picture
 from vo_ros.analysis.check.stereo import StereoLook, judge_baseline, judge_stereo, look_at_pair
 from vo_ros.analysis.check.turns import LONGEST_STEP, SHORTEST_STEP, Step
@@ -89,6 +89,9 @@ class InputWatch:
 
     def _judge_motion(self) -> list[str]:
         new = self._update("motion", judge_heading(self._steps, self._rig))
+        needed_from = self._steps[0].start + to_stamp(self._rig.imu_time_offset - 2 * MAX_OFFSET)
+        while len(self._samples) > 1 and self._samples[1].stamp < needed_from:
+            self._samples.popleft()
         if self._samples and self._rig.R_left_imu is not None:
             stamps = np.array([sample.stamp for sample in self._samples])
             rates = np.array([sample.rate for sample in self._samples])
