@@ -22,21 +22,30 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, or load it from the cache."""
-    # The cache file is named after the function, and numba only watches the function's own file.
-    bounds = "_checked" if numba.config.BOUNDSCHECK else ""  # type: ignore[attr-defined]
-    function.__qualname__ += f"_{_imports_checksum(function.__module__):08x}{bounds}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        warnings.warn(
-            "no writable folder for compiled kernels, so every start compiles; set NUMBA_CACHE_DIR", stacklevel=1
-        )
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _cached(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that others call in their loops. It may allocate nothing, and so spares the atomic reference counts."""
+    return _cached(function, _nrt=False)
 
 
 def inline_kernel(function: Function) -> Function:
     """A small step of a kernel, expanded into its callers so that it costs no call."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    # The cache file is named after the function, and numba only watches the function's own file.
+    bounds = "_checked" if numba.config.BOUNDSCHECK else ""  # type: ignore[attr-defined]
+    function.__qualname__ += f"_{_imports_checksum(function.__module__):08x}{bounds}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    except RuntimeError:
+        warnings.warn(
+            "no writable folder for compiled kernels, so every start compiles; set NUMBA_CACHE_DIR", stacklevel=1
+        )
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 @functools.cache

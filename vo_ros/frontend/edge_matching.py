@@ -3,7 +3,7 @@
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.base.kernels import as_int, inline_kernel, kernel
+from vo_ros.base.kernels import as_int, inline_kernel, inner_kernel, kernel
 from vo_ros.base.simd import convert, lanes_above, least, load, lowest_bit, minimum, store, total
 
 PATCH = 16  # px along the row, half on either side of the edge
@@ -52,7 +52,7 @@ def match_peaks(left: Array, right: Array, width: int, peaks: Array, max_dispari
             disparities[k] = x - there - step
 
 
-@kernel
+@inner_kernel
 def _find_levels(rows: Array, row: int, width: int, levels: Array, side: int) -> None:
     """Three quarters of each patch's mean. Taking off all of it would make any two steps look alike."""
     for x in range(_HALF, width - _HALF + 1, STRIDE):
@@ -62,7 +62,7 @@ def _find_levels(rows: Array, row: int, width: int, levels: Array, side: int) ->
         store(levels, side, x, (sums >> 3) - (sums >> 5))
 
 
-@kernel
+@inner_kernel
 def _best_place(
     own: Array, other: Array, row: int, levels: Array, side: int, x: int, first: int, last: int, costs: Array
 ) -> tuple[int, int, int]:
@@ -104,7 +104,7 @@ def _sub_pixel_step(left: Array, right: Array, row: int, x: int, there: int) -> 
     return total(slope * error) / total(slope * slope)
 
 
-@kernel
+@inner_kernel
 def _core_misfit(left: Array, right: Array, row: int, x: int, there: float) -> float:
     """What differs between the pixels right around a match, as a share of their contrast."""
     whole = int(there)

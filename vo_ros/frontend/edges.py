@@ -24,7 +24,7 @@ _EXPOSURE_ROWS = 16  # every so many rows tell an image's exposure
 
 @dataclass(frozen=True)
 class EdgeSettings(Settings):
-    edge_count: int = setting(800, "Stereo matches to aim for in each frame", "", (50, 50_000))
+    edge_count: int = setting(640, "Stereo matches to aim for in each frame", "", (50, 50_000))
     edge_contrast: float = setting(4.0, "Weakest step that counts as an edge", "grey levels", (0.5, 100.0))
     min_depth: float = min_depth_setting()
 

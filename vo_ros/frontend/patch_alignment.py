@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.base.kernels import inline_kernel, kernel
+from vo_ros.base.kernels import inline_kernel, inner_kernel, kernel
 from vo_ros.base.simd import convert, gather_pairs, load, load_square, store, total
 
 SIDE = 8
@@ -76,7 +76,7 @@ def follow_patches(
             found[k, 3] = found[k, 4] = xy * scale**2
 
 
-@kernel
+@inner_kernel
 def _cut_patch(keyframes: Array, width: int, sources: Array, k: int, scale: float, framed: Array) -> bool:
     """Resample a source as the image should show it, if it lies within its keyframe. Both arrays are flattened."""
     a, b, c, d = sources[k, 3], sources[k, 4], sources[k, 5], sources[k, 6]
@@ -97,7 +97,7 @@ def _cut_patch(keyframes: Array, width: int, sources: Array, k: int, scale: floa
     return True
 
 
-@kernel
+@inner_kernel
 def _make_template(framed: Array, template: Array) -> tuple[float, float, float]:
     """Store the normalised patch and its two gradients, and return the gradients' products."""
     patch, factor = _normalised(load_square(framed, 1, 1, SIDE))
@@ -109,7 +109,7 @@ def _make_template(framed: Array, template: Array) -> tuple[float, float, float]
     return float(total(gx * gx)), float(total(gx * gy)), float(total(gy * gy))
 
 
-@kernel
+@inner_kernel
 def _align(
     image: Array, template: Array, xx: float, xy: float, yy: float, start_x: float, start_y: float
 ) -> tuple[float, float, float]:

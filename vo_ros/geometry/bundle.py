@@ -51,9 +51,18 @@ class Adjusted(NamedTuple):
     poses: Array  # (p, 4, 4)
     points: Array  # (m, 3)
     errors: Array  # (n,) of each observation in standard deviations; infinite behind the camera
-    covariance: Array  # 6x6 of the last pose in its own frame, given what is fixed
     converged: bool
     disparity_offset: DisparityOffset
+    factor: Array  # of the free poses and the offset: Cholesky's in the upper triangle, and one more column
+
+    @property
+    def covariance(self) -> Array:
+        """6x6 of the last pose in its own frame, given what is fixed."""
+        if len(self.factor) == 1:
+            return np.zeros((6, 6))
+        # The end of a Cholesky factor is the factor of the last unknowns, with all the others marginalised.
+        root = np.linalg.inv(self.factor[-7:, -8:-1] * _UPPER)[:6]
+        return root @ root.T
 
 
 def adjust_bundle(
@@ -92,12 +101,7 @@ def adjust_bundle(
         np.array([prior.information for prior in priors], float, order="C").reshape(-1, 6, 6),
     )
     poses, points, offset, errors, factor, converged = minimise(problem, poses, points, int(iterations))
-    # The end of a Cholesky factor is the factor of the last unknowns, with all the others marginalised.
-    covariance = np.zeros((6, 6))
-    if len(factor) > 1:
-        root = np.linalg.inv(factor[-7:, -8:-1] * _UPPER)[:6]
-        covariance = root @ root.T
-    return Adjusted(poses, points, errors, covariance, converged, DisparityOffset(offset, factor[-1, -2] ** 2))
+    return Adjusted(poses, points, errors, converged, DisparityOffset(offset, factor[-1, -2] ** 2), factor)
 
 
 def refine_pose(

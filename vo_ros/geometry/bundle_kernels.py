@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.base.kernels import kernel
+from vo_ros.base.kernels import inner_kernel, kernel
 
 Vector = tuple[float, float, float]
 
@@ -46,7 +46,7 @@ class System(NamedTuple):
     errors: Array  # (n,) sigmas
 
 
-@kernel
+@inner_kernel
 def _row(slope: Vector, point: Vector, pose: Array, residual: float) -> tuple[float, ...]:
     """A residual's derivatives by pose (6) and by point (3), then itself. `slope` is by the camera-frame `point`."""
     a, b, c = slope
@@ -65,7 +65,7 @@ def _row(slope: Vector, point: Vector, pose: Array, residual: float) -> tuple[fl
     )
 
 
-@kernel
+@inner_kernel
 def linearise(problem: Problem, poses: Array, points: Array, offset: float, system: System) -> float:
     """Add every observation to a zeroed `system`, and return the cost under the Cauchy loss."""
     focal, cx, cy, focal_baseline = problem.intrinsics

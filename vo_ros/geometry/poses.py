@@ -43,17 +43,20 @@ def skew(vector: Array) -> Array:
 @register_jitable
 def rotation_exp(vector: Array) -> Array:
     """The rotation matrix of a rotation vector."""
-    x, y, z = float(vector[0]), float(vector[1]), float(vector[2])
+    return np.array(rotation_rows(float(vector[0]), float(vector[1]), float(vector[2])))
+
+
+@register_jitable
+def rotation_rows(x: float, y: float, z: float) -> tuple[tuple[float, float, float], ...]:
+    """The same as tuples, which a kernel need not allocate."""
     angle = math.sqrt(x * x + y * y + z * z)
     a, b = 1.0, 0.5
     if angle > _TINY_ANGLE:
         a, b = math.sin(angle) / angle, 2.0 * (math.sin(0.5 * angle) / angle) ** 2
-    return np.array(
-        (
-            (1.0 - b * (y * y + z * z), b * x * y - a * z, b * x * z + a * y),
-            (b * x * y + a * z, 1.0 - b * (x * x + z * z), b * y * z - a * x),
-            (b * x * z - a * y, b * y * z + a * x, 1.0 - b * (x * x + y * y)),
-        )
+    return (
+        (1.0 - b * (y * y + z * z), b * x * y - a * z, b * x * z + a * y),
+        (b * x * y + a * z, 1.0 - b * (x * x + z * z), b * y * z - a * x),
+        (b * x * z - a * y, b * y * z + a * x, 1.0 - b * (x * x + y * y)),
     )
 
 

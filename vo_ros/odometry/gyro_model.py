@@ -36,8 +36,8 @@ class GyroModel:
 
     @property
     def disagrees(self) -> bool:
-        error, rate = np.sqrt(self._mean_squares)
-        return self._frames >= _FRAMES_TO_JUDGE and bool(error > _WRONG_RATE and error > _WRONG_SHARE * rate)
+        error, rate = map(math.sqrt, self._mean_squares.tolist())
+        return self._frames >= _FRAMES_TO_JUDGE and error > max(_WRONG_RATE, _WRONG_SHARE * rate)
 
     def corrected(self, turn: Array, elapsed: float) -> Array:
         return rotation_exp(rotation_log(turn) - self.bias * elapsed)

@@ -109,5 +109,4 @@ def test_the_table_holds_the_kernel_of_the_nearest_edge():
 def test_a_translation_image_bounds_every_window_of_its_size(side):
     table, _ = scene(np.random.default_rng(2), np.eye(4))
     best = maximum_filter(table.scores, (1, side, side), mode="constant", origin=(0, -(side // 2), -(side // 2)))
-    start = table.starts[side - 1]
-    assert (table.levels.ravel()[start : start + best.size] >= best.ravel()).all()
+    assert (table.levels[table.covering[side - 1], : best.size] >= best.ravel()).all()

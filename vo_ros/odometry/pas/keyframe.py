@@ -15,7 +15,7 @@ from vo_ros.odometry.pas.table import draw_table, empty_table
 
 # By refinement, the kernel's radius and how far one step of the grid moves a near point, in pixels.
 # Patches converge from much farther than the table does.
-_RESOLUTIONS = {"none": (7.0, 1.5), "kernel": (7.0, 2.5), "photometric": (9.0, 6.0)}
+_RESOLUTIONS = {"none": (7.0, 1.5), "kernel": (7.0, 2.5), "photometric": (12.0, 9.0)}
 _STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
 _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02

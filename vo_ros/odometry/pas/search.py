@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.base.kernels import as_int, kernel
+from vo_ros.base.kernels import as_int, inner_kernel, kernel
 from vo_ros.base.simd import convert, load, maximum, minimum, store
-from vo_ros.geometry.poses import make_pose, rotation_exp
+from vo_ros.geometry.poses import make_pose, rotation_exp, rotation_rows
 from vo_ros.odometry.pas.table import PEAK, Table
 
 NEAREST = 0.01  # m; points are projected as if they were no nearer
@@ -128,7 +128,7 @@ def _branch_and_bound(
     return best, _bound(table, problem, boxes, best), nodes, not diving and nodes < budget
 
 
-@kernel
+@inner_kernel
 def _widest_axis(boxes: Array, node: int) -> int:
     """-1 for a leaf."""
     widest, extent = -1, 0
@@ -138,7 +138,7 @@ def _widest_axis(boxes: Array, node: int) -> int:
     return widest
 
 
-@kernel
+@inner_kernel
 def _split(boxes: Array, node: int, first: int) -> None:
     """Write the two halves of `node` from `first` on."""
     for axis in range(6):
@@ -149,7 +149,7 @@ def _split(boxes: Array, node: int, first: int) -> None:
     boxes[first, 1, axis], boxes[first + 1, 0, axis] = middle, middle + 1
 
 
-@kernel
+@inner_kernel
 def _bound(table: Table, problem: _Problem, boxes: Array, node: int) -> int:
     """A value that no pose in the box exceeds; for a leaf, its own."""
     middle, half, penalty = problem.spans[0], problem.spans[1], 0
@@ -159,13 +159,13 @@ def _bound(table: Table, problem: _Problem, boxes: Array, node: int) -> int:
         penalty += problem.penalties[axis] * max(low, -high, 0) ** 2
     _place_rectangles(table, problem, middle, half)
 
-    score, cells, starts, places = 0, table.levels.reshape(-1), table.starts, problem.places
+    score, levels, covering, places = 0, table.levels, table.covering, problem.places
     for k in range(len(problem.tables)):
-        score += cells[np.uint32(starts[np.uint32(places[1, k])] + problem.tables[k] + places[0, k])]
+        score += levels[covering[np.uint32(places[1, k])], np.uint32(problem.tables[k] + places[0, k])]
     return score * UNIT - penalty
 
 
-@kernel
+@inner_kernel
 def _place_rectangles(table: Table, problem: _Problem, middle: Array, half: Array) -> None:
     """The perspective motion bound of each point, for the poses within `half` of `middle`.
 
@@ -173,16 +173,16 @@ def _place_rectangles(table: Table, problem: _Problem, middle: Array, half: Arra
     exp is off the identity by at most |r| / 2, and P itself moves by at most |d| |P| on the way,
     so the rest is at most |d| |P| (|r| + |d|) / 2, with the largest |r| in the box.
     """
-    R = rotation_exp(middle[3:])
+    R = rotation_rows(middle[3], middle[4], middle[5])
     swing = math.sqrt(half[3] ** 2 + half[4] ** 2 + half[5] ** 2)
     curve = swing * (math.sqrt(middle[3] ** 2 + middle[4] ** 2 + middle[5] ** 2) / 2 + swing)
     slack = _ROUNDING if swing + half[0] + half[1] + half[2] > 0 else 0.0
     points, origin, places = problem.points, problem.origin, problem.places
     for k in range(0, points.shape[1], _LANES):
         a, b, c = load(points, 0, k, _LANES), load(points, 1, k, _LANES), load(points, 2, k, _LANES)
-        x = a * R[0, 0] + b * R[0, 1] + c * R[0, 2]
-        y = a * R[1, 0] + b * R[1, 1] + c * R[1, 2]
-        z = a * R[2, 0] + b * R[2, 1] + c * R[2, 2]
+        x = a * R[0][0] + b * R[0][1] + c * R[0][2]
+        y = a * R[1][0] + b * R[1][1] + c * R[1][2]
+        z = a * R[2][0] + b * R[2][1] + c * R[2][2]
         rest = load(points, 3, k, _LANES) * curve
         dx = abs(z) * half[4] + abs(y) * half[5] + rest + half[0]
         dy = abs(z) * half[3] + abs(x) * half[5] + rest + half[1]

@@ -27,7 +27,7 @@ class Table(NamedTuple):
     """
 
     levels: Array  # (levels, cells and padding) uint8; class after class, row after row
-    starts: Array  # (cells,) int32; by a box's side less one, where the least level that covers it starts
+    covering: Array  # (cells,) uint8; by a box's side less one, the least level that covers it
     classes: int
     height: int  # cells
     width: int
@@ -53,9 +53,9 @@ def empty_table(rig: RectifiedRig, kernel_radius: float, classes: int) -> Table:
     # A box wider than every window gets one more level, which holds the peak everywhere.
     levels = np.zeros((len(_WINDOWS) + 1, length), np.uint8)
     levels[-1] = PEAK
-    starts = (np.searchsorted(_WINDOWS, np.arange(1, max(width, height) + 1)) * length).astype(np.int32)
+    covering = np.searchsorted(_WINDOWS, np.arange(1, max(width, height) + 1)).astype(np.uint8)
     centre = (rig.cx * per_pixel + _BORDER, rig.cy * per_pixel + _BORDER)
-    return Table(levels, starts, classes, height, width, rig.focal * per_pixel, *centre)
+    return Table(levels, covering, classes, height, width, rig.focal * per_pixel, *centre)
 
 
 def draw_table(table: Table, points: Array, classes: Array) -> None:
