@@ -12,7 +12,6 @@ from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.objects.classes import ObjectClass
 from vo_ros.scene.objects.costs import Costs, cut_sides, pack, unpack
-from vo_ros.scene.objects.cuboids import turns
 from vo_ros.scene.objects.solver import Solution, minimise
 from vo_ros.scene.objects.window import Window
 
@@ -61,20 +60,26 @@ def refine(rig: RectifiedRig, kind: ObjectClass, window: Window, steps: int = _S
 
 
 def refine_afresh(rig: RectifiedRig, kind: ObjectClass, window: Window) -> Solution:
-    """As `refine`, but from other headings too. A box looks the same for a cuboid mirrored in the line of sight."""
-    best = refine(rig, kind, window, _STEPS_AFRESH)
-    x, y, _, heading = window.poses[-1]
-    bearing, course = math.atan2(y, x), math.atan2(*window.velocity[1::-1])
+    """As `refine`, but from other headings too. A box looks the same for a cuboid mirrored in the line of sight.
+
+    Headings are compared without the features, whose points have adapted to the present one.
+    """
+    bare = copy.copy(window)
+    bare.keep_points(np.empty(0, int))
+    best, least_cost = bare, refine(rig, kind, bare, _STEPS_AFRESH).cost
+    bearing, course = math.atan2(*bare.poses[-1, 1::-1]), math.atan2(*bare.velocity[1::-1])
+    heading = bare.poses[-1, 3]
     others = [2 * bearing - heading, course] if len(window) > 1 else [bearing + math.pi / 4, bearing - math.pi / 4]
-    start = copy.copy(window)
     for turn in (math.remainder(other - heading, math.pi) for other in others):
         if abs(turn) > _SAME_HEADING:
-            trial = copy.copy(start)
-            trial.poses, trial.points = start.poses + np.array([0, 0, 0, turn]), start.points @ turns(np.array(turn))
-            solution = refine(rig, kind, trial, _STEPS_AFRESH)
-            if solution.cost < best.cost - _CLEARLY_BETTER:
-                best, window.size, window.poses, window.points = solution, trial.size, trial.poses, trial.points
-    return best
+            trial = copy.copy(bare)
+            trial.size, trial.poses = np.array(kind.size), bare.poses + np.array([0, 0, 0, turn])
+            if (cost := refine(rig, kind, trial, _STEPS_AFRESH).cost) < least_cost - _CLEARLY_BETTER:
+                best, least_cost = trial, cost
+    if not len(window.points) or abs(math.remainder(best.poses[-1, 3] - window.poses[-1, 3], math.pi)) > _SAME_HEADING:
+        window.size, window.poses = best.size, best.poses
+        window.sharpness[:] = 0.0
+    return refine(rig, kind, window)
 
 
 def place(window: Window, solution: Solution, is_tracked: bool) -> Placement:
