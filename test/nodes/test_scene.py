@@ -111,7 +111,9 @@ def test_objects_waits_for_a_late_detector_and_survives_bad_messages(graph, road
         robot.send(frame)
     wait(lambda: len(robot.odometry) == 6, "the frames to be on their way")
     for index in (0, 2, 5):
-        detector.publish(detections(robot.frames[index].stamp, [true_boxes(road, index)[0], Box("kite", 9, 9, 99, 99)]))
+        detector.publish(
+            detections(robot.frames[index].stamp, [true_boxes(road, index)[0], Box("kite", 9.0, 9.0, 99.0, 99.0)])
+        )
 
     wait(lambda: len(found) == 2, "objects")
     graph.wait_to_hear("objects", "ground_plane is not below the camera")
