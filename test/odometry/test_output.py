@@ -77,12 +77,13 @@ def test_a_person_crossing_does_not_move_a_standing_robot(method):
     np.testing.assert_array_less(differences(poses, truth_of(crossing)).max(axis=0), STILL)
 
 
-def test_a_vehicle_that_fills_the_view_does_not_move_a_standing_robot(method):
-    standing = drive(frames=30, speed=0.0)
+@pytest.mark.parametrize("pace", [22, 28, 35])
+def test_a_vehicle_that_fills_the_view_does_not_move_a_standing_robot(method, pace):
+    standing = drive(frames=36, speed=0.0)
     flank = np.tile(next(drive("terrain", frames=1).frames()).left, (2, 3))
 
     def passing(index, side, image):
-        rear, image = 28 * (index - 4) - 15 * side - 400, image.copy()
+        rear, image = pace * (index - 4) - 15 * side - 400, image.copy()
         columns = np.arange(max(rear, 0), min(rear + 400, image.shape[1]))
         image[:, columns] = flank[: len(image), columns - rear]
         return image

@@ -18,13 +18,13 @@ from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
-from vo_ros.odometry.motion import STANDING_SPEED, UNKNOWN_VARIANCE, MotionModel, MotionSettings, Prediction
+from vo_ros.odometry.motion import PATIENCE, UNKNOWN_VARIANCE, MotionModel, MotionSettings, Prediction
 
 LEAST_FEATURES = 12  # that must agree on a pose
 
+_STANDING_SPEED = 0.03  # m/s and rad/s
 _STANDING_FLOW = 2.0  # px since the map's newest frame
 _BLOCKED = 0.15  # share of that frame's features; with fewer found, the view is blocked or has changed
-_PATIENCE = 3.0  # s for which a standing robot waits for whatever blocks its view
 _AGREEING_COLOUR, _OTHER_COLOUR = (0, 220, 0), (0, 0, 255)
 
 View = TypeVar("View")
@@ -130,7 +130,7 @@ class FeatureOdometry(Estimator, Generic[View, Map]):
 
     @property
     def _is_waiting(self) -> bool:
-        return self._standing and self._lost_time < _PATIENCE
+        return self._standing and self._lost_time < PATIENCE
 
     def _with_fix(self, fix: Fix) -> Estimate:
         self._lost_time = 0.0
@@ -138,7 +138,7 @@ class FeatureOdometry(Estimator, Generic[View, Map]):
         estimate = self._motion.tracked(fix.pose, fix.covariance, features=features, score=fix.score, points=fix.points)
         sigmas = np.sqrt(np.diag(estimate.twist_covariance))
         if sigmas.max() ** 2 < UNKNOWN_VARIANCE / 2:
-            self._standing = bool(np.all(np.abs(estimate.twist) < STANDING_SPEED + 3 * sigmas))
+            self._standing = bool(np.all(np.abs(estimate.twist) < _STANDING_SPEED + 3 * sigmas))
         if self._standing:
             self._motion.halt()
         return estimate

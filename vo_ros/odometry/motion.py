@@ -23,11 +23,10 @@ from vo_ros.odometry.estimate import Estimate, Hints, State
 from vo_ros.odometry.gyro_model import DISAGREEMENT, GyroModel
 
 UNKNOWN_VARIANCE = 9999.0  # the value by which ROS odometry sources say "do not use this"
-STANDING_SPEED = 0.03  # m/s and rad/s
+PATIENCE = 3.0  # s for which a standing robot waits for its view to clear, rather than begin a map of what blocks it
 LOST = "tracking is lost; check that the cameras are uncovered and see a lit scene with some structure"
 
 _COAST_TIME = 1.0  # s at the last velocity while lost; then the pose holds
-_PATIENCE = 1.5  # s
 _BLEND_TIME = 1.0  # s over which the output takes in what a recovery corrects, so that it does not jump
 _ANGULAR_ACCELERATION = 6.0  # rad/s^2
 _MAX_TURN_RATE = 1.5  # rad/s
@@ -89,12 +88,6 @@ class MotionModel:
         self._stamp: int | None = None
         self._gyro_turn: Array | None = None
         self._predictions: list[Prediction] = []
-
-    @property
-    def patience(self) -> float:
-        """Seconds to wait for a blocked view to clear, rather than begin a map of what blocks it."""
-        standing = self._velocity is not None and max(self._speeds()) < STANDING_SPEED
-        return _PATIENCE if standing else 0.0
 
     def predict(self, stamp: int, hints: Hints) -> list[Prediction]:
         """Where to look for the camera, the likeliest place first. The last one uses no hint."""

@@ -14,7 +14,7 @@ from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, orthonormalised, rotation_angle, transform
 from vo_ros.odometry.estimate import Estimate, Hints
-from vo_ros.odometry.motion import MotionModel, MotionSettings, Prediction
+from vo_ros.odometry.motion import PATIENCE, MotionModel, MotionSettings, Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.kernel_refinement import KernelRefiner
 from vo_ros.odometry.pas.keyframe import Keyframe
@@ -31,6 +31,8 @@ _DOUBTFUL = 0.4  # an unconvincing fit with a lower score may be a repeating pat
 _RECOVERY_PAUSE = 1.0  # s after PAS-6D was of no use, since it costs as much as dozens of frames
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
 _STANDING = 0.1  # of the spacing of keyframes
+_STILL, _STILL_TIME = 0.05, 0.4  # the same, and the seconds within it after which the velocity is taken for noise
+_SLIVER_NOISE = 0.25  # of the spacing of keyframes
 _OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreement, a new one is due
 
 
@@ -48,6 +50,7 @@ class PasOdometry:
         self._score = 1.0  # of the last frame that was tracked
         self._patience = 0.0  # s left to wait for the keyframe's scene to show again
         self._recovery_pause = 0.0  # s left
+        self._spot, self._still_for = np.eye(4), 0.0  # where the camera has stayed, and for how many seconds
         self._shown: tuple[Array, EdgeCloud, Array] | None = None
 
     def align(self, frame: Frame, edges: Edges, hints: Hints) -> Estimate:
@@ -59,7 +62,7 @@ class PasOdometry:
         self._refiner.see(frame, cloud)
         self._watch.lap("refine")
         best = self._best_fit(cloud, predictions) if self._has_map and len(cloud) >= _MIN_EDGES else None
-        estimate = self._without_fit(cloud) if best is None else self._with_fit(cloud, best)
+        estimate = self._without_fit(cloud) if best is None or self._is_blocked(best) else self._with_fit(cloud, best)
         self._watch.lap("keyframe")
         self._shown = frame.left, cloud, np.empty((0, 2)) if best is None else best.agreeing
         return dataclasses.replace(estimate, milliseconds=self._watch.milliseconds)
@@ -102,24 +105,38 @@ class PasOdometry:
         self._watch.lap("refine")
         return fit
 
+    def _is_blocked(self, fit: Fit) -> bool:
+        """Whether a robot that stood sees only a sliver of its scene, whose noise would pass for setting off."""
+        return self._patience > 0 and fit.score < _DOUBTFUL and self._spacing(self._spot, fit.pose) < _SLIVER_NOISE
+
     def _with_fit(self, cloud: EdgeCloud, fit: Fit) -> Estimate:
         self._score = fit.score
         # Each keyframe's pose goes into the next one several times, so its rounding error would multiply.
         fit = dataclasses.replace(fit, pose=orthonormalised(fit.pose))
-        spacing = self._spacing(fit.pose)
+        spacing = self._spacing(self._keyframe.pose, fit.pose)
         due = spacing >= 1 or fit.overlap < (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
         pose = self._refiner.accept(fit, as_keyframe=due)
         points = self._renew_keyframe(cloud, pose) if due else np.empty((0, 3))
         estimate = self._motion.tracked(
             pose, fit.covariance, features=len(fit.agreeing), score=fit.score, points=points
         )
-        self._patience = self._motion.patience
+        self._notice_standing(pose)
         return estimate
+
+    def _notice_standing(self, pose: Array) -> None:
+        """One step cannot tell: it gets noisy as something covers the view, which is when it matters."""
+        self._still_for += self._motion.elapsed
+        if self._spacing(self._spot, pose) > _STILL:
+            self._spot, self._still_for = pose, 0.0
+        self._patience = PATIENCE if self._still_for >= _STILL_TIME else 0.0
 
     def _without_fit(self, cloud: EdgeCloud) -> Estimate:
         """Coast, and begin a new map where there is something to see."""
         first = self._keyframe.cloud is None
-        estimate = self._motion.initialising() if first else self._motion.lost()
+        has_stood, self._still_for = self._still_for >= _STILL_TIME, 0.0
+        if has_stood:
+            self._motion.halt()
+        estimate = self._motion.initialising() if first else self._motion.lost(hold=has_stood)
         if len(cloud) < _MIN_EDGES:
             return estimate
         self._patience -= self._motion.elapsed
@@ -136,10 +153,10 @@ class PasOdometry:
             return self._motion.tracked(np.eye(4), np.zeros((6, 6)), features=len(cloud), score=1.0, points=points)
         return estimate
 
-    def _spacing(self, pose: Array) -> float:
-        """How far `pose` is from the keyframe, where 1 calls for a new one."""
+    def _spacing(self, earlier: Array, pose: Array) -> float:
+        """How far two poses are apart, where 1 calls for a new keyframe."""
         assert self._keyframe.cloud is not None
-        step = invert(self._keyframe.pose) @ pose
+        step = invert(earlier) @ pose
         distance = min(self._settings.keyframe_distance, _PARALLAX * self._keyframe.cloud.near_depth)
         angle = math.degrees(rotation_angle(step[:3, :3]))
         return max(math.hypot(*step[:3, 3]) / distance, angle / self._settings.keyframe_angle)
