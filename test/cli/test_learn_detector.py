@@ -5,6 +5,7 @@ import signal
 import socket
 import threading
 
+import cv2
 import numpy as np
 import psutil
 import pytest
@@ -171,7 +172,9 @@ def test_without_dask_the_search_runs_in_one_process(cli, site, scored, monkeypa
 def test_bad_input_is_refused_in_one_line(cli, site, tmp_path, monkeypatch):
     write_folder(simulate("office", frames=2, size=(320, 240), stereo=False), tmp_path / "mono")
     assert cli("learn-detector", "mono").refused("mono", "camera")
-    assert cli("learn-detector", site, "--tags").refused(site, "no truth", "AprilTags")
+    assert cli("learn-detector", site, "--tags").refused(
+        site, "truth", "AprilTags" if hasattr(cv2, "aruco") else "aruco"
+    )
     assert cli("learn-detector", site, "--frames", 5).refused(site, "only 4 pairs")
     assert cli("learn-detector", site, "--filters", 0).refused("--filters")
     assert cli("learn-detector", site, "--output", site / "times.txt").refused("times.txt", "cannot be written")

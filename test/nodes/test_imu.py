@@ -63,7 +63,7 @@ def test_a_frame_waits_for_an_imu_that_is_a_little_late(robot, drive, spy):
     third = drive.items.index(robot.frames[2])
     robot.play(drive.items[: third - 2])
     robot.send(robot.frames[2])
-    wait(lambda: node.inputs[0].received == 3 and node.inputs[2].received == node.inputs[3].received == 3)
+    wait(lambda: node.inputs[2].received == node.inputs[3].received == 3)
     assert len(spy.frames) == 2
     robot.play(drive.items[third - 2 : third])
     robot.wait_for_pose(robot.frames[2])

@@ -2,6 +2,9 @@
 
 import cv2
 import numpy as np
+import pytest
+
+needs_aruco = pytest.mark.skipif(not hasattr(cv2, "aruco"), reason="this OpenCV has no aruco module")
 
 
 def blotches(seed=0, shape=(160, 240), sigma=2.0):

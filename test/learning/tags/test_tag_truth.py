@@ -1,6 +1,7 @@
 import cv2
 import numpy as np
 import pytest
+from support.textures import needs_aruco
 
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import inside
@@ -17,6 +18,7 @@ from vo_ros.learning.tags.survey import survey_tags
 from vo_ros.recordings.calibration.read import read_calibration
 from vo_ros.recordings.simulator import simulate
 
+pytestmark = needs_aruco
 RIG = RectifiedRig(640, 480, 400.0, 319.5, 239.5, 0.15)
 
 

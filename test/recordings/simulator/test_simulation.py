@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support.textures import needs_aruco
 
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.frames import Frame, GyroSample
@@ -9,7 +10,6 @@ from vo_ros.geometry.poses import invert, transform
 from vo_ros.recordings.simulator import SCENES, simulate
 
 SMALL = (320, 240)
-needs_aruco = pytest.mark.skipif(not hasattr(cv2, "aruco"), reason="this OpenCV has no aruco module")
 
 
 def points_seen(simulation, index, pixels):
