@@ -1,5 +1,6 @@
 """Random damage to every kind of file that we read: `python -m benchmarks.fuzz [ROUNDS]`."""
 
+import os
 import random
 import sys
 import tempfile
@@ -16,6 +17,9 @@ from support import spoiling
 
 def main(rounds: int = 100) -> None:
     rows = []
+    # The image decoders complain of each file from C, so Python gets a standard error of its own.
+    sys.stderr = os.fdopen(os.dup(2), "w")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     with tempfile.TemporaryDirectory() as folder:
         for name, (path, read) in spoiling.samples(Path(folder)).items():
             outcomes, slowest = Counter(), 0.0

@@ -26,9 +26,9 @@ def launched(source: Path, method: str, frames: int, log: Path) -> np.ndarray:
         odometry = graph.listen(Odometry, "odom")
         launch = graph.replay(f"stereo_{method}", log, source, rate=4, base_frame="left_optical")
         wait(lambda: len(odometry) == frames or launch.process.poll() is not None, lambda: launch.output)
-    click.echo(launch.output, err=True)
     if len(odometry) < frames:
-        sys.exit("the graph ended early")
+        sys.exit(f"the graph ended early:\n{launch.output}")
+    click.echo(f"Played through the processes {', '.join(launch.pids())}.", err=True)
     return poses_of(odometry)
 
 
