@@ -41,8 +41,8 @@ def resampler(columns: Array, rows: Array, source_width: int, source_height: int
         return functools.partial(_resample, straight)
     if turned := _window_map(rows, columns, source_height, source_width):
         return lambda source: _resample(turned, cv2.transpose(source))
-    maps = cv2.convertMaps(np.float32(columns), np.float32(rows), cv2.CV_16SC2)
-    return lambda source: cv2.remap(source, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    wholes, fractions = cv2.convertMaps(columns.astype(np.float32), rows.astype(np.float32), cv2.CV_16SC2)
+    return lambda source: cv2.remap(source, wholes, fractions, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def _window_map(columns: Array, rows: Array, source_width: int, source_height: int) -> _WindowMap | None:
