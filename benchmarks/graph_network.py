@@ -6,6 +6,7 @@ Needs root, iproute2 and nftables. The namespaces are joined to each other only,
 import contextlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -85,6 +86,8 @@ def measure(hosts: list[str], drive: Shuttle, folder: Path, profile: str) -> lis
 
 
 def main(hosts: list[str]) -> None:
+    if os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("nft")):
+        sys.exit("graph_network needs root, iproute2 and nftables")
     if not hosts:
         with two_hosts() as hosts:
             subprocess.run(["ip", "netns", "exec", hosts[1], sys.executable, "-m", __spec__.name, *hosts], check=True)
