@@ -31,21 +31,24 @@ def inner_kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """A small step of a kernel, expanded into its callers so that it costs no call."""
+    """A small step of a kernel, expanded into its callers by numba and never compiled alone."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def _cached(function: Function, **options: Any) -> Function:
+    # A called kernel is built twice, alone and within its caller, and the two round differently. Unless it is
+    # inlined, the process that compiles calls the one, and a process that loads the cache calls the other.
+    options |= _OPTIONS | {"forceinline": True}
     # The cache file is named after the function, and numba only watches the function's own file.
     bounds = "_checked" if numba.config.BOUNDSCHECK else ""  # type: ignore[attr-defined]
     function.__qualname__ += f"_{_imports_checksum(function.__module__):08x}{bounds}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         warnings.warn(
             "no writable folder for compiled kernels, so every start compiles; set NUMBA_CACHE_DIR", stacklevel=1
         )
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 @functools.cache
