@@ -97,13 +97,22 @@ def test_samples_with_nan_are_skipped(graph, robot, drive, spy):
     graph.wait_to_hear("vo", "NaN")
 
 
+def test_the_imus_tf_may_come_after_the_bases(graph, drive, spy):
+    robot = Robot(graph, drive, mounts=["base"])
+    node = robot.connect(spy.node)
+    with robot.mounting_late("left", "imu", make_pose(drive.rig.R_left_imu)):
+        robot.play()
+    assert all(hints.gyro_turn is not None for hints in spy.hints[1:])
+    assert not any("no transform" in problem for problem in node.health.problems())
+
+
 def test_an_imu_without_tf_is_said_and_used_once_tf_comes(graph, drive, spy):
     robot = Robot(graph, drive, mounts=["base"])
-    robot.connect(spy.node)
+    node = robot.connect(spy.node, max_wait=2.0)
     middle = drive.items.index(robot.frames[4]) + 1
     robot.play(drive.items[:middle])
     graph.wait_to_hear("vo", "no transform from the IMU's frame 'imu' to the camera's 'left'")
-    robot.mount("left", "imu", make_pose(drive.rig.R_left_imu))
+    robot.mount_for(node, "left", "imu", make_pose(drive.rig.R_left_imu))
     robot.play(drive.items[middle:])
     assert spy.hints[4].gyro_turn is None
     assert spy.hints[-1].gyro_turn is not None

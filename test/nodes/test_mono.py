@@ -64,7 +64,7 @@ def test_the_launch_file_gives_the_offline_trajectory(graph, yard, tmp_path):
 def test_without_a_height_it_asks_and_starts_once_tf_tells_the_footprint(graph, yard):
     robot = one_camera(graph, yard.without_gyro(), mounts=())
     robot.mount("base_link", "left", make_pose(yard.rig.T_base_left[:3, :3]))
-    robot.connect(GroundPlaneNode, use_imu=False)
+    robot.connect(GroundPlaneNode, use_imu=False, max_wait=2.0)
     wait(lambda: robot.send(robot.frames[0]) or graph.said("ground_plane", "set camera_height"), "the request")
     assert not robot.odometry
 
@@ -73,6 +73,15 @@ def test_without_a_height_it_asks_and_starts_once_tf_tells_the_footprint(graph, 
     wait(lambda: robot.send(dataclasses.replace(robot.frames[0], stamp=next(stamps))) or robot.odometry, "a pose")
     robot.play(robot.frames[1:])
     assert way(poses_of(robot.odometry)) == pytest.approx(way(yard.truth.poses), rel=0.05)
+
+
+def test_the_footprints_tf_may_come_after_the_bases(graph, yard):
+    robot = one_camera(graph, yard.without_gyro(), mounts=("base",))
+    robot.connect(GroundPlaneNode, use_imu=False)
+    graph.wait_until_ready("ground_plane")
+    with robot.mounting_late("base_footprint", "base_link", make_pose(translation=np.array([0.0, 0.0, 0.25]))):
+        robot.play(robot.frames[:1])
+    assert wait(lambda: graph.values("ground_plane").get("camera_height")) == f"{HEIGHT + 0.25:.3f}"
 
 
 def test_odom_stays_continuous_when_the_first_node_alone_is_reset(graph, yard):

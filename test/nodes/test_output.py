@@ -103,11 +103,11 @@ def test_diagnostics_tell_rate_latency_drops_features_and_state(graph, robot, sp
 
 def test_without_a_mounting_it_says_so_and_takes_one_later_with_no_jump(graph, drive, spy):
     robot = Robot(graph, drive, mounts=[])
-    robot.connect(spy.node, max_wait=0.1)
+    node = robot.connect(spy.node, max_wait=0.1)
     robot.play(robot.frames[:10])
     graph.wait_to_hear("vo", "no transform from 'base_link' to the camera's frame 'left'")
     T_base_left = make_pose(translation=np.array([2.0, 1.0, 0.0])) @ drive.rig.T_base_left
-    robot.mount("base_link", "left", T_base_left)
+    robot.mount_for(node, "base_link", "left", T_base_left)
     robot.play(robot.frames[10:])
 
     poses, true = poses_of(robot.odometry), of_base(drive.truth.poses, T_base_left)

@@ -1,5 +1,6 @@
 """A robot's drivers for the tests, each of whose messages can be spoiled, and an estimator that only takes notes."""
 
+import contextlib
 import functools
 import threading
 
@@ -48,6 +49,21 @@ class Robot:
 
     def mount(self, parent, child, T_parent_child):
         StaticTransformBroadcaster(self._graph.probe).sendTransform(make_transform(0, parent, child, T_parent_child))
+
+    def mount_for(self, node, parent, child, T_parent_child):
+        """As `mount`, and wait until the running `node` has read it."""
+        self.mount(parent, child, T_parent_child)
+        wait(lambda: node.transforms.rival_parent(child) == parent, f"tf from {parent} to {child}")
+
+    @contextlib.contextmanager
+    def mounting_late(self, *link):
+        """A static transform that comes a second after the block has begun, as from a publisher that is found late."""
+        timer = threading.Timer(1.0, self.mount, link)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.join()
 
     def connect(self, make_node, **parameters):
         """Start a composed odometry node that is patient with a busy machine, and wait until it listens."""

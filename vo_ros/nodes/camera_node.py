@@ -1,6 +1,7 @@
 """The base of every node that works on images: one rectified view at a time, in order."""
 
 import functools
+import time
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
 from std_srvs.srv import Empty
 
+from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
 from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.images import BitDepth, to_grey
@@ -63,6 +65,7 @@ class CameraNode(StageNode):
         self._run = _Run()  # each job carries it as it was at the job's arrival
         self._started: tuple[_Run, RectifiedRig] | None = None
         self._unpaired = 0
+        self._awaited_mountings: set[tuple[str, str]] = set()
         self._bit_depth = BitDepth()
         self._image_checks = LiveChecks(self.health)
         self.create_service(Empty, "~/reset", self._on_reset)
@@ -100,6 +103,14 @@ class CameraNode(StageNode):
     def transforms(self) -> Transforms:
         """tf, listened to from the first use on."""
         return Transforms(self)
+
+    def await_mounting(self, target: str, source: str) -> Array | None:
+        """T_target_source from tf. The first call for a pair waits, as DDS finds each publisher in its own time."""
+        lookup = functools.partial(self.transforms.lookup, target, source)
+        if (target, source) not in self._awaited_mountings:
+            self._awaited_mountings.add((target, source))
+            self.wait_until(lambda: lookup() is not None, time.monotonic() + self.camera_settings.max_wait)
+        return lookup()
 
     def reset(self) -> None:
         """Forget the past: `~/reset` was called, or a bag started again. `start` follows."""

@@ -58,7 +58,7 @@ class GroundPlaneNode(OdometryNode):
 
     def _from_tf(self) -> dict[str, Value]:
         prefix, slash, _ = self.output.settings.base_frame.rpartition("/")
-        T_footprint_camera = self.transforms.lookup(prefix + slash + _FOOTPRINT, self._camera_frame)
+        T_footprint_camera = self.await_mounting(prefix + slash + _FOOTPRINT, self._camera_frame)
         T_ground_camera = self.T_base_camera if T_footprint_camera is None else T_footprint_camera
         if T_ground_camera is None or T_ground_camera[2, 3] < LEAST_HEIGHT:
             raise InputError(_NO_HEIGHT)

@@ -82,7 +82,7 @@ class GyroInput:
         from_file = self._node.calibration.from_file
         if from_file and from_file.R_left_imu is not None:
             return from_file.R_left_imu
-        if (T_left_imu := self._node.transforms.lookup(camera_frame, self._frame_id)) is not None:
+        if (T_left_imu := self._node.await_mounting(camera_frame, self._frame_id)) is not None:
             return T_left_imu[:3, :3]
         self._node.health.warn(
             "mounting",
