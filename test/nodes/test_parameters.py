@@ -57,3 +57,4 @@ def test_an_unknown_name_is_said_with_the_nearest(graph):
 def test_a_bad_value_is_refused(graph, make_node, parameters, sentence):
     with pytest.raises(InputError, match=sentence):
         graph.start(make_node, **parameters)
+    assert graph.probe.get_node_names() == ["probe"]

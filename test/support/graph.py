@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 
 from support import ros
 
@@ -16,8 +17,10 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from vo_ros.base.errors import InputError
 from vo_ros.nodes.messages import pose_of
 from vo_ros.nodes.stage import StageNode
 
@@ -40,6 +43,12 @@ def poses_of(odometry):
 
 def _rules(remap):
     return ["--ros-args", *(word for rule in remap for word in ("-r", rule))]
+
+
+def _destroy_half_made(refusal):
+    """A node whose constructor raised would keep its topics until it is collected, into the domain's next test."""
+    owners = (frame.f_locals.get("self") for frame, _ in traceback.walk_tb(refusal.__traceback__))
+    Node.destroy_node(next(owner for owner in owners if isinstance(owner, Node)))
 
 
 class Graph:
@@ -75,12 +84,16 @@ class Graph:
 
     def make(self, make_node, remap=(), **parameters):
         """A node that does not run."""
-        node = make_node(
-            context=self._context,
-            namespace=self._namespace,
-            cli_args=_rules(remap),
-            parameter_overrides=[Parameter(name, value=value) for name, value in parameters.items()],
-        )
+        try:
+            node = make_node(
+                context=self._context,
+                namespace=self._namespace,
+                cli_args=_rules(remap),
+                parameter_overrides=[Parameter(name, value=value) for name, value in parameters.items()],
+            )
+        except InputError as refusal:
+            _destroy_half_made(refusal)
+            raise
         self._nodes.append(node)
         return node
 
