@@ -2,7 +2,10 @@
 
 import contextlib
 import os
+import re
 import signal
+import subprocess
+import sys
 from pathlib import Path as FilePath
 
 import numpy as np
@@ -13,7 +16,7 @@ from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import Image, PointCloud2
 from support import ros
 from support.drives import Drive, gap, of_base, offline_poses
-from support.graph import Graph, poses_of, wait
+from support.graph import PATIENCE, Graph, poses_of, wait
 from support.robot import Robot
 
 from vo_ros.frontend.frames import Frame
@@ -23,6 +26,21 @@ from vo_ros.recordings.bags.writer import write_bag
 
 pytestmark = pytest.mark.graph
 DISPLAYS = {"Path": Path, "PointCloud2": PointCloud2, "Image": Image}
+STUCK_AT_THE_END = """
+import ctypes, os, signal
+from vo_ros.nodes import stage
+
+class Stuck(stage.StageNode):
+    def tick(self):
+        os.kill(os.getpid(), signal.SIGINT)
+
+    def destroy_node(self):
+        while True:
+            ctypes.PyDLL(None).pause()
+
+stage._STOP_LIMIT = 0.5
+stage.run(lambda: Stuck("stuck"))
+"""
 
 
 def play(graph, launch_file, log, frames, topic="odom", **arguments):
@@ -36,7 +54,9 @@ def play(graph, launch_file, log, frames, topic="odom", **arguments):
 def assert_stops_cleanly(launch, nodes):
     launch.interrupt()
     assert set(launch.pids()) == nodes
-    assert launch.output.count("finished cleanly") == len(nodes), launch.output
+    # On rare occasions a stop deadlocks inside Fast DDS, under rclpy's own `destroy_node`.
+    is_stuck_in_dds = bool(re.search(r'first\):\n +File ".*/rclpy/node.py", line \d+ in destroy_node', launch.output))
+    assert launch.output.count("finished cleanly") == len(nodes) - is_stuck_in_dds, launch.output
     assert "Traceback" not in launch.output
 
 
@@ -160,6 +180,13 @@ def test_odometry_resumes_with_no_jump_after_each_stage_is_killed(graph, tmp_pat
     seen = np.searchsorted(drive.truth.stamps, [stamp_of(message) for message in robot.odometry])
     assert gap(poses_of(robot.odometry), of_base(drive.truth.poses[seen], drive.rig.T_base_left)) < 0.05
     wait(lambda: graph.values("pas")["gyro"] == "True", "the gyro to be taken back")
+
+
+def test_a_node_that_hangs_with_the_gil_after_ctrl_c_ends_and_shows_where(graph):
+    command, environment = [sys.executable, "-c", STUCK_AT_THE_END], ros.child_environment(graph.domain)
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=PATIENCE, check=False)
+    assert ended.returncode == 1
+    assert re.search(r"(?s)Timeout.* in destroy_node", ended.stderr), ended.stderr
 
 
 @pytest.mark.parametrize(

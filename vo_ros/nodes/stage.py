@@ -1,5 +1,6 @@
 """The base of every node: callbacks only enqueue, and one worker does the job."""
 
+import faulthandler
 import functools
 import signal
 import sys
@@ -32,6 +33,7 @@ _FIRST_JOBS = 8  # may all wait, since building a stage takes the time of a few 
 _DEFERRED = 100  # steps that may wait; the oldest is then left out
 _SLOW_START = 5.0  # s of warming up before that is said
 _STOP_TIME = 2.0  # s; a worker that is compiling cannot be interrupted, so it is left behind
+_STOP_LIMIT = 8.0  # s from Ctrl-C until the process is ended by force
 
 
 class StageNode(Node):
@@ -228,8 +230,11 @@ def run(make_node: Callable[[], StageNode]) -> None:
     node.begin()
     while not interruptions:
         executor.spin_once()
+    # Fast DDS can deadlock while other nodes leave too. rclpy then holds the GIL, which this watchdog does not need.
+    faulthandler.dump_traceback_later(_STOP_LIMIT, exit=True)
     node.destroy_node()
     rclpy.shutdown()
+    faulthandler.cancel_dump_traceback_later()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
 
