@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.common import KITTI_STEREO, InMemory, Run, load, print_table, track
 from vo_ros.analysis.scores import pooled
-from vo_ros.geometry.bundle import NO_OFFSET as FIXED_OFFSET
+from vo_ros.backend.bundle import NO_OFFSET as FIXED_OFFSET
 from vo_ros.odometry.pas import patch_map, window
-from vo_ros.recordings.simulator import simulate
+from vo_ros.simulation import simulate
 
 CORRIDOR_SEEDS = (11, 12, 13)  # none was looked at while the method was made
 

@@ -13,12 +13,12 @@ from benchmarks.common import best_ms, print_table, source
 from vo_ros.analysis.run_log import Cost, RunLog
 from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.methods import METHOD_NAMES
-from vo_ros.recordings.simulator import SCENES, simulate
+from vo_ros.simulation import SCENES, simulate
 
 FIRST_POSE = """
 import os, sys
 from vo_ros.cli.main import main
-from vo_ros.cli.tracking import Run
+from vo_ros.cli.common.tracking import Run
 
 def track_two(run):
     for _, frame in zip(range(2), run.frames()):

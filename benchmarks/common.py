@@ -12,12 +12,12 @@ import cv2
 import numpy as np
 
 from vo_ros.analysis.scores import Scores, score
-from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.frames import Frame, GyroSample
 
 DATA = Path(os.environ.get("VO_ROS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SOURCES = {

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.common import DATA, print_table
 from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 FOCAL, BASELINE = 3740 / 3, 0.16  # as the data set states them
 MATCHES = 2500

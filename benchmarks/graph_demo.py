@@ -15,8 +15,8 @@ from vo_ros.analysis.scores import score
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.open import open_recording
-from vo_ros.recordings.simulator import simulate
 from vo_ros.recordings.trajectory_files import read_trajectory
+from vo_ros.simulation import simulate
 
 _SAME = 1e-3  # m
 

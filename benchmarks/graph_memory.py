@@ -6,7 +6,7 @@ from sensor_msgs.msg import PointCloud2
 
 from benchmarks.common import print_table
 from benchmarks.live_camera import STAGES, Graph, Session, Shuttle, own_megabytes, wait
-from vo_ros.frontend.frames import Frame
+from vo_ros.sensors.frames import Frame
 
 
 @click.command(help=__doc__)

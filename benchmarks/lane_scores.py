@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vo_ros.frontend.keypoints import inside
-from vo_ros.geometry.cameras import RectifiedRig
-from vo_ros.recordings.simulator.labels import TrueLane
 from vo_ros.scene.lanes.tracker import Lane
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.simulation.labels import TrueLane
 
 REACH = 25.0  # m
 SAME = 0.5  # m to the side, within which a lane is on a marking

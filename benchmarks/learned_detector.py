@@ -9,7 +9,6 @@ import numpy as np
 from benchmarks.common import DATA, best_ms, print_table, source
 from vo_ros.frontend.convolution import Convolutional
 from vo_ros.frontend.detectors import Fast
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.alignment import align_points
 from vo_ros.geometry.poses import transform
@@ -19,9 +18,10 @@ from vo_ros.learning.detector.scoring import FEATURE_COUNT
 from vo_ros.learning.detector.search import Search
 from vo_ros.learning.tags.detection import finder_for
 from vo_ros.learning.tags.survey import survey_tags
-from vo_ros.recordings.calibration.read import read_calibration
 from vo_ros.recordings.open import open_recording
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.calibration.read import read_calibration
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 SIZE = (376, 240)
 PAIRS = 450

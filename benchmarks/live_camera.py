@@ -16,12 +16,12 @@ from support.graph import Graph, Launch, poses_of, wait
 from support.robot import Robot
 
 from vo_ros.base.clock import NANOSECONDS, to_seconds
-from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.geometry.poses import invert, rotation_log
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.nodes.messages import stamp_of
 from vo_ros.recordings.recording import Recording
-from vo_ros.recordings.simulator import simulate
+from vo_ros.ros.messages.common import stamp_of
+from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.simulation import simulate
 
 STAGES = ("rectify", "edges", "orientation", "pas")
 _GYRO_PERIOD = NANOSECONDS // 200

@@ -10,7 +10,6 @@ import numpy as np
 from benchmarks.common import KITTI_STEREO, InMemory, load, print_table, track, warm_up
 from vo_ros.analysis.scores import associate, distances_along, drift, pooled
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.cameras import Rig
 from vo_ros.geometry.poses import invert, rotation_angle
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.learning.ground_drives import detected_boxes
@@ -22,7 +21,8 @@ from vo_ros.odometry.ground.variances import SYMPTOMS, read_model
 from vo_ros.odometry.mono.mapper import Mapper
 from vo_ros.odometry.mono.method import MetricMono
 from vo_ros.odometry.mono.settings import MonoSettings
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.cameras import Rig
+from vo_ros.simulation import simulate
 
 KITTI_HEIGHT = 1.65  # m
 LONG_LENGTHS = (100, 200, 300, 400, 500, 600)  # m

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vo_ros.frontend.boxes import Box
-from vo_ros.recordings.simulator.labels import TrueObject
 from vo_ros.scene.objects.association import overlaps
 from vo_ros.scene.objects.track import SceneObject
+from vo_ros.sensors.boxes import Box
+from vo_ros.simulation.labels import TrueObject
 
 NEAR = 15.0  # m
 SCORED_CLASSES = ("Car", "Van")

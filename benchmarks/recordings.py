@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.common import SOURCES, print_table, source, track
 from vo_ros.analysis.check.report import check_recording
 from vo_ros.geometry.poses import rotation_angle
-from vo_ros.recordings.calibration.read import read_calibration
 from vo_ros.recordings.open import open_recording
+from vo_ros.sensors.calibration.read import read_calibration
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from support import calibrations, faults, oversized

@@ -8,13 +8,13 @@ import numpy as np
 from benchmarks.common import InMemory, load, print_table
 from vo_ros.analysis.scores import associate
 from vo_ros.base.clock import NANOSECONDS
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.geometry.poses import invert, make_pose, rotation_angle
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.pipeline import Odometry
+from vo_ros.sensors.cameras import Camera, Rig
+from vo_ros.sensors.frames import Frame
 
 ANGLES, DISTANCES = (8.0, 12.0), (0.25, 0.35)  # deg and m between the frames of a trial
 TRIALS = 100

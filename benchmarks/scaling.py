@@ -7,8 +7,8 @@ import time
 import numpy as np
 
 from benchmarks.common import InMemory, load, print_table, source, track, warm_up
-from vo_ros.frontend.frames import Frame
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 STAGES = ("rectify", "edges", "search", "refine", "keyframe")
 SIZES = ((640, 480), (2024, 1518))  # the second has ten times the pixels

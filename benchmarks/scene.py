@@ -10,16 +10,16 @@ import numpy as np
 from benchmarks.common import DATA, load, print_table, warm_up
 from benchmarks.lane_scores import LaneScores
 from benchmarks.object_scores import Label, depth_errors, kitti_labels, simulated_labels, spoiled
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
-from vo_ros.recordings.simulator import simulate
 from vo_ros.scene.lanes.tracker import LaneTracker
 from vo_ros.scene.objects.localiser import ObjectLocaliser
 from vo_ros.scene.settings import LaneSettings, ObjectSettings
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 HEIGHT = 1.65  # m, of KITTI's camera and of the simulated one
 MOUNTED = GroundPlane.pitched(0.0, HEIGHT)

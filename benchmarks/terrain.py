@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.common import InMemory, print_table, track
-from vo_ros.recordings.simulator import simulate
+from vo_ros.simulation import simulate
 
 SEEDS = (0, 1)
 RATE = 2.0  # Hz; a rover takes few pictures

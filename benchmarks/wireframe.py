@@ -7,13 +7,13 @@ import numpy as np
 from benchmarks.common import print_table
 from vo_ros.base.clock import to_stamp
 from vo_ros.frontend.edges import Edges
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, rotation_exp, transform
 from vo_ros.odometry.estimate import Hints
 from vo_ros.odometry.motion import MotionSettings
 from vo_ros.odometry.pas.odometry import PasOdometry
 from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 RIG = RectifiedRig(640, 480, 400.0, 319.5, 239.5, 0.175)
 RATES = (5, 10, 15, 30)  # frames a second

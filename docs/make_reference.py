@@ -4,11 +4,11 @@ import importlib
 from pathlib import Path
 
 from vo_ros.base.settings import Settings
-from vo_ros.cli.configuration import RunSettings
+from vo_ros.cli.common.configuration import RunSettings
 from vo_ros.cli.main import COMMANDS
-from vo_ros.nodes import settings as node_settings
-from vo_ros.nodes.launch_arguments import GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
+from vo_ros.ros.runtime import settings as node_settings
+from vo_ros.ros.runtime.launch_arguments import GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -21,7 +21,7 @@ A setting has one name everywhere: in `--set NAME=VALUE`, in a file for `--confi
 parameter, and as a keyword of `vo_ros.Odometry`. An unknown name or a value out of range is refused.
 """
 
-# test/nodes/test_package.py holds these two tables against the nodes themselves.
+# test/ros/test_package.py holds these two tables against the nodes themselves.
 TOPICS = {
     "left/image_raw": ("sensor_msgs/Image", "Any encoding. With `image_transport:=compressed`, `/compressed` is added"),
     "right/image_raw": ("sensor_msgs/Image", "The right camera, or the lower one of a vertical rig"),

@@ -3,7 +3,7 @@
 The topics are those that Clearpath gives to a stereo camera and an IMU listed first in robot.yaml.
 """
 
-from vo_ros.nodes.launching import Graph, describe
+from vo_ros.ros.runtime.launching import Graph, describe
 
 DEFAULTS = {
     "namespace": "a200_0000",

@@ -1,7 +1,7 @@
 """Monocular odometry in metres: rectify, orientation, mono and ground_plane; objects and lanes if asked."""
 
-from vo_ros.nodes.launch_arguments import Argument
-from vo_ros.nodes.launching import Graph, describe
+from vo_ros.ros.runtime.launch_arguments import Argument
+from vo_ros.ros.runtime.launching import Graph, describe
 
 GRAPH = Graph(
     "ground_plane",

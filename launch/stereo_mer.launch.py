@@ -1,6 +1,6 @@
 """Stereo odometry in the style of the Mars rovers: rectify and mer."""
 
-from vo_ros.nodes.launching import Graph, describe
+from vo_ros.ros.runtime.launching import Graph, describe
 
 
 def generate_launch_description():

@@ -1,6 +1,6 @@
 """Stereo odometry by Perspective Alignment Search: rectify, edges, orientation and pas."""
 
-from vo_ros.nodes.launching import Graph, describe
+from vo_ros.ros.runtime.launching import Graph, describe
 
 
 def generate_launch_description():

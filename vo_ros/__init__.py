@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vo_ros.analysis.scores import score
     from vo_ros.base.errors import InputError
-    from vo_ros.frontend.boxes import Box
-    from vo_ros.frontend.frames import Frame, GyroSample
-    from vo_ros.geometry.cameras import Camera, Rig
     from vo_ros.geometry.trajectory import Trajectory
     from vo_ros.odometry.estimate import Estimate, State
     from vo_ros.odometry.pipeline import Odometry
-    from vo_ros.recordings.calibration.read import read_calibration
     from vo_ros.recordings.open import open_recording
-    from vo_ros.recordings.simulator import simulate
     from vo_ros.recordings.trajectory_files import read_trajectory
+    from vo_ros.sensors.boxes import Box
+    from vo_ros.sensors.calibration.read import read_calibration
+    from vo_ros.sensors.cameras import Camera, Rig
+    from vo_ros.sensors.frames import Frame, GyroSample, ImuSample
+    from vo_ros.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "Estimate",
     "Frame",
     "GyroSample",
+    "ImuSample",
     "InputError",
     "Odometry",
     "Rig",
@@ -38,21 +39,22 @@ __all__ = [
 
 # Each name is imported at its first use, so that a node or a command loads only what it needs.
 _MODULES = {
-    "Box": "frontend.boxes",
-    "Camera": "geometry.cameras",
+    "Box": "sensors.boxes",
+    "Camera": "sensors.cameras",
     "Estimate": "odometry.estimate",
-    "Frame": "frontend.frames",
-    "GyroSample": "frontend.frames",
+    "Frame": "sensors.frames",
+    "GyroSample": "sensors.frames",
+    "ImuSample": "sensors.frames",
     "InputError": "base.errors",
     "Odometry": "odometry.pipeline",
-    "Rig": "geometry.cameras",
+    "Rig": "sensors.cameras",
     "State": "odometry.estimate",
     "Trajectory": "geometry.trajectory",
     "open_recording": "recordings.open",
-    "read_calibration": "recordings.calibration.read",
+    "read_calibration": "sensors.calibration.read",
     "read_trajectory": "recordings.trajectory_files",
     "score": "analysis.scores",
-    "simulate": "recordings.simulator",
+    "simulate": "simulation",
 }
 
 

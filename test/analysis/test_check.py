@@ -15,12 +15,12 @@ from vo_ros.analysis.check.report import Report, check_recording
 from vo_ros.analysis.check.timing import judge_frames, judge_imu_rate
 from vo_ros.analysis.check.turns import Step, StepFinder
 from vo_ros.analysis.check.watch import InputWatch
-from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.geometry.poses import invert, make_pose, rotation_angle, rotation_exp
+from vo_ros.geometry.transforms import R_BODY_OPTICAL
 from vo_ros.recordings.open import open_recording
-from vo_ros.recordings.transforms import R_BODY_OPTICAL
+from vo_ros.sensors.cameras import Camera, Rig
+from vo_ros.sensors.frames import Frame, GyroSample
 
 DRIVE = "kitti_raw/2011_09_26/2011_09_26_drive_0001_sync"
 CAMERA = Camera(240, 160, [[200, 0, 120], [0, 200, 80], [0, 0, 1]])

@@ -8,10 +8,10 @@ import sys
 import numpy as np
 
 from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.odometry.pipeline import Odometry
+from vo_ros.sensors.cameras import Camera, Rig
+from vo_ros.sensors.frames import Frame
 
 RUNS = {"pas": {}, "keyframe": {"detector": "convolutional"}}
 # Each hot kernel, and the NEON instructions that do its work.
@@ -48,7 +48,7 @@ def results(given):
 
 
 def record(path):
-    from vo_ros.recordings.simulator import simulate
+    from vo_ros.simulation import simulate
 
     drive = simulate("office", frames=20, rate=10, size=(320, 240))
     frames = list(drive.frames())

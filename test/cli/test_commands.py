@@ -12,7 +12,7 @@ import pytest
 from vo_ros import GyroSample, open_recording, simulate
 from vo_ros.cli import demo
 from vo_ros.cli.main import COMMANDS
-from vo_ros.recordings.simulator import Simulation
+from vo_ros.simulation import Simulation
 
 
 @pytest.mark.parametrize("name", COMMANDS)

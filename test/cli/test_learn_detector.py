@@ -22,7 +22,7 @@ from vo_ros.learning.detector.sampling import draw_filter, families
 from vo_ros.learning.detector.search import Search
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.open import open_recording
-from vo_ros.recordings.simulator import simulate
+from vo_ros.simulation import simulate
 
 FILTERS, SEED = 12, 5
 SEARCH = ("--filters", FILTERS, "--seed", SEED, "--output", "out")

@@ -12,9 +12,9 @@ from evo.tools import file_interface
 from support.drives import offline_poses
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.gyro import OrientationHistory
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.open import open_recording
+from vo_ros.sensors.imu import ImuHistory
 
 FILES = {"trajectory.tum", "trajectory.kitti", "frames.csv", "summary.json", "config.yaml", "trajectory.png", "map.ply"}
 
@@ -101,8 +101,8 @@ def test_a_second_ctrl_c_does_not_wait_for_the_frame_and_more_do_not_stop_the_wr
 
 
 def test_the_gyro_is_used_with_a_time_offset_from_the_settings(cli, office, monkeypatch):
-    turn, turns = OrientationHistory.turn, []
-    monkeypatch.setattr(OrientationHistory, "turn", lambda *arguments: turns.append(turn(*arguments)) or turns[-1])
+    turn, turns = ImuHistory.turn, []
+    monkeypatch.setattr(ImuHistory, "turn", lambda *arguments: turns.append(turn(*arguments)) or turns[-1])
     assert cli("run", office, "--set", "imu_time_offset=0.02").code == 0
     assert [each is not None for each in turns[:9]] == [True] * 9
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from vo_ros.recordings.folder_writer import write_folder
-from vo_ros.recordings.simulator import simulate
+from vo_ros.simulation import simulate
 
 FRAMES = 12
 

@@ -7,8 +7,8 @@ from benchmarks.edges import middlebury_matches
 from vo_ros.frontend.edge_detection import MARGIN, find_peaks, smooth_rows
 from vo_ros.frontend.edge_matching import STRIDE
 from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 
 def texture(width=320, height=120, seed=0):

@@ -4,11 +4,11 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.frontend.remap import resampler
-from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.geometry.poses import make_pose, pose_from_vector, transform
+from vo_ros.sensors.cameras import Camera, Rig
+from vo_ros.sensors.frames import Frame
 
 MATRIX = np.array([[300.0, 0, 205], [0, 302, 148], [0, 0, 1]])
 LENSES = {

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from vo_ros.geometry.alignment import align_points
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import pose_from_vector, transform
 from vo_ros.geometry.ransac import ransac
-from vo_ros.geometry.resection import resect
-from vo_ros.geometry.triangulation import stereo_covariances, triangulate_midpoint
+from vo_ros.geometry.triangulation import triangulate_midpoint
+from vo_ros.odometry.resection import resect
+from vo_ros.sensors.cameras import RectifiedRig
 
 RIG = RectifiedRig(640, 480, 500.0, 320.0, 240.0, 0.3)
 POSE = pose_from_vector(np.array([1.0, -2.0, 0.5, 0.4, 0.9, -0.3]))
@@ -72,5 +72,5 @@ def test_stereo_covariance_is_the_scatter_of_noisy_triangulations():
     pixels = RIG.project(point) + random.normal(0, 0.5, (20000, 2))
     disparities = RIG.focal * RIG.baseline / point[0, 2] + random.normal(0, 0.2, 20000)
     scatter = np.cov(RIG.triangulate(pixels, disparities).T)
-    ratios = np.linalg.eigvals(np.linalg.solve(stereo_covariances(RIG, point, 0.5, 0.2)[0], scatter))
+    ratios = np.linalg.eigvals(np.linalg.solve(RIG.point_covariances(point, 0.5, 0.2)[0], scatter))
     np.testing.assert_allclose(ratios, 1.0, atol=0.05)

@@ -4,11 +4,11 @@ from support.drives import Drive
 from support.trials import differences, estimates_of, poses_of
 
 from vo_ros.base.clock import to_stamp
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert, pose_from_vector
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.pipeline import Odometry
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 pytestmark = pytest.mark.parametrize("method", ["keyframe", "mer"])
 

@@ -1,8 +1,8 @@
 import pytest
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.boxes import UNLABELLED, Box
 from vo_ros.recordings.box_files import read_boxes
+from vo_ros.sensors.boxes import UNLABELLED, Box
 
 KITTI = """\
 0 -1 DontCare -1 -1 -10 1 2 3 4 -1000 -1000 -1000 -10 -1 -1 -1

@@ -13,8 +13,8 @@ from vo_ros.analysis.check.turns import StepFinder
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import invert, rotation_angle
-from vo_ros.recordings.calibration.read import read_calibration
 from vo_ros.recordings.open import open_recording
+from vo_ros.sensors.calibration.read import read_calibration
 
 DAY = "kitti_raw/2011_09_26"
 DRIVE = f"{DAY}/2011_09_26_drive_0001_sync"

@@ -8,10 +8,10 @@ from support.recordings import PERIOD, assert_same_recording, contents, noise_re
 
 from vo_ros.base.errors import InputError
 from vo_ros.base.stamps import format_stamp
-from vo_ros.frontend.frames import Frame
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.imu_files import read_gyro
 from vo_ros.recordings.open import open_recording
+from vo_ros.sensors.frames import Frame
 
 ORIGINAL = noise_recording()
 FRAMES = list(ORIGINAL.frames())

@@ -7,15 +7,15 @@ from support.scenes import HEIGHT, RIG, on_ground, sight_at, true_sights
 from support.textures import blotches
 
 from benchmarks.lane_scores import LaneScores
-from vo_ros.frontend.boxes import Box
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert, transform
-from vo_ros.recordings.simulator import simulate
 from vo_ros.scene.lanes.matching import match_segments
 from vo_ros.scene.lanes.segments import find_segments
 from vo_ros.scene.lanes.tracker import LaneTracker
 from vo_ros.scene.settings import LaneSettings
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box
+from vo_ros.simulation import simulate
 
 ASPHALT = (blotches(shape=(RIG.height, RIG.width)) * 0.1 + 80).astype(np.uint8)
 

@@ -9,7 +9,6 @@ from support.textures import blotches
 
 from benchmarks.object_scores import depth_errors, simulated_labels
 from vo_ros.geometry.poses import invert, make_pose, transform
-from vo_ros.recordings.simulator import simulate
 from vo_ros.scene.objects.alignment import Pyramid, align
 from vo_ros.scene.objects.classes import Catalogue
 from vo_ros.scene.objects.costs import Costs, pack
@@ -17,6 +16,7 @@ from vo_ros.scene.objects.localiser import ObjectLocaliser
 from vo_ros.scene.objects.solver import Term, minimise
 from vo_ros.scene.objects.window import Window
 from vo_ros.scene.settings import ObjectSettings
+from vo_ros.simulation import simulate
 
 TEXTURE = blotches(shape=(150, 170), sigma=3.0)
 

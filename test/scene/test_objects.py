@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from support.scenes import CAR, RIG, box_of, on_ground, sight_at
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.boxes import UNLABELLED, Box
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.scene.objects import screening
 from vo_ros.scene.objects.lens import raw_box, rectified_box
 from vo_ros.scene.objects.localiser import ObjectLocaliser
 from vo_ros.scene.pictures import draw_scene
 from vo_ros.scene.settings import ObjectSettings
+from vo_ros.sensors.boxes import UNLABELLED, Box
+from vo_ros.sensors.cameras import Camera, Rig
 
 
 def localiser(**settings):

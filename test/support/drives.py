@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.recording import Recording
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 
 class Drive(Recording):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.geometry.poses import rotation_exp
+from vo_ros.sensors.frames import Frame, GyroSample
 
 
 def _rates(change):

@@ -21,8 +21,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from vo_ros.base.errors import InputError
-from vo_ros.nodes.messages import pose_of
-from vo_ros.nodes.stage import StageNode
+from vo_ros.ros.messages.common import pose_of
+from vo_ros.ros.runtime.stage import StageNode
 
 # Seconds. Only a failing test waits so long, and a cold start on a busy machine needs it.
 PATIENCE = float(os.environ.get("VO_ROS_PATIENCE", 240))

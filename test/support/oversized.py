@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 
 from vo_ros.base.errors import InputError
-from vo_ros.recordings.calibration.read import read_calibration
 from vo_ros.recordings.image_files import read_image
 from vo_ros.recordings.trajectory_files import read_trajectory
+from vo_ros.sensors.calibration.read import read_calibration
 
 SPARE_MEMORY = 400 << 20  # bytes, beyond what the imports have taken
 

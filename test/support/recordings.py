@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from vo_ros.frontend.frames import Frame, GyroSample
-from vo_ros.geometry.cameras import Camera, Rig
 from vo_ros.geometry.poses import pose_from_vector, rotation_exp
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.cameras import Camera, Rig
+from vo_ros.sensors.frames import Frame, GyroSample
 
 START = 1_700_000_000_123_456_789  # ns; a float would round it
 PERIOD = 100_000_000

@@ -12,13 +12,13 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image, Imu
 from tf2_ros import StaticTransformBroadcaster
 
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert, make_pose
-from vo_ros.nodes.messages import make_header, make_image, make_transform, make_vector, stamp_of
-from vo_ros.nodes.odometry_node import OdometryNode
 from vo_ros.odometry.estimate import Estimate, Estimator, State
 from vo_ros.odometry.methods import Method
-from vo_ros.recordings.calibration.camera_info import infos_from_rig
+from vo_ros.ros.messages.common import make_header, make_image, make_transform, make_vector, stamp_of
+from vo_ros.ros.nodes.odometry_node import OdometryNode
+from vo_ros.sensors.calibration.camera_info import infos_from_rig
+from vo_ros.sensors.frames import Frame
 
 SIDES = ("left", "right")
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from vo_ros.base.clock import to_stamp
-from vo_ros.frontend.boxes import Box
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert, make_pose, rotation_exp, transform
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 RIG = RectifiedRig(width=960, height=360, focal=600.0, cx=479.5, cy=179.5, baseline=0.0)
 HEIGHT = 1.6

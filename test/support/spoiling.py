@@ -10,11 +10,11 @@ from support.recordings import noise_recording
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.recordings.bags.writer import STORAGES, write_bag
-from vo_ros.recordings.calibration.read import read_calibration
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.image_files import read_image
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.trajectory_files import kitti_text, read_trajectory
+from vo_ros.sensors.calibration.read import read_calibration
 
 _NUMBERS = b"nan inf -1 0 1e999 1e-999 1e300 1e-300 1e8 99999999999999999999999 1E+99999999999999999999"
 _SYNTAX = b"""[] {} [[1],2] {a:1} null true "" ' " , ; : - . # &a *a !!binary"""

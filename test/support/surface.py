@@ -12,10 +12,10 @@ from support import ros
 import vo_ros
 from docs.make_reference import NODES, TOPICS
 from vo_ros.analysis.scores import Scores
-from vo_ros.cli.configuration import RunSettings
+from vo_ros.cli.common.configuration import RunSettings
 from vo_ros.cli.main import COMMANDS, group
-from vo_ros.nodes.settings import NODE_SETTINGS
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
+from vo_ros.ros.runtime.settings import NODE_SETTINGS
 from vo_ros.scene.settings import SCENE_SETTINGS
 
 PROMISED = ros.ROOT / "test" / "surface" / "promised.txt"
@@ -98,7 +98,7 @@ def _declared(owner, groups, with_default):
 
 
 def _graph():
-    """From the reference page's tables, which test/nodes/test_package.py holds against the nodes."""
+    """From the reference page's tables, which test/ros/test_package.py holds against the nodes."""
     for node, ends in NODES.items():
         for verb, topics in zip(("takes", "gives"), ends, strict=True):
             yield from (f"node {node} {verb} {topic}: {TOPICS[topic][0]}" for topic in topics.split())

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from vo_ros.frontend.frames import Frame, GyroSample
-from vo_ros.geometry.cameras import Camera
 from vo_ros.geometry.poses import invert, make_pose, pose_to_vector
 from vo_ros.odometry.pipeline import Odometry
+from vo_ros.sensors.cameras import Camera
+from vo_ros.sensors.frames import Frame, GyroSample
 
 STEREO_METHODS = ("pas", "keyframe", "mer")
 T_TURNED_CAMERA = make_pose(np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0]]))

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 import vo_ros
 from vo_ros.analysis.results import ply_bytes
 from vo_ros.analysis.scene_files import kitti_line, lanes_file
-from vo_ros.cli.configuration import configure
+from vo_ros.cli.common.configuration import configure
 from vo_ros.cli.main import main
 from vo_ros.frontend.filter_files import read_filter
 from vo_ros.geometry.planes import GroundPlane

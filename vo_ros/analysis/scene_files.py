@@ -10,10 +10,10 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box
 from vo_ros.scene.lanes.tracker import Lane
 from vo_ros.scene.objects.track import SceneObject
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box
 
 LANES_FORMAT_VERSION = 1
 

@@ -10,11 +10,11 @@ from vo_ros.analysis.check.report import SECONDS, Report, check_recording, unfit
 from vo_ros.analysis.results import json_text
 from vo_ros.base.atomic import write_atomically
 from vo_ros.base.errors import InputError
-from vo_ros.cli.options import source_argument, source_options
-from vo_ros.cli.terminal import printable, say
-from vo_ros.recordings.calibration.fields import UnfitCalibration
+from vo_ros.cli.common.options import source_argument, source_options
+from vo_ros.cli.common.terminal import printable, say
+from vo_ros.geometry.transforms import quaternion_of
 from vo_ros.recordings.open import open_recording
-from vo_ros.recordings.transforms import quaternion_of
+from vo_ros.sensors.calibration.fields import UnfitCalibration
 
 UNFIT = 1
 _PICTURE = "matches.png"

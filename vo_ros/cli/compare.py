@@ -11,11 +11,11 @@ import click
 
 from vo_ros.analysis.plots import Curve, plot_trajectories
 from vo_ros.analysis.results import result_folder
-from vo_ros.cli.configuration import Configuration, configure
-from vo_ros.cli.options import output_option, run_options, source_argument
-from vo_ros.cli.reporting import Report, end_if_cut_short, write_result
-from vo_ros.cli.terminal import aligned_table, say, stop_requests, uninterrupted
-from vo_ros.cli.tracking import Run
+from vo_ros.cli.common.configuration import Configuration, configure
+from vo_ros.cli.common.options import output_option, run_options, source_argument
+from vo_ros.cli.common.reporting import Report, end_if_cut_short, write_result
+from vo_ros.cli.common.terminal import aligned_table, say, stop_requests, uninterrupted
+from vo_ros.cli.common.tracking import Run
 from vo_ros.odometry.estimate import State
 
 STEREO_VARIANTS = ("pas", "keyframe", "mer:detector=harris", "mer:detector=sift", "mer:detector=brisk")

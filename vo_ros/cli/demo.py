@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from vo_ros.cli.configuration import configure
-from vo_ros.cli.options import output_option
-from vo_ros.cli.reporting import reported
-from vo_ros.cli.tracking import Run
-from vo_ros.recordings.simulator import simulate
+from vo_ros.cli.common.configuration import configure
+from vo_ros.cli.common.options import output_option
+from vo_ros.cli.common.reporting import reported
+from vo_ros.cli.common.tracking import Run
+from vo_ros.simulation import simulate
 
 
 @click.command("demo")

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from vo_ros.analysis.scene_files import lanes_file, write_picture
-from vo_ros.cli.options import output_option, run_options, source_argument
-from vo_ros.cli.reporting import reported
-from vo_ros.cli.scene_run import SceneRun, boxes_option, pictures_option
+from vo_ros.cli.common.options import output_option, run_options, source_argument
+from vo_ros.cli.common.reporting import reported
+from vo_ros.cli.common.scene_run import SceneRun, boxes_option, pictures_option
 from vo_ros.scene.lanes.tracker import LaneTracker
 from vo_ros.scene.pictures import draw_scene
 from vo_ros.scene.settings import LaneSettings

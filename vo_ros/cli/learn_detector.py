@@ -14,10 +14,9 @@ import cv2
 
 from vo_ros.analysis.results import result_folder
 from vo_ros.base.errors import InputError, blaming
-from vo_ros.cli.configuration import configure
-from vo_ros.cli.options import output_option, source_argument, source_options
-from vo_ros.cli.terminal import INTERRUPTED, aligned_table, progress_bar, say, stop_requests, uninterrupted
-from vo_ros.frontend.frames import Frame
+from vo_ros.cli.common.configuration import configure
+from vo_ros.cli.common.options import output_option, source_argument, source_options
+from vo_ros.cli.common.terminal import INTERRUPTED, aligned_table, progress_bar, say, stop_requests, uninterrupted
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.learning.detector.course import Course, lay_course
 from vo_ros.learning.detector.outcome import Outcome, judge, write_outcome
@@ -25,6 +24,7 @@ from vo_ros.learning.detector.sampling import BASES, MASKS, families
 from vo_ros.learning.detector.scoring import FEATURE_COUNT, LOST
 from vo_ros.learning.detector.search import MAX_FILTERS, Progress, Search
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.frames import Frame
 
 _INSTALL_DASK = 'install it with pip install "dask[distributed]"'
 _MEMORY = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")

@@ -9,7 +9,7 @@ import click
 
 from vo_ros import __version__
 from vo_ros.base.errors import InputError
-from vo_ros.cli.terminal import BAD_INPUT, INTERRUPTED, say
+from vo_ros.cli.common.terminal import BAD_INPUT, INTERRUPTED, say
 
 # Each is `command` in the module of its name, which is imported only when it runs.
 COMMANDS = {

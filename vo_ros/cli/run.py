@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from vo_ros.cli.configuration import configure
-from vo_ros.cli.options import method_option, output_option, run_options, source_argument
-from vo_ros.cli.reporting import reported
-from vo_ros.cli.tracking import Run
+from vo_ros.cli.common.configuration import configure
+from vo_ros.cli.common.options import method_option, output_option, run_options, source_argument
+from vo_ros.cli.common.reporting import reported
+from vo_ros.cli.common.tracking import Run
 
 
 @click.command("run")

@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from vo_ros.cli.terminal import INTERRUPTED, progress_bar, stop_requests
-from vo_ros.frontend.frames import Frame, GyroSample
+from vo_ros.cli.common.terminal import INTERRUPTED, progress_bar, stop_requests
 from vo_ros.recordings.bags.writer import STORAGES, write_bag
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.recording import Recording
-from vo_ros.recordings.simulator import SCENES, simulate
+from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.simulation import SCENES, simulate
 
 
 class _WithProgress(Recording):

@@ -11,15 +11,15 @@ import cv2
 
 from vo_ros.base.atomic import write_atomically
 from vo_ros.base.errors import InputError, blaming
-from vo_ros.cli.configuration import Configuration, configure
-from vo_ros.cli.options import source_options
-from vo_ros.cli.terminal import progress_bar, say
-from vo_ros.frontend.frames import Frame
+from vo_ros.cli.common.configuration import Configuration, configure
+from vo_ros.cli.common.options import source_options
+from vo_ros.cli.common.terminal import progress_bar, say
 from vo_ros.learning.ground_drives import detected_boxes, training_drives
 from vo_ros.learning.ground_fit import LEAST_SAMPLES, fit_model
 from vo_ros.learning.ground_samples import Sample, gather_samples
 from vo_ros.odometry.ground.variances import SYMPTOMS, read_model
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.frames import Frame
 
 
 @click.command("train-ground")

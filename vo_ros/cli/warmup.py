@@ -8,11 +8,11 @@ import click
 import numpy as np
 
 from vo_ros.base.settings import Value
-from vo_ros.frontend.frames import Frame, GyroSample
-from vo_ros.geometry.cameras import Rig
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 from vo_ros.odometry.pipeline import Odometry
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.simulation import simulate
 
 _FRAMES = 30
 _DARK_FRAMES = (22, 23)  # so that recovery runs too

@@ -1,1 +1,1 @@
-"""From sensor data to measurements: rectification, the gyro, edges, keypoints and descriptors."""
+"""From images to measurements: rectification, edges, keypoints, descriptors and patches."""

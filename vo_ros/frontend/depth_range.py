@@ -1,7 +1,7 @@
 """The depths at which every stereo method measures. They follow from the rig."""
 
 from vo_ros.base.settings import setting
-from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.sensors.cameras import RectifiedRig
 
 NEAREST_BASELINES = 3.0  # nearer than this, two cameras see a surface too differently
 MAP_DISPARITY = 4.0  # px; farther points are too uncertain to give out

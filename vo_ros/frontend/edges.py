@@ -11,8 +11,8 @@ from vo_ros.base.settings import Settings, setting
 from vo_ros.frontend.depth_range import max_disparity, min_depth_setting
 from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, keep_spread, smooth_rows
 from vo_ros.frontend.edge_matching import STRIDE, match_peaks
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 _LEAST_DISPARITY = 0.05  # px; edges at infinity get this one, so that every point is finite
 _START_YIELD = 0.5  # matches per edge tried

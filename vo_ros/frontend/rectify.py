@@ -7,10 +7,10 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.remap import Resampler, resampler
-from vo_ros.geometry.cameras import Camera, RectifiedRig, Rig
 from vo_ros.geometry.poses import invert, rotation_exp, rotation_log
+from vo_ros.sensors.cameras import Camera, RectifiedRig, Rig
+from vo_ros.sensors.frames import Frame
 
 _SAME_PIXEL = 1e-3  # px; cameras that differ from the ideal by less are not resampled
 _MAX_TANGENT = 1.5  # of half the field of view: a pinhole stretches a fisheye's rim beyond use

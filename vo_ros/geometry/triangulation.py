@@ -1,9 +1,8 @@
-"""Points from two rays, and how well a stereo rig knows them."""
+"""Points from two rays."""
 
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 
 _PARALLEL = 1e-14  # the squared sine of an angle that rounding hides
 
@@ -21,14 +20,6 @@ def triangulate_midpoint(origins_a: Array, rays_a: Array, origins_b: Array, rays
     reach_a, reach_b = (bb * along_a - ab * along_b) / determinant, (ab * along_a - aa * along_b) / determinant
     points = (origins_a + reach_a * rays_a + origins_b + reach_b * rays_b) / 2
     return np.where((reach_a > 0) & (reach_b > 0), points, np.nan)
-
-
-def stereo_covariances(rig: RectifiedRig, points: Array, pixel_sigma: float, disparity_sigma: Array | float) -> Array:
-    """(n, 3, 3) covariances of (n, 3) points in the left camera, from noise in their pixel and their disparity."""
-    pixel_size = points[:, 2] / rig.focal  # m
-    along_ray = points * (disparity_sigma * pixel_size / rig.baseline)[:, None]
-    across = np.square(pixel_sigma * pixel_size)[:, None, None] * np.diag([1.0, 1.0, 0.0])
-    return along_ray[:, :, None] * along_ray[:, None, :] + across
 
 
 def _dot(first: Array, second: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vo_ros.frontend.boxes import Box
-from vo_ros.recordings.simulator import Simulation, simulate
+from vo_ros.sensors.boxes import Box
+from vo_ros.simulation import Simulation, simulate
 
 _FIRST_SEED = 100  # tests and benchmarks stay below it
 _WIDE = (960, 300)

@@ -10,10 +10,7 @@ from vo_ros.analysis.scores import distances_along, paired
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Value
-from vo_ros.frontend.boxes import Box
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.cameras import RectifiedRig, Rig
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.estimate import Hints, State
@@ -22,6 +19,9 @@ from vo_ros.odometry.ground.variances import Reading
 from vo_ros.odometry.mono.method import MetricMono
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig, Rig
+from vo_ros.sensors.frames import Frame
 
 _SCALE_SPAN = 1.0  # camera heights of travel over which the true scale is taken
 _STRAIGHT = 0.9  # the cosine between the view's direction and the way to the strip

@@ -4,7 +4,7 @@ A camera that has turned by 0.02 degrees on its mount shifts every disparity by 
 at KITTI's focal length, which is one percent of scale on a road.
 """
 
-from vo_ros.geometry.bundle import DisparityOffset
+from vo_ros.backend.bundle import DisparityOffset
 
 UNLEARNED = DisparityOffset(0.0, 0.1**-2)
 

@@ -3,13 +3,14 @@
 import enum
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.planes import GroundPlane
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.frames import Frame
 
 
 class State(str, enum.Enum):
@@ -25,6 +26,7 @@ class Hints:
     gyro_turn: Array | None = None  # R_previous_current, with the gyro's bias still in it
     guess: Array | None = None  # T_previous_current, such as from wheel odometry
     boxes: tuple[Box, ...] = ()  # what a detector saw in this frame
+    first_stage: Any = None  # what the method's first stage made of this frame, where another process has run it
 
 
 @dataclass(frozen=True, eq=False)

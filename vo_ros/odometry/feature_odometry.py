@@ -13,12 +13,12 @@ from vo_ros.base.clock import Stopwatch
 from vo_ros.base.settings import Settings, setting
 from vo_ros.frontend.depth_range import min_depth_setting
 from vo_ros.frontend.detectors import make_detector
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
 from vo_ros.odometry.motion import PATIENCE, UNKNOWN_VARIANCE, MotionModel, MotionSettings, Prediction
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 LEAST_FEATURES = 12  # that must agree on a pose
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Settings, Value
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimator
+from vo_ros.sensors.cameras import RectifiedRig
 
 METHOD_NAMES = ("pas", "keyframe", "mer", "mono")
 

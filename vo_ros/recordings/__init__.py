@@ -1,1 +1,1 @@
-"""Data-set and bag readers, calibration files and the simulator."""
+"""Readers of data sets, bags, folders and videos."""

@@ -11,7 +11,7 @@ from scipy.special import expit
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.tables import MAX_TABLE_BYTES, Row, is_numeric, parse_table
 from vo_ros.base.text import read_text
-from vo_ros.frontend.boxes import UNLABELLED, Box
+from vo_ros.sensors.boxes import UNLABELLED, Box
 
 _KITTI_COLUMNS = 17  # and then the score, where there is one
 _MOT_COLUMNS = (6, 10)  # at least and at most

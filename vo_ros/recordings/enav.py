@@ -6,10 +6,10 @@ from pathlib import Path
 
 from vo_ros.base.clock import NANOSECONDS
 from vo_ros.base.errors import InputError
-from vo_ros.recordings.calibration.read import find_calibration
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.truth import attach_truth
+from vo_ros.sensors.calibration.read import find_calibration
 
 _CAMERAS = ("omni_image0", "omni_image1")  # upper and lower
 _NAME = re.compile(r"frame\d+_(\d{4}(?:_\d\d){5})_(\d{1,6})")

@@ -9,12 +9,12 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.errors import blaming
 from vo_ros.base.yaml_files import read_yaml
 from vo_ros.geometry.poses import invert
-from vo_ros.recordings.calibration.kalibr import pose_entry
-from vo_ros.recordings.calibration.read import find_calibration
 from vo_ros.recordings.frame_times import count_unlisted, read_frame_times, stamp_images, stamps_from_names
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.truth import attach_truth
+from vo_ros.sensors.calibration.kalibr import pose_entry
+from vo_ros.sensors.calibration.read import find_calibration
 
 _TRUTH = "state_groundtruth_estimate0"
 

@@ -6,12 +6,12 @@ import cv2
 
 from vo_ros.base.atomic import refuse_occupied, staged
 from vo_ros.base.stamps import format_stamp
-from vo_ros.frontend.frames import Frame
-from vo_ros.recordings.calibration.camera_info import infos_from_rig
-from vo_ros.recordings.calibration.mounting import MOUNTING_FILE, mounting_yaml
-from vo_ros.recordings.calibration.ros import info_yaml
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.trajectory_files import tum_text
+from vo_ros.sensors.calibration.camera_info import infos_from_rig
+from vo_ros.sensors.calibration.mounting import MOUNTING_FILE, mounting_yaml
+from vo_ros.sensors.calibration.ros import info_yaml
+from vo_ros.sensors.frames import Frame
 
 _IMU_HEADER = "time [s],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s]\n"
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.text import MEGABYTE, read_bytes
-from vo_ros.frontend.frames import Frame
-from vo_ros.frontend.images import BitDepth, decode_image
-from vo_ros.geometry.cameras import Rig
-from vo_ros.recordings.pairing import LONE_IMAGES, nearest, skew_limit, too_far_apart
 from vo_ros.recordings.stored import StoredRecording
+from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.images import BitDepth, decode_image
+from vo_ros.sensors.pairing import LONE_IMAGES, nearest, skew_limit, too_far_apart
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".pnm"}
 MAX_IMAGE_BYTES = 512 * MEGABYTE  # the largest image, in four channels of 16 bits

@@ -13,14 +13,14 @@ from vo_ros.base.tables import read_table
 from vo_ros.base.text import read_text
 from vo_ros.geometry.poses import invert
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.recordings.calibration import kitti as calibration
-from vo_ros.recordings.calibration.fields import size
-from vo_ros.recordings.calibration.read import require_size
 from vo_ros.recordings.frame_times import count_unlisted, read_frame_times, stamp_images
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
 from vo_ros.recordings.imu_files import GyroLog
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.truth import attach_truth
+from vo_ros.sensors.calibration import kitti as calibration
+from vo_ros.sensors.calibration.fields import size
+from vo_ros.sensors.calibration.read import require_size
 
 _ODOMETRY_IMAGES, _RAW_IMAGES = "image_{}", "image_{:02d}"
 _EARTH_RADIUS = 6378137.0  # m

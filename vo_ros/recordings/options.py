@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vo_ros.base.errors import InputError
-from vo_ros.geometry.cameras import Rig
-from vo_ros.recordings.calibration.mounting import with_mounting
-from vo_ros.recordings.calibration.read import read_calibration
+from vo_ros.sensors.calibration.mounting import with_mounting
+from vo_ros.sensors.calibration.read import read_calibration
+from vo_ros.sensors.cameras import Rig
 
 FRAME_RATES = (0.01, 1000.0)  # Hz
 

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
 
-from vo_ros.frontend.frames import Frame, GyroSample
-from vo_ros.geometry.cameras import Rig
 from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame, GyroSample
 
 _MAX_WARNINGS = 20
 _SKEWS_KEPT = 1000

@@ -10,10 +10,10 @@ import numpy as np
 
 from vo_ros.base.clock import to_seconds, to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame, GyroSample
-from vo_ros.geometry.cameras import Rig
 from vo_ros.recordings.imu_files import GyroLog, read_gyro
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame, GyroSample
 
 _WILD_LEAD = to_stamp(1.0)
 _LONGEST_START = to_stamp(60.0)  # from a stamp of zero to the next frames

@@ -10,7 +10,7 @@ from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.stamps import format_stamp, parse_stamps
 from vo_ros.base.tables import Row, label_axis, read_table
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.recordings.transforms import is_unit, pose_from_quaternion, quaternion_of
+from vo_ros.geometry.transforms import is_unit, pose_from_quaternion, quaternion_of
 
 _TUM_COLUMNS, _KITTI_COLUMNS, _EUROC_COLUMNS = 8, 12, 17
 _LONGEST_STEP = 100.0  # s; files of keyframes are sparse

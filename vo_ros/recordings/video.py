@@ -14,14 +14,14 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import MAX_IMAGE_SIDE, Rig
-from vo_ros.recordings.calibration.read import WrongSize, both_sides
 from vo_ros.recordings.folder import ASSUMED_FRAME_RATE, attach_companions, find_times
 from vo_ros.recordings.frame_times import read_frame_times
 from vo_ros.recordings.options import FRAME_RATES, SourceOptions
-from vo_ros.recordings.pairing import LONE_IMAGES, StreamPairer, skew_limit
 from vo_ros.recordings.stored import StoredRecording
+from vo_ros.sensors.calibration.read import WrongSize, both_sides
+from vo_ros.sensors.cameras import MAX_IMAGE_SIDE, Rig
+from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.pairing import LONE_IMAGES, StreamPairer, skew_limit
 
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mjpeg", ".h264", ".ts"}
 _MAX_FRAMES = 10_000_000  # a header that claims more is wrong

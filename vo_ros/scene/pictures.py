@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import transform
 from vo_ros.scene.lanes.birds_eye import image_from_ground
 from vo_ros.scene.lanes.tracker import Lane
 from vo_ros.scene.objects.cuboids import CORNERS, EDGES, NEAREST
 from vo_ros.scene.objects.track import SceneObject
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.cameras import RectifiedRig
 
 _COLOURS = ((60, 220, 60), (255, 180, 40), (40, 160, 255), (255, 90, 230), (40, 240, 240), (90, 90, 255))  # BGR
 _GRID_COLOUR, _HORIZON_COLOUR = (130, 130, 130), (0, 200, 200)

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.odometry.estimate import Estimate, State
+from vo_ros.sensors.frames import Frame
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.learning.detector.baselines import BASELINES
 from vo_ros.learning.detector.course import Part, lay_course
 from vo_ros.learning.detector.scoring import LOST, step_errors
-from vo_ros.recordings.simulator import simulate
+from vo_ros.simulation import simulate
 
 
 def rectified(scene, **options):

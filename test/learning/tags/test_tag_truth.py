@@ -3,11 +3,9 @@ import numpy as np
 import pytest
 from support.textures import needs_aruco
 
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.alignment import align_points
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, rotation_exp, transform
 from vo_ros.learning.detector.baselines import BASELINES
 from vo_ros.learning.detector.course import Part, Step, View, lay_course
@@ -15,8 +13,10 @@ from vo_ros.learning.detector.scoring import LOST, step_errors
 from vo_ros.learning.tags.detection import TagFinder, finder_for
 from vo_ros.learning.tags.masks import tag_mask, tag_outlines
 from vo_ros.learning.tags.survey import survey_tags
-from vo_ros.recordings.calibration.read import read_calibration
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.calibration.read import read_calibration
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 pytestmark = needs_aruco
 RIG = RectifiedRig(640, 480, 400.0, 319.5, 239.5, 0.15)

@@ -4,13 +4,13 @@ import cv2
 import numpy as np
 import pytest
 
-from vo_ros.frontend.boxes import Box
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert, make_pose, pose_from_vector, rotation_exp, transform
 from vo_ros.odometry.ground.cues import Pair, bend, dense_cue, object_cue, points_cue
 from vo_ros.odometry.ground.strip import Strip, visible_strip
 from vo_ros.odometry.ground.variances import read_model
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
 
 RIG = RectifiedRig(640, 360, 450.0, 319.5, 179.5, 0.0)
 LEVEL = GroundPlane.pitched(0.0, 1.5)

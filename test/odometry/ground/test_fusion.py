@@ -7,8 +7,6 @@ import pytest
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import make_pose, rotation_exp
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.ground.filter import GroundFilter
@@ -16,6 +14,8 @@ from vo_ros.odometry.ground.odometry import GROUND_UNSEEN, GroundOdometry
 from vo_ros.odometry.ground.settings import GroundSettings
 from vo_ros.odometry.ground.unscaled import Unscaled
 from vo_ros.odometry.ground.variances import SHIPPED_MODEL, read_model
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 DOWN = np.array([0.0, 1.0, 0.0])
 RIG = RectifiedRig(320, 240, 250.0, 159.5, 119.5, 0.0)

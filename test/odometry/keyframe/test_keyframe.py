@@ -7,12 +7,12 @@ from support.textures import warped
 from support.trials import differences, estimates_of, poses_of, truth_of, with_images
 
 from vo_ros.analysis.scores import drift
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import pose_from_vector
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.keyframe.landmarks import patch_warps, project
 from vo_ros.recordings.open import open_recording
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 
 @pytest.fixture(scope="module")

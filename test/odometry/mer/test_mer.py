@@ -7,13 +7,12 @@ from scipy.optimize import least_squares
 from support.drives import Drive
 from support.trials import differences, estimates_of, poses_of, truth_of
 
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import pose_from_vector, transform
-from vo_ros.geometry.triangulation import stereo_covariances
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.mer import alignment
 from vo_ros.odometry.mer.clouds import Cloud, mutual_nearest
 from vo_ros.recordings.open import open_recording
+from vo_ros.sensors.cameras import RectifiedRig
 
 RIG = RectifiedRig(640, 480, 500.0, 320.0, 240.0, 0.2)
 MOTION = pose_from_vector(np.array([0.1, 0.02, -0.4, 0.01, 0.08, -0.02]))
@@ -31,7 +30,7 @@ def measured(points, seed):
     pixels = RIG.project(points) + random.normal(0, 0.3, (len(points), 2))
     disparities = RIG.focal * RIG.baseline / points[:, 2] + random.normal(0, 0.1, len(points))
     points = RIG.triangulate(pixels, disparities)
-    return Cloud(pixels, disparities, points, stereo_covariances(RIG, points, 0.3, 0.1))
+    return Cloud(pixels, disparities, points, RIG.point_covariances(points, 0.3, 0.1))
 
 
 def test_matrix_weights_reach_scipys_optimum_and_beat_scalar_ones():

@@ -4,7 +4,6 @@ import threading
 
 import numpy as np
 
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, pose_from_vector, transform
 from vo_ros.odometry.mono.adjustment import adjust
 from vo_ros.odometry.mono.epipolar import triangulate
@@ -14,6 +13,7 @@ from vo_ros.odometry.mono.matching import Found, TrackingImage
 from vo_ros.odometry.mono.pose import locate
 from vo_ros.odometry.mono.restart import Restarted, Turned, bridge
 from vo_ros.odometry.mono.settings import MonoSettings
+from vo_ros.sensors.cameras import RectifiedRig
 
 RIG = RectifiedRig(640, 480, 500.0, 319.5, 239.5, 0.0)
 IMAGE = TrackingImage(np.zeros((480, 640), np.uint8))

@@ -13,14 +13,14 @@ from support.trials import differences, estimates_of, poses_of
 from vo_ros.analysis.scores import distances_along, drift, from_first, pooled
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.boxes import Box, inside_boxes
-from vo_ros.frontend.frames import Frame
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.ground.odometry import NO_SCALE
 from vo_ros.odometry.motion import UNKNOWN_VARIANCE
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.open import open_recording
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.boxes import Box, inside_boxes
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 CAR, HUSKY = 1.65, 0.45  # m, the cameras' heights
 STILL = (0.01, 0.1)  # m and degrees

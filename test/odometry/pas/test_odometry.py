@@ -4,11 +4,11 @@ import pytest
 from benchmarks import recovery, wireframe
 from benchmarks.common import InMemory, load, track
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.pipeline import Odometry
-from vo_ros.recordings.simulator import simulate
+from vo_ros.sensors.frames import Frame
+from vo_ros.simulation import simulate
 
 
 @pytest.fixture(scope="module")

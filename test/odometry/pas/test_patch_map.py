@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import pose_from_vector, transform
 from vo_ros.odometry.pas.patch_choice import choose_edges
 from vo_ros.odometry.pas.patch_geometry import predict_patches, sift_patches
+from vo_ros.sensors.cameras import RectifiedRig
 
 pytestmark = pytest.mark.kernels
 RIG = RectifiedRig(200, 150, 180.0, 101.0, 73.0, 0.2)

@@ -5,10 +5,10 @@ import pytest
 from scipy.ndimage import maximum_filter
 from scipy.spatial.transform import Rotation
 
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.odometry.pas.search import NEAREST, UNIT, Grid, Query, search
 from vo_ros.odometry.pas.table import PEAK, RADIUS, draw_table, empty_table
+from vo_ros.sensors.cameras import RectifiedRig
 
 pytestmark = pytest.mark.kernels
 RIG = RectifiedRig(320, 240, 250.0, 160.0, 120.0, 0.1)

@@ -9,9 +9,9 @@ from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.analysis.check.gyro_fit import MAX_OFFSET, GyroFit
 from vo_ros.analysis.check.turns import Step
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import Rig
 from vo_ros.geometry.poses import rotation_angle
-from vo_ros.recordings.transforms import R_BODY_OPTICAL
+from vo_ros.geometry.transforms import R_BODY_OPTICAL
+from vo_ros.sensors.cameras import Rig
 
 _CLEAR = 2.0  # times one error must exceed another to count as larger
 _SIGMAS = 3.0

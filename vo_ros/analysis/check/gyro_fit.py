@@ -8,8 +8,8 @@ import numpy as np
 from vo_ros.analysis.check.turns import Step
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import NANOSECONDS
-from vo_ros.frontend.gyro import MAX_GAP
 from vo_ros.geometry.poses import rotation_log
+from vo_ros.sensors.imu import MAX_GAP
 
 LEAST_STEPS = 15
 MAX_OFFSET = 0.25  # s, either way from the one that is stated

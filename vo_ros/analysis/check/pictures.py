@@ -8,7 +8,7 @@ import numpy as np
 
 from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import Camera
+from vo_ros.sensors.cameras import Camera
 
 _BLACK, _WHITE = 8, 250  # grey levels
 _MAX_CLIPPED = 0.5  # share of the pixels

@@ -21,10 +21,10 @@ from vo_ros.analysis.check.turns import SHORTEST_STEP, Step, StepFinder
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import rotation_log
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.frames import Frame, GyroSample
 
 SECONDS = 10.0
 _PATIENCE = 3  # times as long is read while an IMU waits for a turn

@@ -7,7 +7,7 @@ import numpy as np
 from vo_ros.analysis.check.findings import Finding, Verdict
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import NANOSECONDS
-from vo_ros.frontend.gyro import MAX_GAP
+from vo_ros.sensors.imu import MAX_GAP
 
 _LEAST_FRAME_RATE = 4.0  # Hz
 _GAP = 1.8  # usual steps

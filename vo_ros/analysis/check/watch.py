@@ -13,10 +13,10 @@ from vo_ros.analysis.check.turns import LONGEST_STEP, SHORTEST_STEP, Step
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame, GyroSample
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.cameras import Rig
 from vo_ros.geometry.poses import invert
+from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame, GyroSample
 
 _LOOKS = 3  # that a verdict on the images rests on
 _LOOK_PERIOD = to_stamp(10.0)

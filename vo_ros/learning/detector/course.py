@@ -10,15 +10,15 @@ from vo_ros.analysis.scores import paired
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.depth_range import max_disparity
-from vo_ros.frontend.frames import Frame
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.patches import match_stereo
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.learning.tags.detection import CAN_READ_TAGS, Tags, finder_for
 from vo_ros.learning.tags.masks import tag_outlines
 from vo_ros.learning.tags.survey import LEAST_TAGS, Survey, survey_tags
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 LEAST_DISPARITY = 1.0  # px, of a point that is used
 

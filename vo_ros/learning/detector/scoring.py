@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vo_ros.backend.bundle import refine_pose
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
 from vo_ros.frontend.depth_range import max_disparity
@@ -15,14 +16,13 @@ from vo_ros.frontend.keypoints import Detector, KeypointFinder, Keypoints
 from vo_ros.frontend.matching import match_descriptors
 from vo_ros.frontend.patches import PATCH_RADIUS, align_patches, cut_patches, match_stereo
 from vo_ros.geometry.alignment import align_points
-from vo_ros.geometry.bundle import refine_pose
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert
 from vo_ros.geometry.ransac import ransac
-from vo_ros.geometry.resection import reprojection_errors
 from vo_ros.learning.detector.course import LEAST_DISPARITY, Part, View
 from vo_ros.learning.tags.masks import tag_mask
 from vo_ros.odometry.feature_odometry import LEAST_FEATURES
+from vo_ros.odometry.resection import reprojection_errors
+from vo_ros.sensors.cameras import RectifiedRig
 
 FEATURE_COUNT = 300
 LOST = 10.0  # px; the error of a step without a motion, and the most that any step costs

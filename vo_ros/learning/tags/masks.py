@@ -5,10 +5,10 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.patches import PATCH_RADIUS
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.learning.tags.detection import Tags
 from vo_ros.learning.tags.survey import Survey
+from vo_ros.sensors.cameras import RectifiedRig
 
 _SHEET = 1.6  # times the black square: its white margin, or the corner squares of a Kalibr board
 _NEAREST = 0.05  # m; a corner that is nearer, or behind, is drawn as if it were here

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from vo_ros.backend.bundle import Observations, adjust_bundle
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.bundle import Observations, adjust_bundle
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
-from vo_ros.geometry.resection import resect
 from vo_ros.learning.tags.detection import Tags
+from vo_ros.odometry.resection import resect
+from vo_ros.sensors.cameras import RectifiedRig
 
 LEAST_TAGS = 2  # in a frame; one alone tells a turn badly from a step aside
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.ground.dense import DenseFit, StripAlignment
 from vo_ros.odometry.ground.strip import Strip, visible_strip
 from vo_ros.odometry.ground.variances import Reading
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
 
 # The mean height in metres of each class of object, and its relative spread.
 OBJECT_HEIGHTS = {

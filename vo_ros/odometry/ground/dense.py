@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
+from vo_ros.sensors.cameras import RectifiedRig
 
 _MOST_PIXELS = 60_000  # at the finest level in use
 _LEAST_SIDE = 12  # px at the coarsest

@@ -8,15 +8,15 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.boxes import Box
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.odometry.estimate import Estimate, Hints, State
 from vo_ros.odometry.ground.settings import LEAST_HEIGHT, GroundSettings
 from vo_ros.odometry.ground.tracker import GroundTracker
 from vo_ros.odometry.ground.unscaled import Unscaled
 from vo_ros.odometry.motion import UNKNOWN_VARIANCE, MotionModel, MotionSettings
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 NO_HEIGHT = (
     "one camera needs its height above the ground to measure in metres; "

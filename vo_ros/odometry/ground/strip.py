@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
+from vo_ros.sensors.cameras import RectifiedRig
 
 # The strip is laid out in camera heights, so that it suits a car and a small robot alike.
 _HALF_WIDTH = 0.9

@@ -7,8 +7,6 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
-from vo_ros.frontend.boxes import Box
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import rotation_angle
 from vo_ros.odometry.ground.cues import Pair, bend, dense_cue, object_cue, points_cue
@@ -16,6 +14,8 @@ from vo_ros.odometry.ground.filter import GroundFilter
 from vo_ros.odometry.ground.settings import GroundSettings
 from vo_ros.odometry.ground.strip import visible_strip
 from vo_ros.odometry.ground.variances import Reading, read_model
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
 
 _BASELINE = 0.15  # camera heights of travel from one measurement to the next
 _FIRST_BASELINE = 0.015  # of the scene's depth, while the height is unknown

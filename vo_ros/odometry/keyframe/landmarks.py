@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.sensors.cameras import RectifiedRig
 
 _NEAREST = 0.01  # m; in place of the depth of a point behind the camera, which throws it out of the image
 

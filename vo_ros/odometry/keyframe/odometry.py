@@ -10,8 +10,6 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import rotation_log
 from vo_ros.odometry.feature_odometry import LEAST_FEATURES, FeatureOdometry, Fix
 from vo_ros.odometry.keyframe.landmarks import project
@@ -20,6 +18,8 @@ from vo_ros.odometry.keyframe.tracking import Sighting, match_pose, sight_landma
 from vo_ros.odometry.keyframe.view import View
 from vo_ros.odometry.keyframe.window import Window
 from vo_ros.odometry.motion import MotionSettings, Prediction
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 _CONVINCING = 0.3  # share of the landmarks in view; with fewer in agreement, a wider search is tried too
 _OVERLAP = 0.7  # with a smaller share of the keyframe's landmarks found, a new one is due

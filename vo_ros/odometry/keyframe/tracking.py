@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vo_ros.backend.bundle import refine_pose
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.matching import Guide, match_descriptors
 from vo_ros.frontend.patches import align_patches
-from vo_ros.geometry.bundle import refine_pose
-from vo_ros.geometry.cameras import RectifiedRig
-from vo_ros.geometry.resection import resect
 from vo_ros.odometry.feature_odometry import LEAST_FEATURES
 from vo_ros.odometry.keyframe.landmarks import Landmarks, patch_warps, project
 from vo_ros.odometry.keyframe.view import View
 from vo_ros.odometry.motion import Prediction
+from vo_ros.odometry.resection import resect
+from vo_ros.sensors.cameras import RectifiedRig
 
 OUTLIER_SIGMAS = 4.0
 

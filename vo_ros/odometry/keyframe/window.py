@@ -5,19 +5,19 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from vo_ros.backend.bundle import Observations, adjust_bundle
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
 from vo_ros.frontend.depth_range import MAP_DISPARITY, max_disparity
 from vo_ros.frontend.keypoints import spread
 from vo_ros.frontend.patches import cut_patches, match_stereo, refine_disparities
-from vo_ros.geometry.bundle import Observations, adjust_bundle
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import transform
 from vo_ros.odometry.disparity_offset import UNLEARNED, learned
 from vo_ros.odometry.keyframe.landmarks import Landmarks, project
 from vo_ros.odometry.keyframe.settings import KeyframeSettings
 from vo_ros.odometry.keyframe.tracking import OUTLIER_SIGMAS, Sighting
 from vo_ros.odometry.keyframe.view import View
+from vo_ros.sensors.cameras import RectifiedRig
 
 _STEREO_YIELD = 0.7  # share of keypoints that find a disparity
 _SPACING = 7  # px across the square around a landmark in which no other begins

@@ -9,11 +9,11 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.alignment import align_points
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import pose_from_vector, transform
 from vo_ros.geometry.ransac import Consensus, ransac
-from vo_ros.geometry.resection import reprojection_errors
 from vo_ros.odometry.mer.clouds import Cloud
+from vo_ros.odometry.resection import reprojection_errors
+from vo_ros.sensors.cameras import RectifiedRig
 
 _SAMPLE = 4
 _RANSAC_THRESHOLD = 3.0  # px

@@ -7,8 +7,8 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.keypoints import Keypoints
 from vo_ros.frontend.patches import Disparities, align_patches, cut_patches, match_stereo, refine_disparities
-from vo_ros.geometry.cameras import RectifiedRig
-from vo_ros.geometry.triangulation import stereo_covariances, triangulate_midpoint
+from vo_ros.geometry.triangulation import triangulate_midpoint
+from vo_ros.sensors.cameras import RectifiedRig
 
 _WINDOW_RADIUS = 6  # px; the window that stands in for a descriptor where the detector has none
 _ZOOM_DAMPING = 2.0  # px; keeps the noise of small disparities out of their ratio
@@ -80,7 +80,7 @@ def _triangulate(rig: RectifiedRig, pixels: Array, stereo: Disparities) -> tuple
     pixels, disparities = pixels[rows], stereo.values[rows]
     in_right = np.column_stack((pixels[:, 0] - disparities, pixels[:, 1]))
     points = triangulate_midpoint(np.zeros(3), rig.rays(pixels), np.array([rig.baseline, 0, 0]), rig.rays(in_right))
-    covariances = stereo_covariances(rig, points, _PIXEL_SIGMA, stereo.information[rows] ** -0.5)
+    covariances = rig.point_covariances(points, _PIXEL_SIGMA, stereo.information[rows] ** -0.5)
     return Cloud(pixels, disparities, points, covariances), rows
 
 

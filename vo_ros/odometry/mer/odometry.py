@@ -10,14 +10,14 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.depth_range import MAP_DISPARITY, max_disparity
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.feature_odometry import LEAST_FEATURES, FeatureOdometry, Fix, NoMotionError
 from vo_ros.odometry.mer.alignment import Motion, find_consensus, matrix_weighted, scalar_weighted
 from vo_ros.odometry.mer.clouds import Cloud, Features, find_features, match_clouds
 from vo_ros.odometry.mer.settings import MerSettings
 from vo_ros.odometry.motion import MotionSettings, Prediction
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 _OUTLIER_SIGMAS = 3.5
 _REFITS = 2

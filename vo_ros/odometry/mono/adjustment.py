@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vo_ros.backend.bundle import Observations, adjust_bundle
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.bundle import Observations, adjust_bundle
 from vo_ros.geometry.poses import invert, orthonormalised
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found, align

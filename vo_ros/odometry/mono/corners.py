@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box, inside_boxes
 from vo_ros.frontend.detectors import peaks
 from vo_ros.frontend.keypoints import inside, spread
 from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.odometry.mono.matching import TrackingImage
+from vo_ros.sensors.boxes import Box, inside_boxes
 
 _WINDOW = 3  # px of the halved image, in which corners have the size of a patch
 _LEAST_STRENGTH = 4.0  # four times the squared gradient, in grey levels, along a corner's weaker direction

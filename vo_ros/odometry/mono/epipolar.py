@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.resection import reprojection_errors
 from vo_ros.geometry.triangulation import triangulate_midpoint
 from vo_ros.odometry.mono.local_map import FAR, LocalMap
 from vo_ros.odometry.mono.matching import Found, TrackingImage
+from vo_ros.odometry.resection import reprojection_errors
 
 STABLE_PARALLAX = 4.0  # px from which a point has a depth worth keeping
 _BAND = 1.5  # px by which a candidate's point may miss any of its pixels

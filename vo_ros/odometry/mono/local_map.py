@@ -8,9 +8,9 @@ from scipy.spatial import cKDTree
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.patches import PATCH_RADIUS, cut_patches
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.mono.matching import Found, TrackingImage, follow
+from vo_ros.sensors.cameras import RectifiedRig
 
 RECENT_VIEWS = 10
 FAR = 1e6  # in the map's units: the depth of a point that shows no parallax

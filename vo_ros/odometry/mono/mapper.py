@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box, inside_boxes
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.mono.adjustment import LOCAL_VIEWS, adjust, refind
 from vo_ros.odometry.mono.corners import find_corners
@@ -16,6 +15,7 @@ from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found, TrackingImage
 from vo_ros.odometry.mono.pose import Located
 from vo_ros.odometry.mono.settings import MonoSettings
+from vo_ros.sensors.boxes import Box, inside_boxes
 
 First = TypeVar("First")
 Second = TypeVar("Second")

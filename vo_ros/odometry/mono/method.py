@@ -5,8 +5,6 @@ from dataclasses import replace
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.settings import Value
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
 from vo_ros.odometry.ground.odometry import GroundOdometry
 from vo_ros.odometry.ground.settings import GroundSettings
@@ -14,6 +12,8 @@ from vo_ros.odometry.ground.unscaled import Unscaled
 from vo_ros.odometry.methods import Method
 from vo_ros.odometry.mono.odometry import MonoOdometry
 from vo_ros.odometry.mono.settings import MonoSettings
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 
 class MetricMono(Estimator):
@@ -22,6 +22,8 @@ class MetricMono(Estimator):
         self.mono = MonoOdometry(rig, MonoSettings.pick(settings))
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
+        if hints.first_stage is not None:
+            return self.ground.track(frame, hints.first_stage, hints.boxes)
         frame = Frame(frame.stamp, frame.left.copy())  # it is kept, and the caller may fill its buffer again
         free = self.mono.track(frame, hints)
         self.unscaled = Unscaled(free.state is State.TRACKING, free.pose, free.twist_covariance, self.mono.points)
@@ -39,3 +41,5 @@ class MetricMono(Estimator):
 
 
 METHOD = Method((MonoSettings, GroundSettings), MetricMono, stereo=False)
+# The first stage alone, for the node `mono`.
+UNSCALED = Method((MonoSettings,), lambda rig, values: MonoOdometry(rig, MonoSettings.pick(values)), stereo=False)

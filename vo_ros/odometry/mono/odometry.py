@@ -8,9 +8,6 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
-from vo_ros.frontend.boxes import Box, inside_boxes
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
 from vo_ros.odometry.ground.unscaled import NO_POINTS
@@ -24,6 +21,9 @@ from vo_ros.odometry.mono.recovery import propose_poses
 from vo_ros.odometry.mono.restart import LEAST_TRACKS, START_PARALLAX, Restarted, bridge
 from vo_ros.odometry.mono.settings import MonoSettings
 from vo_ros.odometry.motion import MotionModel, MotionSettings
+from vo_ros.sensors.boxes import Box, inside_boxes
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 _START_DEPTH = 10.0  # the first map's median depth, which defines the unit
 _STANDING = 0.5  # s without a new view

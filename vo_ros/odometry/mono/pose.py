@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vo_ros.backend.bundle import refine_pose
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.bundle import refine_pose
-from vo_ros.geometry.resection import resect
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found
+from vo_ros.odometry.resection import resect
 
 LEAST_POINTS = 15
 _INLIER = 2.0  # px, in RANSAC

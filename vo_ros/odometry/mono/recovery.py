@@ -6,11 +6,11 @@ from vo_ros.base.arrays import Array
 from vo_ros.frontend.brief import describe, learn_masks, smooth
 from vo_ros.frontend.matching import match_descriptors
 from vo_ros.geometry.poses import make_pose
-from vo_ros.geometry.resection import resect
 from vo_ros.odometry.mono.corners import find_corners
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import TrackingImage
 from vo_ros.odometry.mono.two_view import fit_turn
+from vo_ros.odometry.resection import resect
 
 _CORNERS = 3000
 _MAX_DISTANCE = 50  # bits

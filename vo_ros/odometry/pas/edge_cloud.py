@@ -6,7 +6,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.edges import Edges
-from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.sensors.cameras import RectifiedRig
 
 _NEAR_SHARE = 0.25
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.frames import Frame
 from vo_ros.geometry.poses import invert, pose_from_vector, pose_to_vector, transform
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
@@ -11,6 +10,7 @@ from vo_ros.odometry.pas.keyframe import Keyframe
 from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.search import NEAREST
 from vo_ros.odometry.pas.table import PEAK, RADIUS
+from vo_ros.sensors.frames import Frame
 
 _POINTS = 800
 _STEP_SCALES = (0.5, 1.5, 4.0)  # the table is no parabola, so each step is tried at several lengths

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.search import Grid, Query, search
 from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.odometry.pas.table import draw_table, empty_table
+from vo_ros.sensors.cameras import RectifiedRig
 
 # By refinement, the kernel's radius and how far one step of the grid moves a near point, in pixels.
 # Patches converge from much farther than the table does.

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.sensors.cameras import RectifiedRig
 
 _MAX_EDGES = 1200  # of each frame, since all pairs are compared
 _SIDE = 5  # samples across the neighbourhood that is compared

@@ -7,13 +7,13 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.base.settings import Value
 from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
 from vo_ros.odometry.methods import Method
 from vo_ros.odometry.motion import MotionSettings
 from vo_ros.odometry.pas.odometry import PasOdometry
 from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 
 class PasEstimator(Estimator):
@@ -23,7 +23,7 @@ class PasEstimator(Estimator):
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         watch = Stopwatch()
-        edges = self._stereo.match(frame)
+        edges = self._stereo.match(frame) if hints.first_stage is None else hints.first_stage
         watch.lap("edges")
         estimate = self.odometry.align(frame, edges, hints)
         return dataclasses.replace(estimate, milliseconds=watch.milliseconds | estimate.milliseconds)

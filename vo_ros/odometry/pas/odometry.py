@@ -10,8 +10,6 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.frontend.depth_range import MAP_DISPARITY
 from vo_ros.frontend.edges import Edges
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose, orthonormalised, rotation_angle, transform
 from vo_ros.odometry.estimate import Estimate, Hints
 from vo_ros.odometry.motion import PATIENCE, MotionModel, MotionSettings, Prediction
@@ -23,6 +21,8 @@ from vo_ros.odometry.pas.picture import draw_alignment
 from vo_ros.odometry.pas.recovery import recover
 from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 _MIN_EDGES = 20
 _KERNEL_ITERATIONS = 10

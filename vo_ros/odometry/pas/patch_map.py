@@ -8,11 +8,11 @@ from vo_ros.base.arrays import Array
 from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.patch_alignment import follow_patches
 from vo_ros.frontend.patches import refine_disparities
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.pas.patch_choice import choose_edges
 from vo_ros.odometry.pas.patch_geometry import predict_patches, sift_patches, weigh_disparities
 from vo_ros.odometry.pas.window import Sightings, Window
+from vo_ros.sensors.cameras import RectifiedRig
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
 _DISPARITY_FLOOR = 0.3  # px; wider, because a landmark's disparity errs the same way in every keyframe

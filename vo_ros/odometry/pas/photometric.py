@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from vo_ros.backend.bundle import Adjusted, Observations, PosePrior, adjust_bundle
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.bundle import Adjusted, Observations, PosePrior, adjust_bundle
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
@@ -16,6 +14,8 @@ from vo_ros.odometry.pas.patch_map import NO_MATCHES, Matches, PatchMap
 from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.odometry.pas.window import MAX_ERROR
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 
 _COARSEST_SIDE = 40  # px; the least height or width of a level in which patches still fit
 _MAX_LEVELS = 5

@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
@@ -19,6 +18,7 @@ from vo_ros.odometry.pas.lookalikes import find_lookalikes
 from vo_ros.odometry.pas.refiner import Fit, Refiner
 from vo_ros.odometry.pas.search import Grid, Query, search
 from vo_ros.odometry.pas.table import RADIUS, draw_table, empty_table
+from vo_ros.sensors.cameras import RectifiedRig
 
 _MAX_ANGLE = math.radians(15)  # about each axis
 _GYRO_SIGMAS = 5.0

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.frames import Frame
 from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.sensors.frames import Frame
 
 
 @dataclass(frozen=True, eq=False)

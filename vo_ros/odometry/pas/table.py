@@ -8,7 +8,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import kernel
 from vo_ros.base.simd import convert, load, maximum, store
-from vo_ros.geometry.cameras import RectifiedRig
+from vo_ros.sensors.cameras import RectifiedRig
 
 PEAK = 255  # the score of a point right on an edge
 RADIUS = 3.5  # cells; the quadratic kernel falls to zero there

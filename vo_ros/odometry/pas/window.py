@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vo_ros.backend.bundle import Observations, PosePrior, adjust_bundle
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.bundle import Observations, PosePrior, adjust_bundle
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.odometry.disparity_offset import UNLEARNED, learned
+from vo_ros.sensors.cameras import RectifiedRig
 
 MAX_ERROR = 3.5  # standard deviations; a sighting farther off is an outlier
 

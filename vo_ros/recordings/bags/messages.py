@@ -8,9 +8,9 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import NANOSECONDS
+from vo_ros.geometry.transforms import quaternion_of
 from vo_ros.recordings.bags import types
-from vo_ros.recordings.calibration.camera_info import CameraInfo
-from vo_ros.recordings.transforms import quaternion_of
+from vo_ros.sensors.calibration.camera_info import CameraInfo
 
 _ABSENT = np.array([-1.0, *[0.0] * 8])  # the covariance that marks a reading which the IMU does not give
 

@@ -12,20 +12,20 @@ import numpy as np
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame, GyroSample
-from vo_ros.frontend.images import BitDepth, to_grey
 from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.geometry.transforms import pose_from_message
 from vo_ros.recordings.bags.rig import has_own_baseline, messages, read_tf, rig_from_bag, with_tf_mounting
 from vo_ros.recordings.bags.storage import Bag
 from vo_ros.recordings.bags.topics import choose_cameras, named, nearest_named
 from vo_ros.recordings.bags.types import IMU, ODOMETRY, Topic, stamp_of
-from vo_ros.recordings.calibration.mounting import with_mounting
-from vo_ros.recordings.calibration.read import require_size
 from vo_ros.recordings.options import SourceOptions
-from vo_ros.recordings.pairing import LONE_IMAGES, StreamPairer, nearest, skew_limit, too_far_apart
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.stored import UNKNOWN_MOUNTING, usable_frames
-from vo_ros.recordings.transforms import pose_from_message
+from vo_ros.sensors.calibration.mounting import with_mounting
+from vo_ros.sensors.calibration.read import require_size
+from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.images import BitDepth, to_grey
+from vo_ros.sensors.pairing import LONE_IMAGES, StreamPairer, nearest, skew_limit, too_far_apart
 
 _SAMPLED_IMAGES = 30  # of each camera, to learn their stamps and size
 _GYRO_WAIT = to_stamp(1.0)  # of frames that are held back for an IMU that lags

@@ -7,12 +7,12 @@ from typing import Any
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.geometry.cameras import Rig
+from vo_ros.geometry.transforms import TransformTree, pose_from_message
 from vo_ros.recordings.bags.storage import Bag
 from vo_ros.recordings.bags.topics import info_topic, is_rectified
 from vo_ros.recordings.bags.types import TF, Topic
-from vo_ros.recordings.calibration.camera_info import CameraInfo, rig_from_infos
-from vo_ros.recordings.transforms import TransformTree, pose_from_message
+from vo_ros.sensors.calibration.camera_info import CameraInfo, rig_from_infos
+from vo_ros.sensors.cameras import Rig
 
 _BASE_FRAMES = ("base_link", "base_footprint")
 _TF_SAMPLED = to_stamp(2.0)  # of /tf, on which ROS 1 robots repeat their fixed transforms

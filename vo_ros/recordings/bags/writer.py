@@ -11,13 +11,13 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.atomic import refuse_occupied, staged
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.frames import Frame
-from vo_ros.geometry.cameras import Rig
 from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.recordings.bags import types
 from vo_ros.recordings.bags.messages import Messages
-from vo_ros.recordings.calibration.camera_info import infos_from_rig
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.calibration.camera_info import infos_from_rig
+from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame
 
 STORAGES = ("mcap", "sqlite3", "ros1")
 _SIDES = ("left", "right")

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.cameras import RectifiedRig
 
 REACH, HALF_WIDTH = 32.0, 12.0  # m
 CELL_AHEAD, CELL_ACROSS = 0.125, 0.048  # m; a camera resolves the ground better across than ahead

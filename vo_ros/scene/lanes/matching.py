@@ -3,11 +3,11 @@
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.correlation import describe
 from vo_ros.scene.lanes.segments import Segments
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.cameras import RectifiedRig
 
 _SHARES = np.array([0.2, 0.5, 0.8])  # of a segment's length, where it is compared
 # A marking along the way lies on its own epipolar line, so only the stretch near the ground is searched.

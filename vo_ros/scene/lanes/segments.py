@@ -11,8 +11,6 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box, inside_boxes
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.scene.lanes.birds_eye import (
     CELL_ACROSS,
     CELL_AHEAD,
@@ -25,6 +23,8 @@ from vo_ros.scene.lanes.birds_eye import (
     mapped,
 )
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box, inside_boxes
+from vo_ros.sensors.cameras import RectifiedRig
 
 _DARK = 20.0  # grey levels that are added before the logarithm, so that noise in the dark is no stripe
 _LOG_GREY = np.log1p(np.arange(256, dtype=np.float32) / _DARK + 0.01)  # above 0, which marks what is out of view

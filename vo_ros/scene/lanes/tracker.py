@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box, inside_boxes
 from vo_ros.frontend.keypoints import inside
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.scene.lanes.birds_eye import image_from_ground, mapped
@@ -19,6 +17,8 @@ from vo_ros.scene.lanes.relief import find_relief, lifted
 from vo_ros.scene.lanes.segments import Segments, find_segments
 from vo_ros.scene.settings import ROAD_MARKING_WIDTH, LaneSettings
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box, inside_boxes
+from vo_ros.sensors.cameras import RectifiedRig
 
 _TRACKED_FRAMES = 3  # in which a segment must be found before it starts a lane
 _KEYFRAME_EVERY = 2  # frames

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import transform
 from vo_ros.scene.correlation import sample, standardised
+from vo_ros.sensors.cameras import RectifiedRig
 
 _LEVELS = 5
 _COARSEST_SIDE = 12.0  # px that the object has, at least, where the alignment starts

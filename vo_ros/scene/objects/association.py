@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box
+from vo_ros.sensors.boxes import Box
 
 _SAME_OBJECT = 0.8  # overlap of two boxes in one frame; cars parked in a row reach 0.7
 _LEAST_WEIGHT = 1e-3

@@ -7,8 +7,8 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.boxes import UNLABELLED, Box
 from vo_ros.odometry.ground.cues import OBJECT_HEIGHTS
+from vo_ros.sensors.boxes import UNLABELLED, Box
 
 
 class ObjectClass(NamedTuple):

@@ -6,12 +6,12 @@ The unknowns are the size (3), a pose for each view (4 each) and the points (3 e
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert
 from vo_ros.scene.objects.classes import ObjectClass
 from vo_ros.scene.objects.cuboids import hull, project, surface_points
 from vo_ros.scene.objects.solver import Term
 from vo_ros.scene.objects.window import Window
+from vo_ros.sensors.cameras import RectifiedRig
 
 CUT_OFF = 8.0  # px from the image's border, within which an object may go on beyond its box
 

@@ -6,15 +6,15 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box, inside_boxes
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.patches import PATCH_RADIUS, align_patches, cut_patches
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.correlation import describe
 from vo_ros.scene.objects.alignment import Pyramid, align
 from vo_ros.scene.objects.cuboids import NEAREST, project, surface_points
 from vo_ros.scene.objects.window import Window
+from vo_ros.sensors.boxes import Box, inside_boxes
+from vo_ros.sensors.cameras import RectifiedRig
 
 _FEATURES = 12  # that are followed at once
 _MOST_POINTS = 24  # with those that were lost

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import expit
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.objects.classes import ObjectClass
 from vo_ros.scene.objects.costs import Costs, cut_sides, pack, unpack
 from vo_ros.scene.objects.solver import Solution, minimise
 from vo_ros.scene.objects.window import Window
+from vo_ros.sensors.cameras import RectifiedRig
 
 _STEPS, _STEPS_AFRESH = 2, 6
 _SIZE_RANGE = 3.0  # times the class's mean, either way

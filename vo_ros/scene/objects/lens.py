@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box
-from vo_ros.geometry.cameras import Camera, RectifiedRig
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import Camera, RectifiedRig
 
 
 def rectified_box(box: Box, camera: Camera, rig: RectifiedRig) -> Box:

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from vo_ros.base.clock import to_stamp
-from vo_ros.frontend.boxes import Box
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.scene.objects.alignment import Pyramid
 from vo_ros.scene.objects.association import associate
 from vo_ros.scene.objects.classes import ObjectClass
@@ -14,6 +12,8 @@ from vo_ros.scene.objects.screening import Screening
 from vo_ros.scene.objects.track import SceneObject, Track
 from vo_ros.scene.settings import ObjectSettings
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
 
 _PATIENCE = to_stamp(1.0)  # for which an object without a box is remembered
 _YOUNG_DOUBT = 3.0

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vo_ros.frontend.boxes import Box
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.scene.objects.association import merge_duplicates
 from vo_ros.scene.objects.classes import Catalogue
 from vo_ros.scene.settings import ObjectSettings
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
 
 OUTSIDE = "they lie outside the image; give pixels of the image that the calibration is for"
 TOO_SMALL = "they are empty or under 4 pixels a side; give pixels, not shares of the image"

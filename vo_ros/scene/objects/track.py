@@ -8,8 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.boxes import Box
-from vo_ros.geometry.cameras import RectifiedRig
 from vo_ros.geometry.poses import adjoint, invert, make_pose
 from vo_ros.scene.objects.alignment import Pyramid
 from vo_ros.scene.objects.classes import ObjectClass
@@ -19,6 +17,8 @@ from vo_ros.scene.objects.fit import Placement, foot_on_ground, place, refine, r
 from vo_ros.scene.objects.window import Window
 from vo_ros.scene.settings import ObjectSettings
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box
+from vo_ros.sensors.cameras import RectifiedRig
 
 _YOUNG = 3  # views, with which the velocity is still too rough to predict by
 _AFRESH_EVERY = 8  # views between tries of other headings

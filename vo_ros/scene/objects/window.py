@@ -4,10 +4,10 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
-from vo_ros.frontend.boxes import Box
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.objects.cuboids import as_matrix
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box
 
 _MOST_VIEWS = 16
 _VIEW = np.dtype(

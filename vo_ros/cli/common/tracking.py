@@ -1,0 +1,118 @@
+"""The loop that takes a recording through odometry, for every command that has one."""
+
+import dataclasses
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import cv2
+
+from vo_ros.analysis.check.watch import InputWatch
+from vo_ros.analysis.run_log import RunLog
+from vo_ros.base.errors import InputError, blaming
+from vo_ros.cli.common.configuration import Configuration
+from vo_ros.cli.common.meter import Meter
+from vo_ros.cli.common.terminal import progress_bar, say
+from vo_ros.odometry.estimate import Estimate, State
+from vo_ros.odometry.pipeline import Odometry
+from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.frames import Frame, GyroSample
+
+_MAX_WARNINGS = 50
+_FRAMES_TO_START = 30  # for which initialising is no cause for a warning
+
+
+class Run:
+    """One method on one recording. Call `track` on each of `frames()`, or `track_all`."""
+
+    def __init__(self, recording: Recording, configuration: Configuration) -> None:
+        configuration = configuration.mounted(recording.rig.T_base_left)
+        self.recording, self.configuration = recording, configuration
+        settings = configuration.run
+        if settings.imu_time_offset:
+            # The recording must know it too, to give each frame's gyro samples before that frame.
+            recording.rig = dataclasses.replace(recording.rig, imu_time_offset=settings.imu_time_offset)
+        self.rig = recording.rig if settings.use_imu else dataclasses.replace(recording.rig, R_left_imu=None)
+        # OpenCV's idle threads spin, so they cost more CPU than they save time.
+        cv2.setNumThreads(1 if "threads" in configuration.odometry else settings.threads)
+        with blaming(recording.name):
+            self.odometry = Odometry(self.rig, settings.method, **configuration.odometry)
+        self.log = RunLog()
+        self.warnings: list[str] = []
+        self.said: set[str] = set()  # runs that share this do not repeat each other's warnings
+        self.stop = threading.Event()  # set it to end `frames` early
+        self.failure: InputError | None = None  # what ended the recording before its end
+        self.complete = False  # whether the recording was read to its end
+        self.results: dict[str, int] = {}  # a command's own counts, for the summary
+        self._refused = 0
+        self._meter = Meter()
+        self._watch = InputWatch(self.rig)
+        self._samples: list[GyroSample] = []
+
+    @property
+    def skipped(self) -> int:
+        return self.recording.skipped + self._refused
+
+    def track_all(self) -> None:
+        for frame in self.frames():
+            self.track(frame)
+
+    def frames(self) -> Iterator[Frame]:
+        """The frames to track, under a progress bar."""
+        with progress_bar(self.configuration.run.method, self.recording.length) as bar:
+            for index, frame in enumerate(self._read()):
+                if index % self.configuration.run.every == 0:
+                    yield frame
+                    self.warn(*self.configuration.notes, *self.recording.warnings)
+                bar.update()
+                if self.stop.is_set():
+                    break
+            else:
+                self.complete = self.failure is None
+        if not self.log:
+            name, causes = self.recording.name, self.recording.warnings or ["check the recording"]
+            raise self.failure or InputError(f"{name}: no frame could be used; {causes[-1].removeprefix(f'{name}: ')}")
+        self.warn(*self.recording.warnings)
+
+    def track(self, frame: Frame, **more: Any) -> Estimate | None:
+        """The estimate, or None for a frame that had to be skipped. `more` goes to `Odometry.track`."""
+        samples, self._samples = self._samples, []
+        try:
+            with self._meter.running():
+                for sample in samples:
+                    self.odometry.add_gyro(sample)
+                estimate = self.odometry.track(frame, **more)
+        except InputError as error:
+            self._refused += 1
+            self.recording.warn(f"{self.recording.name}: a frame was skipped: {error}")
+            return None
+        finally:
+            cost = self._meter.take()
+        self.log.add(estimate, cost)
+        for sample in samples:
+            self._watch.add_gyro(sample)
+        pose = estimate.pose if estimate.state is State.TRACKING else None
+        self.warn(*self._watch.add_frame(frame), *self._watch.add_pose(frame.stamp, pose))
+        if estimate.state is not State.INITIALISING or len(self.log) > _FRAMES_TO_START:
+            self.warn(*estimate.warnings, lead=f"{self.configuration.run.method}, first at frame {len(self.log) - 1}: ")
+        return estimate
+
+    def warn(self, *lines: str, lead: str = "") -> None:
+        """Say each line once. Before the first pose nothing is said, so that a run that fails says one line."""
+        for line in lines:
+            if self.log and line not in self.warnings and len(self.warnings) < _MAX_WARNINGS:
+                self.warnings.append(line)
+                if lead + line not in self.said:
+                    self.said.add(lead + line)
+                    say(f"warning: {lead}{line}")
+
+    def _read(self) -> Iterator[Frame]:
+        try:
+            with blaming(self.recording.name):
+                for item in self.recording:
+                    if isinstance(item, Frame):
+                        yield item
+                    elif self.configuration.run.use_imu:
+                        self._samples.append(item)
+        except InputError as error:
+            self.failure = error

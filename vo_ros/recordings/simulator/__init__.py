@@ -1,5 +1,0 @@
-"""A seeded simulator: stereo images, a noisy biased gyro and truth."""
-
-from vo_ros.recordings.simulator.simulation import SCENES, Simulation, simulate
-
-__all__ = ["SCENES", "Simulation", "simulate"]

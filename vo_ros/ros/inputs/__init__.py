@@ -1,0 +1,1 @@
+"""What nodes read: subscriptions, calibration, tf and the IMU."""

@@ -1,0 +1,134 @@
+"""The rig of a live camera, from camera_info, tf or a file, and rectification by it."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import CameraInfo as CameraInfoMessage
+
+from vo_ros.base.errors import InputError, blaming
+from vo_ros.frontend.rectify import Rectifier
+from vo_ros.ros.inputs.subscriptions import Need, Via
+from vo_ros.ros.inputs.transforms import Transforms
+from vo_ros.ros.messages.common import STAMP_END
+from vo_ros.ros.runtime.settings import CalibrationSettings
+from vo_ros.ros.runtime.stage import StageNode
+from vo_ros.sensors.calibration.camera_info import CameraInfo, has_baseline, rig_from_infos
+from vo_ros.sensors.calibration.read import read_calibration
+from vo_ros.sensors.cameras import RectifiedRig, Rig
+from vo_ros.sensors.frames import Frame
+
+
+class LiveCalibration:
+    """Follows the calibration of the cameras whose topics are in the folders `sides`."""
+
+    rig: Rig  # of the images as they arrive; there after the first frame
+
+    def __init__(
+        self,
+        node: StageNode,
+        sides: Sequence[str],
+        raw: bool,
+        settings: CalibrationSettings,
+        transforms: Callable[[], Transforms],
+    ) -> None:
+        if settings.calibration and not Path(settings.calibration).exists():
+            raise InputError(f"{settings.calibration}: no such calibration file; check the parameter calibration")
+        self.is_first_stage = raw or settings.rectified  # else the node `rectify` describes its own images
+        self.from_file: Rig | None = None
+        self._node, self._settings, self._transforms = node, settings, transforms
+        self._rectified = settings.rectified or not raw
+        self._stereo = len(sides) == 2
+        self._messages: list[CameraInfoMessage | None] = [None] * len(sides)
+        self._bytes = [b""] * len(sides)
+        self._current: tuple[Rectifier, RectifiedRig] | None = None
+        self._inputs = []
+        if not (settings.calibration and self.is_first_stage):
+            for index, side in enumerate(sides):
+                receive = functools.partial(self._on_info, index)
+                topic = f"{side}/camera_info"
+                self._inputs.append(node.subscribe(CameraInfoMessage, topic, receive, Need.ONCE, 1, Via.BYTES))
+
+    def rectify(self, frame: Frame, frame_ids: Sequence[str], deadline: float) -> tuple[RectifiedRig, Frame]:
+        """The rig is the same object for as long as the calibration stays the same."""
+        if self._settings.calibration and self.from_file is None:
+            # Not before the first frame, because some formats do not state the image's size.
+            self.from_file = read_calibration(
+                self._settings.calibration,
+                frame.left.shape[::-1] if self.is_first_stage else None,
+                mono=not self._stereo,
+                rectified=self._settings.rectified,
+            )
+        if not self._node.wait_until(self._has_infos, deadline, may_drop=True):
+            topics = " and ".join(source.topic for source in self._inputs if not source.received)
+            raise InputError(f"images come but nothing on {topics}; remap it, or set the parameter calibration")
+        if self._current is None:
+            with blaming(" and ".join(source.topic for source in self._inputs) or self._settings.calibration):
+                self._current = self._build(frame_ids, deadline)
+        rectifier, rig = self._current
+        return rig, rectifier.rectify(frame)
+
+    def _has_infos(self) -> bool:
+        for source in self._inputs:
+            source.drain()
+        return all(source.received for source in self._inputs)
+
+    def _on_info(self, index: int, serialised: bytes) -> None:
+        # Drivers repeat it with every frame, and only the stamp changes.
+        if serialised[STAMP_END:] == self._bytes[index]:
+            return
+        self._bytes[index] = serialised[STAMP_END:]
+        known, message = self._messages[index], deserialize_message(serialised, CameraInfoMessage)
+        if known is None or _content(known) != _content(message):
+            self._messages[index], self._current = message, None
+
+    def _build(self, frame_ids: Sequence[str], deadline: float) -> tuple[Rectifier, RectifiedRig]:
+        R_image_left = np.eye(3)
+        if self.from_file and not self._inputs:
+            self.rig = self.from_file
+        else:
+            infos = [CameraInfo.from_message(message) for message in self._messages]
+            T_right_left = None
+            if self._stereo and not has_baseline(*infos):
+                left, right = frame_ids
+                self._node.wait_until(
+                    lambda: self._transforms().lookup(right, left) is not None, deadline, may_drop=True
+                )
+                T_right_left = self._transforms().lookup(right, left)
+            self.rig = rig_from_infos(*infos, rectified=self._rectified, T_right_left=T_right_left)
+            if self._rectified:
+                R_image_left = infos[0].rotation
+        rectifier = Rectifier(self.rig)
+        return rectifier, dataclasses.replace(rectifier.rig, R_rect_left=rectifier.rig.R_rect_left @ R_image_left)
+
+
+def rectified_infos(rig: RectifiedRig) -> list[CameraInfoMessage]:
+    """Left and right. As for any rectified image, P describes the pixels and R the turn from the header's frame."""
+    return [
+        CameraInfoMessage(
+            width=rig.width,
+            height=rig.height,
+            distortion_model="plumb_bob",
+            d=[0.0] * 5,
+            k=rig.matrix.ravel(),
+            r=rig.R_rect_left.ravel(),
+            p=np.column_stack((rig.matrix, (-rig.focal * offset, 0.0, 0.0))).ravel(),
+        )
+        for offset in (0.0, rig.baseline)
+    ]
+
+
+def _content(message: CameraInfoMessage) -> tuple:
+    numbers = b"".join(values.tobytes() for values in (message.d, message.k, message.r, message.p))
+    return (
+        message.width,
+        message.height,
+        message.distortion_model,
+        message.binning_x,
+        message.binning_y,
+        message.roi,
+        numbers,
+    )

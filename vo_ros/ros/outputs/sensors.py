@@ -1,0 +1,68 @@
+"""A recording's sensors as a robot's drivers would publish them."""
+
+from sensor_msgs.msg import CameraInfo, Image, Imu
+from tf2_ros import StaticTransformBroadcaster
+
+from vo_ros.base.clock import to_stamp
+from vo_ros.geometry.poses import invert, make_pose
+from vo_ros.ros.messages.common import make_header, make_image, make_transform, make_vector
+from vo_ros.ros.nodes.orientation import IMU_DEPTH
+from vo_ros.ros.outputs.mounting import LOOKING_AHEAD
+from vo_ros.ros.runtime.stage import StageNode
+from vo_ros.sensors.calibration.camera_info import infos_from_rig
+from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame, GyroSample
+
+CAMERA_FRAMES = ("left_optical", "right_optical")
+IMU_FRAME = "imu_link"
+
+
+def sendable(stamp: int) -> int:
+    """Data sets start at 0, which in ROS means that there is no stamp."""
+    return stamp or 1
+
+
+class SensorPublishers:
+    def __init__(self, node: StageNode, stereo: bool) -> None:
+        sides = ("left", "right")[: 1 + stereo]
+        self._info_publishers = [node.publisher(CameraInfo, f"{side}/camera_info") for side in sides]
+        self._image_publishers = [node.publisher(Image, f"{side}/image_raw") for side in sides]
+        self._imu_publisher = node.publisher(Imu, "imu", depth=IMU_DEPTH)
+        self._broadcaster = StaticTransformBroadcaster(node)
+
+    def mount(self, rig: Rig, base_frame: str) -> None:
+        """Take the calibration and send the static transforms. This comes before any frame."""
+        self._infos = [CameraInfo(**info.fields()) for info in infos_from_rig(rig)][: len(self._info_publishers)]
+        self._imu_offset = to_stamp(rig.imu_time_offset)
+        self._has_imu = rig.R_left_imu is not None
+
+        left, right = CAMERA_FRAMES
+        self.T_base_left = make_pose()
+        mounts = []
+        if base_frame not in ("", left):
+            self.T_base_left = LOOKING_AHEAD if rig.T_base_left is None else rig.T_base_left
+            mounts.append(make_transform(0, base_frame, left, self.T_base_left))
+        if rig.T_right_left is not None:
+            mounts.append(make_transform(0, left, right, invert(rig.T_right_left)))
+        if self._has_imu:
+            mounts.append(make_transform(0, left, IMU_FRAME, make_pose(rig.R_left_imu)))
+        self._broadcaster.sendTransform(mounts)
+
+    @property
+    def is_watched(self) -> bool:
+        return bool(self._image_publishers[0].get_subscription_count())
+
+    def send_frame(self, frame: Frame) -> None:
+        for side, (info, image) in enumerate(zip(self._infos, (frame.left, frame.right), strict=False)):
+            info.header = make_header(sendable(frame.stamp), CAMERA_FRAMES[side])
+            self._info_publishers[side].publish(info)
+            if image is not None:
+                self._image_publishers[side].publish(make_image(info.header, image))
+
+    def send_gyro(self, sample: GyroSample) -> None:
+        """On the camera's clock, so that no node needs to be told the offset."""
+        if self._has_imu:
+            header = make_header(sendable(sample.stamp - self._imu_offset), IMU_FRAME)
+            message = Imu(header=header, angular_velocity=make_vector(sample.rate))
+            message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
+            self._imu_publisher.publish(message)

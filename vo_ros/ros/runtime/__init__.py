@@ -1,0 +1,1 @@
+"""What runs a node: its worker, parameters, health and launch."""

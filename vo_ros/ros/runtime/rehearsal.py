@@ -1,0 +1,39 @@
+"""A few made-up frames on which a node runs its stage at start, so that no real frame waits for the compiler."""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from vo_ros.base.clock import to_stamp
+from vo_ros.frontend.remap import resampler
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
+
+RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
+
+_FRAMES = 12  # enough for a few keyframes
+_DARK_FRAME = 9  # so that recovery runs too
+_PERIOD = to_stamp(0.1)
+_GRAIN = 6  # px
+_DISPARITIES = (4, 6, 8, 12)  # px, of the walls from the top of the image down
+
+
+def rehearse_rectification() -> None:
+    rows, columns = np.indices((RIG.height, RIG.width), float)
+    resampler(columns, rows, RIG.width, RIG.height)(np.zeros(rows.shape, np.uint8))
+
+
+def rehearsal_frames() -> Iterator[Frame]:
+    """Textured walls at several depths, passed sideways at one baseline a frame."""
+    length = RIG.width + (_FRAMES + 1) * max(_DISPARITIES)
+    grains = np.random.default_rng(0).integers(0, 256, (RIG.height // _GRAIN, length // _GRAIN), np.uint8)
+    texture = cv2.GaussianBlur(cv2.resize(grains, (length, RIG.height), interpolation=cv2.INTER_NEAREST), (0, 0), 1.0)
+    walls = list(zip(np.split(texture, len(_DISPARITIES)), _DISPARITIES, strict=True))
+
+    def image(step: int) -> np.ndarray:
+        return np.vstack([wall[:, step * disparity :][:, : RIG.width] for wall, disparity in walls])
+
+    for step in range(_FRAMES):
+        gain = np.uint8(step != _DARK_FRAME)
+        yield Frame((step + 1) * _PERIOD, gain * image(step), gain * image(step + 1))

@@ -1,0 +1,247 @@
+"""The base of every node: callbacks only enqueue, and one worker does the job."""
+
+import faulthandler
+import functools
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from vo_ros.base.errors import InputError
+from vo_ros.base.settings import S
+from vo_ros.ros.inputs.subscriptions import UPSTREAM, Input, Need, Via
+from vo_ros.ros.runtime.health import Health, wording
+from vo_ros.ros.runtime.launch_arguments import BAD_INPUT
+from vo_ros.ros.runtime.parameters import Parameters
+
+_TICK = 0.2  # s between looks at the inputs
+_POLL = 0.001  # s between looks while a frame waits for another sensor
+_FIRST_JOBS = 8  # may all wait, since building a stage takes the time of a few frames
+_DEFERRED = 100  # steps that may wait; the oldest is then left out
+_SLOW_START = 5.0  # s of warming up before that is said
+_STOP_TIME = 2.0  # s; a worker that is compiling cannot be interrupted, so it is left behind
+_STOP_LIMIT = 8.0  # s from Ctrl-C until the process is ended by force
+
+
+class StageNode(Node):
+    """Subclasses `enqueue` from their callbacks, and implement `process`, which the worker calls."""
+
+    idle_period = 0.1  # s between calls of `poll` while no job comes
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
+        self.given = Parameters(self)
+        self.health = Health(self)
+        self.inputs: list[Input] = []
+        self.queue_size = 1
+        self.created = time.monotonic()
+        self.stopping = threading.Event()
+        self._jobs: deque[tuple[float, Any]] = deque()
+        self._job_came = threading.Condition()
+        self._is_warm = False
+        self._silences: set[str] = set()
+        self._worker = threading.Thread(target=self._work, name="worker", daemon=True)
+        self._deferred: deque[Callable[[], None]] = deque(maxlen=_DEFERRED)
+        self._helper = threading.Thread(target=self._catch_up, name="deferred", daemon=True)
+        # On the steady clock, because simulated time stands still while nothing plays.
+        self.create_timer(_TICK, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels. Runs in the worker, before the first job."""
+
+    def process(self, job: Any, arrival: float) -> None:
+        """Do one job, which came at the monotonic time `arrival`. An `InputError` skips it, and is said."""
+        raise NotImplementedError
+
+    def poll(self) -> None:
+        """Chores of the worker, after each job and while it is idle."""
+        for source in self.inputs:
+            if source.polled:
+                source.drain()
+
+    def declare(self, group: type[S]) -> S:
+        """Declare a group of settings as parameters, and give their values."""
+        return self.given.declare(group)
+
+    def publisher(self, kind: type, topic: str, latched: bool = False, depth: int = 10) -> Publisher:
+        """A reliable publisher, to which any subscriber connects."""
+        qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL) if latched else QoSProfile(depth=depth)
+        return self.create_publisher(kind, topic, qos)
+
+    def subscribe(
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        need: Need = Need.ALWAYS,
+        depth: int = 10,
+        via: Via = Via.EXECUTOR,
+    ) -> Input:
+        self.inputs.append(Input(self, kind, topic, callback, need, depth, via))
+        return self.inputs[-1]
+
+    def enqueue(self, job: Any) -> None:
+        with self._job_came:
+            while self._is_full:
+                self._jobs.popleft()
+                # What a running camera sends while the node starts is no sign of a slow processor.
+                self.health.count("dropped", int(self.health.counts["processed"] > 0))
+            self._jobs.append((time.monotonic(), job))
+            self._job_came.notify()
+
+    def defer(self, step: Callable[..., None], *arguments: Any, **keywords: Any) -> None:
+        """Have another thread do what no frame should wait for. Steps keep their order."""
+        self._deferred.append(functools.partial(step, *arguments, **keywords))
+
+    def wait_until(self, is_there: Callable[[], bool], deadline: float, may_drop: bool = False) -> bool:
+        """Hold the worker until `is_there`, but not past the deadline, nor so long that a frame is dropped."""
+        while not is_there():
+            is_pressed = self._is_full and not may_drop
+            if is_pressed or time.monotonic() > deadline or self.stopping.wait(_POLL):
+                return False
+        return True
+
+    def wait_for(self, source: Input, is_there: Callable[[], bool], deadline: float) -> bool:
+        """As `wait_until`, for a polled input. One that has sent nothing since it was last missed is not waited for."""
+
+        def has_come() -> bool:
+            source.drain()
+            return is_there()
+
+        if has_come() or (source.received > source.missed_at and self.wait_until(has_come, deadline)):
+            return True
+        source.missed_at = source.received
+        return False
+
+    def begin(self) -> None:
+        """Start the threads, once the node is complete."""
+        self._worker.start()
+        self._helper.start()
+
+    def tick(self) -> None:
+        """Chores of the executor: watch the inputs and report."""
+        for source in self.inputs:
+            source.follow_publishers()
+        self._report_silence()
+        if not self._is_warm and time.monotonic() - self.created > _SLOW_START:
+            self.health.warn("compiling", "compiling, which happens once; vo-ros warmup does it ahead of time")
+        if not self.health.counts["processed"]:
+            needed = (source for source in self.inputs if source.need is not Need.OPTIONAL)
+            connected = all(source.has_publisher for source in needed)
+            self.health.show(ready=self._is_warm and connected)
+        self.health.publish()
+
+    def destroy_node(self) -> None:
+        self.stopping.set()
+        with self._job_came:
+            self._job_came.notify()
+        for thread in filter(threading.Thread.is_alive, (self._worker, self._helper)):
+            thread.join(_STOP_TIME)
+        super().destroy_node()
+
+    @property
+    def _is_full(self) -> bool:
+        is_starting = self._is_warm and self.health.counts["processed"] < _FIRST_JOBS
+        return len(self._jobs) >= max(self.queue_size, _FIRST_JOBS * is_starting)
+
+    def _report_silence(self) -> None:
+        """One sentence for all the inputs that are silent for one reason."""
+        silent: dict[str, list[Input]] = {}
+        for source in self.inputs:
+            if reason := source.silence():
+                silent.setdefault(reason, []).append(source)
+        sentences = set()
+        for reason, sources in silent.items():
+            sentence = f"silent input {', '.join(source.topic for source in sources)}: {reason}"
+            is_needed = any(source.need in (Need.ALWAYS, Need.ONCE) for source in sources)
+            sentence += "" if is_needed else " (going on without it)"
+            # One cause should not fill the terminal with a line from every node after it.
+            say = self.health.error if is_needed else self.health.warn
+            say(sentence, sentence, logged=reason is not UPSTREAM)
+            sentences.add(sentence)
+        for sentence in self._silences - sentences:
+            self.health.clear(sentence)
+        self._silences = sentences
+
+    def _work(self) -> None:
+        self._survive(self.warm_up)
+        self._is_warm = True
+        self.health.clear("compiling")
+        self.health.show(state="waiting")
+        while not self.stopping.is_set():
+            with self._job_came:
+                if not self._jobs:
+                    self._job_came.wait(self.idle_period)
+                arrival, job = self._jobs.popleft() if self._jobs else (0.0, None)
+            if job is not None:
+                if self._survive(self.process, job, arrival):
+                    self.health.processed(arrival)
+                else:
+                    self.health.count("skipped")
+            self._survive(self.poll)
+
+    def _catch_up(self) -> None:
+        while not self.stopping.wait(_TICK):
+            while self._deferred and not self.stopping.is_set():
+                self._survive(self._deferred.popleft())
+
+    def _survive(self, step: Callable[..., None], *arguments: Any) -> bool:
+        try:
+            step(*arguments)
+        except InputError as error:
+            self.health.error(wording(str(error)), str(error))
+        except Exception:
+            if not self.stopping.is_set():
+                self.health.error("bug", f"a fault in vo_ros; please report it:\n{traceback.format_exc()}")
+        else:
+            return True
+        return False
+
+
+def run(make_node: Callable[[], StageNode]) -> None:
+    """A node's `main`: spin until Ctrl-C, and end with exit code 2 on a bad parameter."""
+    # The nodes share the cores already, and OpenCV's idle threads spin.
+    cv2.setNumThreads(1)
+    # Ctrl-C arrives twice under `ros2 launch`, and the second may interrupt the first's handler, so that takes no lock.
+    interruptions: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: interruptions.append(number))
+    try:
+        _init()
+        node = make_node()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    node.begin()
+    while not interruptions:
+        executor.spin_once()
+    # Fast DDS can deadlock while other nodes leave too. rclpy then holds the GIL, which this watchdog does not need.
+    faulthandler.dump_traceback_later(_STOP_LIMIT, exit=True)
+    node.destroy_node()
+    rclpy.shutdown()
+    faulthandler.cancel_dump_traceback_later()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+
+
+def _init() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = " ".join(str(error).split()).partition(", at ")[0]
+        raise InputError(f"{cause}; check the remappings, and that a settings file has `ros__parameters`") from None

@@ -1,0 +1,89 @@
+"""Numbers out of parsed calibration files, with errors that name the entry."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
+from vo_ros.sensors.cameras import LENS_COEFFICIENTS, Camera
+
+_MAX_VALUE = 1e9  # no calibration comes near it, and products of such numbers stay finite
+_LENS_SYNONYMS = {
+    **dict.fromkeys(("", "none", "radtan", "radial-tangential", "radial_tangential", "brown_conrady"), "plumb_bob"),
+    **dict.fromkeys(("equi", "fisheye", "kannala_brandt", "kannala_brandt4"), "equidistant"),
+}
+
+
+class UnfitCalibration(InputError):
+    """A calibration that was read, but describes no rig that can work."""
+
+
+@contextmanager
+def judging_fitness() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise UnfitCalibration(str(error)) from None
+
+
+def numbers(document: Any, key: str, *shape: int) -> Array:
+    """The entry `key` as an array: from a list, a list of rows, a line of text, or the `data` of a matrix."""
+    if not isinstance(document, Mapping) or document.get(key) is None:
+        raise InputError(f"the entry {key} is missing; add it, or calibrate again")
+    value = document[key]
+    if isinstance(value, Mapping):
+        value = value.get("data")
+    try:
+        array = np.array(_words(value) if isinstance(value, str) else value, float).ravel()
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(f"the entry {key} holds something other than numbers; mend it") from None
+    if not (np.abs(array) < _MAX_VALUE).all():
+        raise InputError(f"the entry {key} holds a number that is not finite; calibrate again")
+    if shape and array.size != np.prod(shape):
+        raise InputError(f"the entry {key} has {array.size} numbers instead of {np.prod(shape)}; mend it")
+    return array.reshape(shape or -1)
+
+
+def number(document: Any, key: str, default: float | None = None) -> float:
+    if default is not None and isinstance(document, Mapping) and document.get(key) is None:
+        return default
+    return float(numbers(document, key, 1)[0])
+
+
+def size(document: Any, key: str) -> tuple[int, int]:
+    width, height = numbers(document, key, 2)
+    return int(width), int(height)
+
+
+def pinhole_matrix(fx: float, fy: float, cx: float, cy: float) -> Array:
+    return np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
+
+
+def make_camera(image_size: tuple[int, int], matrix: Array, distortion: Array, model: object = "") -> Camera:
+    """A camera from any common name of its lens model, with the padding that drivers add or drop put right."""
+    name = str(model or "").strip().lower()[:40]
+    name = _LENS_SYNONYMS.get(name, name)
+    used = len(np.trim_zeros(distortion, "b"))
+    if name in ("plumb_bob", "rational_polynomial"):
+        # The one model is the start of the other.
+        name = "plumb_bob" if used <= max(LENS_COEFFICIENTS["plumb_bob"]) else "rational_polynomial"
+    fitting = [count for count in LENS_COEFFICIENTS.get(name, ()) if count >= used]
+    if fitting:
+        count = max(fitting) if name == "plumb_bob" else min(fitting)
+        distortion = np.pad(distortion[:used], (0, count - used))
+    with judging_fitness():
+        camera = Camera(*image_size, matrix, distortion, name)
+        if camera.matrix[1, 0] or not np.allclose(camera.matrix[2], (0, 0, 1)):
+            raise InputError("the camera matrix is not of the form fx 0 cx, 0 fy cy, 0 0 1; write it row by row")
+    return camera
+
+
+def _words(text: str) -> list[str]:
+    """Numbers in a line: commas between digits are decimal ones, unless points or commas alone separate them."""
+    words = text.replace(";", " ").split()
+    if "." in text or any(word.count(",") > 1 or word.endswith(",") for word in words):
+        return " ".join(words).replace(",", " ").split()
+    return [word.replace(",", ".") for word in words]

@@ -1,0 +1,64 @@
+"""Kalibr's camera chains, also as OpenVINS and MSCKF reshape them, and EuRoC's sensor files."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
+from vo_ros.geometry.poses import invert
+from vo_ros.geometry.transforms import checked_pose
+from vo_ros.sensors.calibration.fields import judging_fitness, make_camera, number, numbers, pinhole_matrix, size
+from vo_ros.sensors.cameras import Camera, Rig
+
+
+def rig_from_chain(chain: Mapping[str, Any], mono: bool) -> Rig:
+    """The first two cameras of a chain."""
+    first, second = chain["cam0"], None if mono else chain.get("cam1")
+    left = _camera(first)
+    T_left_imu = _T_camera_imu(first)
+    right = T_right_left = None
+    if second is not None:
+        right, T_right_imu = _camera(second), _T_camera_imu(second)
+        if "T_cn_cnm1" in second or T_left_imu is None or T_right_imu is None:
+            T_right_left = pose_entry(second, "T_cn_cnm1")
+        else:
+            T_right_left = T_right_imu @ invert(T_left_imu)
+    R_left_imu = None if T_left_imu is None else T_left_imu[:3, :3]
+    time_offset = number(first, "timeshift_cam_imu", 0.0)
+    with judging_fitness():
+        return Rig(left, right, T_right_left, R_left_imu, time_offset)
+
+
+def rig_from_sensors(cameras: Sequence[Mapping[str, Any]], imu: Mapping[str, Any] | None) -> Rig:
+    """From the `sensor.yaml` of one or two cameras. Without one for the IMU, the IMU is the body."""
+    T_body_left = pose_entry(cameras[0], "T_BS")
+    T_body_imu = np.eye(4) if imu is None else pose_entry(imu, "T_BS")
+    left, right, T_right_left = _camera(cameras[0]), None, None
+    if len(cameras) > 1:
+        right, T_right_left = _camera(cameras[1]), invert(pose_entry(cameras[1], "T_BS")) @ T_body_left
+    with judging_fitness():
+        return Rig(left, right, T_right_left, (invert(T_body_left) @ T_body_imu)[:3, :3])
+
+
+def pose_entry(document: Any, key: str) -> Array:
+    return checked_pose(numbers(document, key, 4, 4), key)
+
+
+def _camera(entry: Any) -> Camera:
+    image_size = size(entry, "resolution")
+    projection = str(entry.get("camera_model", "pinhole")).strip().lower()
+    if projection != "pinhole":
+        raise InputError(
+            f"the camera model {projection!r:.40} is not supported; calibrate as pinhole-radtan or pinhole-equi"
+        )
+    key = "distortion_coefficients" if "distortion_coefficients" in entry else "distortion_coeffs"
+    matrix = pinhole_matrix(*numbers(entry, "intrinsics", 4))
+    return make_camera(image_size, matrix, numbers(entry, key), entry.get("distortion_model"))
+
+
+def _T_camera_imu(entry: Mapping[str, Any]) -> Array | None:
+    if "T_cam_imu" in entry:
+        return pose_entry(entry, "T_cam_imu")
+    return invert(pose_entry(entry, "T_imu_cam")) if "T_imu_cam" in entry else None

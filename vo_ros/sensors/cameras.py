@@ -1,0 +1,127 @@
+"""Cameras as they were calibrated, and the ideal rig that rectification makes of them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
+
+LENS_COEFFICIENTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
+MAX_IMAGE_SIDE = 8192
+MIN_IMAGE_SIDE = 32
+BASELINE_LIMITS = (0.005, 5.0)  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """A pinhole camera with one of ROS's lens models. Its frame is optical: x right, y down, z ahead."""
+
+    width: int
+    height: int
+    matrix: Array  # 3x3, pixels
+    distortion: Array = field(default_factory=lambda: np.zeros(5))
+    model: str = "plumb_bob"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matrix", np.array(self.matrix, float).reshape(3, 3))
+        object.__setattr__(self, "distortion", np.array(self.distortion, float).ravel())
+        if self.model not in LENS_COEFFICIENTS:
+            raise InputError(f"lens model {self.model!r} is not supported; calibrate as {', '.join(LENS_COEFFICIENTS)}")
+        if len(self.distortion) not in LENS_COEFFICIENTS[self.model]:
+            raise InputError(f"{len(self.distortion)} coefficients do not fit the lens model {self.model}; check both")
+        if not MIN_IMAGE_SIDE <= min(self.size) <= max(self.size) <= MAX_IMAGE_SIDE:
+            raise InputError(
+                f"image size {self.width}x{self.height} is outside the limit; "
+                f"use {MIN_IMAGE_SIDE} to {MAX_IMAGE_SIDE} pixels a side"
+            )
+        finite = np.isfinite(self.matrix).all() and np.isfinite(self.distortion).all()
+        if not finite or min(self.matrix[0, 0], self.matrix[1, 1]) <= 0:
+            raise InputError("the camera matrix K is zero or not finite; calibrate the camera")
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.model != "equidistant" and not self.distortion.any()
+
+    def project(self, points: Array) -> Array:
+        """(n, 2) pixels of (n, 3) points in this camera's frame."""
+        project = cv2.fisheye.projectPoints if self.model == "equidistant" else cv2.projectPoints
+        points = np.ascontiguousarray(points, float).reshape(-1, 1, 3)
+        return project(points, np.zeros(3), np.zeros(3), self.matrix, self.distortion)[0].reshape(-1, 2)
+
+
+class ImuNoise(NamedTuple):
+    """An IMU's noise as a calibration file states it, in the units of Kalibr."""
+
+    gyro_density: float  # rad/s per root Hz
+    gyro_walk: float  # rad/s^2 per root Hz
+    accelerometer_density: float  # m/s^2 per root Hz
+    accelerometer_walk: float  # m/s^3 per root Hz
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """One or two cameras, and what is known of their mounting. `left` is the reference camera."""
+
+    left: Camera
+    right: Camera | None = None
+    T_right_left: Array | None = None
+    R_left_imu: Array | None = None  # None: there is no gyro, or its mounting is unknown
+    imu_time_offset: float = 0.0  # s; an image stamped t was taken at t + offset on the IMU's clock
+    T_base_left: Array | None = None  # the robot's base frame, where the source tells it
+    imu_position: Array | None = None  # (3,) m in the left camera's frame; None: unknown, and taken as near the camera
+    imu_noise: ImuNoise | None = None
+
+    def __post_init__(self) -> None:
+        if self.right is None:
+            return
+        if self.T_right_left is None or not np.isfinite(self.T_right_left).all() or self.baseline == 0:
+            raise InputError("the calibration has no baseline (Tx is 0); calibrate the cameras as a stereo pair")
+        if not BASELINE_LIMITS[0] <= self.baseline <= BASELINE_LIMITS[1]:
+            raise InputError(f"a baseline of {self.baseline:g} m is implausible; give it in metres, not millimetres")
+
+    @property
+    def baseline(self) -> float:
+        return 0.0 if self.T_right_left is None else float(np.linalg.norm(self.T_right_left[:3, 3]))
+
+
+@dataclass(frozen=True, eq=False)
+class RectifiedRig:
+    """Two equal ideal cameras, the right one `baseline` along x; a lone camera has a baseline of 0."""
+
+    width: int
+    height: int
+    focal: float  # pixels
+    cx: float
+    cy: float
+    baseline: float  # m
+    R_rect_left: Array = field(default_factory=lambda: np.eye(3))
+
+    @property
+    def matrix(self) -> Array:
+        return np.array([[self.focal, 0.0, self.cx], [0.0, self.focal, self.cy], [0.0, 0.0, 1.0]])
+
+    def project(self, points: Array) -> Array:
+        """(n, 2) pixels in the left image of (n, 3) points."""
+        return self.focal * points[:, :2] / points[:, 2:] + (self.cx, self.cy)
+
+    def rays(self, pixels: Array) -> Array:
+        """(n, 3) points at unit depth behind (n, 2) pixels."""
+        return np.column_stack(((pixels - (self.cx, self.cy)) / self.focal, np.ones(len(pixels))))
+
+    def triangulate(self, pixels: Array, disparities: Array) -> Array:
+        """(n, 3) points from (n, 2) left pixels and their positive disparities."""
+        return self.rays(pixels) * (self.focal * self.baseline / disparities)[:, None]
+
+    def point_covariances(self, points: Array, pixel_sigma: float, disparity_sigma: Array | float) -> Array:
+        """(n, 3, 3) covariances of (n, 3) triangulated points, from noise in their pixel and their disparity."""
+        pixel_size = points[:, 2] / self.focal  # m
+        along_ray = points * (disparity_sigma * pixel_size / self.baseline)[:, None]
+        across = np.square(pixel_sigma * pixel_size)[:, None, None] * np.diag([1.0, 1.0, 0.0])
+        return along_ray[:, :, None] * along_ray[:, None, :] + across
