@@ -15,6 +15,9 @@ LENSES = {
     "plumb_bob": (-0.28, 0.07, 2e-4, -3e-4, 0),
     "rational_polynomial": (0.5, 0.02, 1e-4, 2e-4, 0, 0.8, 0.1, 0),
     "equidistant": (0.02, -0.01, 0.003, 0),
+    "double_sphere": (-0.2, 0.57),
+    "extended_unified": (0.6, 1.1),
+    "mei": (0.5, -0.3, 0.06, 1e-3, -2e-4),
 }
 
 

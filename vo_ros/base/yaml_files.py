@@ -15,6 +15,7 @@ MAX_VALUE_LENGTH = 10_000
 _TOO_DEEP = f"the YAML is nested beyond the limit of {MAX_DEPTH} levels; flatten it"
 _OPENCV_DIRECTIVE = re.compile(r"^%YAML[: ].*$", re.MULTILINE)
 _OPENCV_TAG = re.compile(r"!!opencv-[\w-]+")
+_OPENCV_TIGHT_KEY = re.compile(r"^([ \t]*[A-Za-z][\w.]*:)(?=\S)", re.MULTILINE)  # OpenCV needs no space after it
 _SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -26,6 +27,8 @@ def read_yaml(path: Path) -> Any:
 def parse_yaml(text: str) -> Any:
     """The data in `text`. OpenCV's dialect is accepted, and so are tabs."""
     remedy = "indent with spaces, not tabs" if re.search(r"^ *\t", text, re.MULTILINE) else "mend the file"
+    if _OPENCV_DIRECTIVE.search(text):
+        text = _OPENCV_TIGHT_KEY.sub(r"\1 ", text)
     text = _OPENCV_TAG.sub("", _OPENCV_DIRECTIVE.sub("", text)).expandtabs(4)
     try:
         _check_limits(text)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
@@ -88,7 +87,7 @@ def _ideal_rig(cameras: list[Camera], rotations: list[Array], baseline: float) -
     # Keep the principal point as far from the image's middle as the left camera has it.
     offset = left.matrix[:2, 2] - (np.array(left.size) - 1) / 2
     cx, cy = middle + np.round(R_rect_left[:2, :2]) @ offset
-    focal = float(left.matrix[0, 0] + left.matrix[1, 1]) / 2
+    focal = left.focal
 
     def rig_at(zoom: float) -> RectifiedRig:
         return RectifiedRig(width, height, focal * zoom, float(cx), float(cy), baseline, R_rect_left)
@@ -128,9 +127,6 @@ def _covers(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> bool:
 def _resampler(camera: Camera, R_rect_camera: Array, rig: RectifiedRig) -> Resampler | None:
     """None where the camera is the ideal one already."""
     border, pixels = _source_pixels(camera, R_rect_camera, rig)
-    size = (rig.width, rig.height)
-    if camera.size == size and np.abs(border - pixels).max() < _SAME_PIXEL:
+    if camera.size == (rig.width, rig.height) and np.abs(border - pixels).max() < _SAME_PIXEL:
         return None
-    make = cv2.fisheye.initUndistortRectifyMap if camera.model == "equidistant" else cv2.initUndistortRectifyMap
-    columns, rows = make(camera.matrix, camera.distortion, R_rect_camera, rig.matrix, size, cv2.CV_32FC1)
-    return resampler(columns, rows, *camera.size)
+    return resampler(*camera.maps(R_rect_camera, rig), *camera.size)

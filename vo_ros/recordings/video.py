@@ -18,7 +18,8 @@ from vo_ros.recordings.folder import ASSUMED_FRAME_RATE, attach_companions, find
 from vo_ros.recordings.frame_times import read_frame_times
 from vo_ros.recordings.options import FRAME_RATES, SourceOptions
 from vo_ros.recordings.stored import StoredRecording
-from vo_ros.sensors.calibration.read import WrongSize, both_sides
+from vo_ros.sensors.calibration.fields import WrongSize
+from vo_ros.sensors.calibration.read import both_sides
 from vo_ros.sensors.cameras import MAX_IMAGE_SIDE, Rig
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.pairing import LONE_IMAGES, StreamPairer, skew_limit

@@ -1,23 +1,32 @@
 """Cameras as they were calibrated, and the ideal rig that rectification makes of them."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
+from vo_ros.sensors.lenses import SPHERICAL_LENSES, SphericalLens
 
-LENS_COEFFICIENTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
+LENS_COEFFICIENTS = {
+    "plumb_bob": (0, 4, 5),
+    "rational_polynomial": (8, 12, 14),
+    "equidistant": (4,),
+    "double_sphere": (2,),
+    "extended_unified": (2,),
+    "mei": (5,),
+}
 MAX_IMAGE_SIDE = 8192
 MIN_IMAGE_SIDE = 32
 BASELINE_LIMITS = (0.005, 5.0)  # m
+_NEAR_AXIS = 1e-6  # rad
 
 
 @dataclass(frozen=True, eq=False)
 class Camera:
-    """A pinhole camera with one of ROS's lens models. Its frame is optical: x right, y down, z ahead."""
+    """A camera with one of the lens models in `LENS_COEFFICIENTS`. Its frame is optical: x right, y down, z ahead."""
 
     width: int
     height: int
@@ -40,6 +49,8 @@ class Camera:
         finite = np.isfinite(self.matrix).all() and np.isfinite(self.distortion).all()
         if not finite or min(self.matrix[0, 0], self.matrix[1, 1]) <= 0:
             raise InputError("the camera matrix K is zero or not finite; calibrate the camera")
+        if self._spherical and not self._spherical.is_plausible:
+            raise InputError(f"the coefficients are out of range for the lens model {self.model}; check their order")
 
     @property
     def size(self) -> tuple[int, int]:
@@ -47,13 +58,47 @@ class Camera:
 
     @property
     def is_ideal(self) -> bool:
-        return self.model != "equidistant" and not self.distortion.any()
+        return self.model != "equidistant" and not self._spherical and not self.distortion.any()
+
+    @property
+    def focal(self) -> float:
+        """Pixels per radian at the principal point. In a spherical model that is not the matrix's focal length."""
+        scale = self._spherical.project(np.array([[_NEAR_AXIS, 0, 1]]))[0, 0] / _NEAR_AXIS if self._spherical else 1.0
+        return float(scale * (self.matrix[0, 0] + self.matrix[1, 1])) / 2
+
+    @property
+    def _spherical(self) -> SphericalLens | None:
+        return SPHERICAL_LENSES[self.model](*self.distortion) if self.model in SPHERICAL_LENSES else None
+
+    @property
+    def _opencv(self) -> Any:
+        return cv2.fisheye if self.model == "equidistant" else cv2
 
     def project(self, points: Array) -> Array:
         """(n, 2) pixels of (n, 3) points in this camera's frame."""
-        project = cv2.fisheye.projectPoints if self.model == "equidistant" else cv2.projectPoints
-        points = np.ascontiguousarray(points, float).reshape(-1, 1, 3)
-        return project(points, np.zeros(3), np.zeros(3), self.matrix, self.distortion)[0].reshape(-1, 2)
+        points, still = np.ascontiguousarray(points, float).reshape(-1, 3), np.zeros(3)
+        if self._spherical:
+            return self._spherical.project(points) * self.matrix.diagonal()[:2] + self.matrix[:2, 2]
+        return self._opencv.projectPoints(points[:, None], still, still, self.matrix, self.distortion)[0].reshape(-1, 2)
+
+    def rays(self, pixels: Array) -> Array:
+        """(n, 3) directions, of any length, behind (n, 2) pixels."""
+        pixels = np.ascontiguousarray(pixels, float)
+        if self._spherical:
+            return self._spherical.rays((pixels - self.matrix[:2, 2]) / self.matrix.diagonal()[:2])
+        places = self._opencv.undistortPoints(pixels[:, None], self.matrix, self.distortion)[:, 0]
+        return np.column_stack((places, np.ones(len(places))))
+
+    def maps(self, R_rect_camera: Array, rig: "RectifiedRig") -> tuple[Array, Array]:
+        """The column and the row, as float32 images, at which this camera sees each pixel of the rectified view."""
+        if not self._spherical:
+            view = R_rect_camera, rig.matrix, (rig.width, rig.height)
+            return self._opencv.initUndistortRectifyMap(self.matrix, self.distortion, *view, cv2.CV_32FC1)
+        maps = np.empty((2, rig.height, rig.width), np.float32)
+        for row in range(rig.height):  # one at a time, to bound the memory
+            pixels = np.column_stack((np.arange(rig.width), np.full(rig.width, row)))
+            maps[:, row] = self.project(rig.rays(pixels) @ R_rect_camera).T
+        return maps[0], maps[1]
 
 
 class ImuNoise(NamedTuple):

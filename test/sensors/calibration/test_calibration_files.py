@@ -62,6 +62,12 @@ def test_tabs_and_decimal_commas_in_the_formats_of_plain_numbers(write, separato
     assert_same_cameras(read_calibration(path), RIG, 1e-5)
 
 
+def test_a_doctype_that_declares_nothing_is_read(tmp_path):
+    path = calibrations.opencv_xml(RIG, tmp_path)
+    path.write_text(path.read_text().replace("<opencv_storage>", "<!DOCTYPE opencv_storage>\n<opencv_storage>"))
+    assert_same_cameras(read_calibration(path, RIG.left.size), RIG, 1e-5)
+
+
 def test_kalibr_gives_the_imu_s_rotation_and_time_shift(tmp_path):
     rig = read_calibration(calibrations.kalibr(dataclasses.replace(RIG, imu_time_offset=0.012), tmp_path))
     np.testing.assert_allclose(rig.R_left_imu, RIG.R_left_imu, atol=1e-12)
@@ -71,11 +77,12 @@ def test_kalibr_gives_the_imu_s_rotation_and_time_shift(tmp_path):
 @pytest.mark.parametrize(
     ("write", "old", "new", "cause"),
     [
-        (calibrations.kalibr, "pinhole", "omni", "camera model 'omni' is not supported"),
+        (calibrations.kalibr, "pinhole", "cubic", "camera model 'cubic' is not supported"),
         (calibrations.kalibr, "radtan", "fov", "lens model 'fov' is not supported"),
         (calibrations.kalibr, "intrinsics", "other", "intrinsics is missing"),
         (calibrations.kalibr, "-0.12]", "-120.0]", "120 m is implausible"),
-        (calibrations.ros_pair, "plumb_bob", "double_sphere", "lens model 'double_sphere' is not supported"),
+        (calibrations.ros_pair, "plumb_bob", "scaramuzza", "lens model 'scaramuzza' is not supported"),
+        (calibrations.ros_pair, "plumb_bob", "double_sphere", "coefficients do not fit the lens model"),
         (calibrations.ros_pair, "60.0, ", "", "camera_matrix has 8 numbers instead of 9"),
         (calibrations.ros_pair, "60.0", ".nan", "not finite"),
         (calibrations.ros_pair, "image_width: 64", "image_width: 128", "is for 128x48 but the images are 64x48"),
@@ -166,7 +173,7 @@ def _stated_lens(path):
 
 
 def test_each_real_sample_projects_as_opencv_does(data):
-    paths = sorted((data / "calibration").glob("*/*"))
+    paths = [path for path in sorted((data / "calibration").glob("*/*")) if path.parent.name != "makers"]
     assert len(paths) >= 12
     for path in paths:
         rig = read_calibration(path, (1280, 1024) if path.parent.name == "opencv_stereo" else None)

@@ -1,11 +1,12 @@
 """Boxes between a lone camera's own image and the rectified one. Each side is taken at its middle."""
 
-import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import Camera, RectifiedRig
+
+_LEAST_AHEAD = 1e-3  # a fisheye sees behind itself, and a pinhole would put that on the opposite side
 
 
 def rectified_box(box: Box, camera: Camera, rig: RectifiedRig) -> Box:
@@ -13,9 +14,9 @@ def rectified_box(box: Box, camera: Camera, rig: RectifiedRig) -> Box:
     # A lens model does not hold outside the image, and a box that is not in it is skipped later anyway.
     if _is_rectified(camera, rig) or not (sides[2:] > sides[:2]).all():
         return box
-    undistort = cv2.fisheye.undistortPoints if camera.model == "equidistant" else cv2.undistortPoints
-    pixels = undistort(_middles(sides)[:, None], camera.matrix, camera.distortion, R=np.eye(3), P=rig.matrix)
-    return box.with_sides(_sides(pixels[:, 0]))
+    rays = camera.rays(_middles(sides))
+    rays[:, 2] = np.maximum(rays[:, 2], _LEAST_AHEAD)
+    return box.with_sides(_sides(rig.project(rays)))
 
 
 def raw_box(box: Box, camera: Camera, rig: RectifiedRig) -> Box:

@@ -1,6 +1,7 @@
 """Numbers out of parsed calibration files, with errors that name the entry."""
 
-from collections.abc import Iterator, Mapping
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
-from vo_ros.sensors.cameras import LENS_COEFFICIENTS, Camera
+from vo_ros.geometry.poses import invert
+from vo_ros.sensors.cameras import LENS_COEFFICIENTS, Camera, ImuNoise, Rig
 
 _MAX_VALUE = 1e9  # no calibration comes near it, and products of such numbers stay finite
 _LENS_SYNONYMS = {
@@ -19,6 +21,10 @@ _LENS_SYNONYMS = {
 
 class UnfitCalibration(InputError):
     """A calibration that was read, but describes no rig that can work."""
+
+
+class WrongSize(UnfitCalibration):
+    """A calibration for images of another size."""
 
 
 @contextmanager
@@ -53,6 +59,18 @@ def number(document: Any, key: str, default: float | None = None) -> float:
     return float(numbers(document, key, 1)[0])
 
 
+def entries(document: Any, pattern: str, names: str, optional: str = "") -> Array:
+    """One number for each word of `names` put into `pattern`, then one for each of `optional`, which may be absent."""
+    needed = [number(document, pattern.format(name)) for name in names.split()]
+    return np.array(needed + [number(document, pattern.format(name), 0.0) for name in optional.split()])
+
+
+def section(document: Any, key: str) -> Mapping[str, Any]:
+    if not isinstance(document, Mapping) or not isinstance(document.get(key), Mapping):
+        raise InputError(f"the section {key} is missing; add it, or calibrate again")
+    return document[key]
+
+
 def size(document: Any, key: str) -> tuple[int, int]:
     width, height = numbers(document, key, 2)
     return int(width), int(height)
@@ -79,6 +97,28 @@ def make_camera(image_size: tuple[int, int], matrix: Array, distortion: Array, m
         if camera.matrix[1, 0] or not np.allclose(camera.matrix[2], (0, 0, 1)):
             raise InputError("the camera matrix is not of the form fx 0 cx, 0 fy cy, 0 0 1; write it row by row")
     return camera
+
+
+def rig_on_body(cameras: Sequence[Camera], T_body_cameras: Sequence[Array]) -> Rig:
+    """From one or two cameras and their poses in any common frame."""
+    if len(cameras) == 1:
+        return Rig(cameras[0])
+    with judging_fitness():
+        return Rig(cameras[0], cameras[1], invert(T_body_cameras[1]) @ T_body_cameras[0])
+
+
+def with_imu(rig: Rig, T_left_imu: Array | None, time_offset: float = 0.0, noise: Iterable[float] | None = None) -> Rig:
+    """`noise` is in the order and the units of `ImuNoise`. No IMU is free of noise, so a zero means unknown."""
+    if T_left_imu is None:
+        return rig
+    stated = None if noise is None else ImuNoise(*map(float, noise))
+    return dataclasses.replace(
+        rig,
+        R_left_imu=T_left_imu[:3, :3],
+        imu_position=T_left_imu[:3, 3],
+        imu_time_offset=time_offset,
+        imu_noise=stated if stated and min(stated) > 0 else None,
+    )
 
 
 def _words(text: str) -> list[str]:

@@ -12,6 +12,9 @@ from vo_ros.geometry.transforms import checked_pose
 from vo_ros.sensors.calibration.fields import judging_fitness, make_camera, number, numbers, pinhole_matrix, size
 from vo_ros.sensors.cameras import Camera, Rig
 
+# By camera_model: the lens model, and how many of its coefficients stand before the focal lengths.
+_PROJECTIONS = {"pinhole": ("", 0), "omni": ("mei", 1), "ds": ("double_sphere", 2), "eucm": ("extended_unified", 2)}
+
 
 def rig_from_chain(chain: Mapping[str, Any], mono: bool) -> Rig:
     """The first two cameras of a chain."""
@@ -49,13 +52,19 @@ def pose_entry(document: Any, key: str) -> Array:
 def _camera(entry: Any) -> Camera:
     image_size = size(entry, "resolution")
     projection = str(entry.get("camera_model", "pinhole")).strip().lower()
-    if projection != "pinhole":
+    if projection not in _PROJECTIONS:
         raise InputError(
-            f"the camera model {projection!r:.40} is not supported; calibrate as pinhole-radtan or pinhole-equi"
+            f"the camera model {projection!r:.40} is not supported; calibrate as {', '.join(_PROJECTIONS)}"
         )
     key = "distortion_coefficients" if "distortion_coefficients" in entry else "distortion_coeffs"
-    matrix = pinhole_matrix(*numbers(entry, "intrinsics", 4))
-    return make_camera(image_size, matrix, numbers(entry, key), entry.get("distortion_model"))
+    model, count = _PROJECTIONS[projection]
+    intrinsics, distortion = numbers(entry, "intrinsics", count + 4), entry.get("distortion_model")
+    if model and str(distortion).lower() not in ("none", "radtan"):
+        raise InputError(
+            f"the lens model {projection}-{distortion!s:.40} is not supported; calibrate it without the latter"
+        )
+    coefficients = np.r_[intrinsics[:count], numbers(entry, key)]
+    return make_camera(image_size, pinhole_matrix(*intrinsics[count:]), coefficients, model or distortion)
 
 
 def _T_camera_imu(entry: Mapping[str, Any]) -> Array | None:

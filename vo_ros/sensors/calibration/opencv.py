@@ -1,5 +1,6 @@
 """What OpenCV's `FileStorage` writes after a calibration, as YAML, JSON or XML."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 from xml.etree import ElementTree
@@ -17,6 +18,7 @@ from vo_ros.sensors.cameras import Camera, Rig
 # The names of OpenCV's samples, and those of its functions' arguments, which people keep.
 _MATRICES = ("M{}", "K{}", "cameraMatrix{}", "camera_matrix{}")
 _DISTORTIONS = ("D{}", "distCoeffs{}", "dist_coeffs{}", "distortion_coefficients{}")
+_BARE_DOCTYPE = re.compile(r"<!DOCTYPE\s+[\w:.-]+\s*>", re.IGNORECASE)  # names the root, and declares nothing
 
 
 def has_lenses(document: Mapping[str, Any]) -> bool:
@@ -28,6 +30,7 @@ def has_mounting(document: Mapping[str, Any]) -> bool:
 
 
 def parse_xml(text: str) -> dict[str, Any]:
+    text = _BARE_DOCTYPE.sub("", text, count=1)
     if "<!DOCTYPE" in text.upper():
         raise InputError("XML that declares entities is refused; save the calibration with OpenCV's FileStorage")
     try:

@@ -9,9 +9,9 @@ from typing import Any
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.text import MEGABYTE, decode_text, read_text
 from vo_ros.base.yaml_files import parse_yaml, read_yaml
-from vo_ros.sensors.calibration import enav, kalibr, kitti, opencv, ros
+from vo_ros.sensors.calibration import basalt, enav, kalibr, kitti, oak, opencv, orbslam, ros, vins, zed
 from vo_ros.sensors.calibration.camera_info import CameraInfo, rig_from_infos
-from vo_ros.sensors.calibration.fields import UnfitCalibration, size
+from vo_ros.sensors.calibration.fields import WrongSize, size
 from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.cameras import Rig
 
@@ -26,14 +26,13 @@ _USUAL_NAMES = (
     enav.INTRINSICS_FILE,
     r"calibrationdata.*\.(tar\.gz|tgz|tar)",
     r".*(calib|camera|stereo).*\.(ya?ml|xml|json|ini)",
+    r"SN\d+\.conf",
 )
+_WHOLE_RIG = re.compile(rb'\[LEFT_CAM_|"cameraData"|"T_imu_cam"')  # of a ZED's, an OAK's and Basalt's file
+_NOT_RECTIFIED = "this format does not describe rectified images; use the raw ones, without --rectified"
 _SIDES = (("left", "right"), ("cam0", "cam1"))
 _SENSOR_FILES = ("cam0/sensor.yaml", "mav0/cam0/sensor.yaml")
 _GZIP_MAGIC, _TAR_MAGIC, _TAR_MAGIC_OFFSET = b"\x1f\x8b", b"ustar", 257
-
-
-class WrongSize(UnfitCalibration):
-    """A calibration for images of another size."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,12 @@ class _Request:
         if (image_size := stated or self.image_size) is None:
             raise InputError("this format does not state the image size; give it along with the file")
         return image_size
+
+    def checked(self, rig: Rig) -> Rig:
+        """For a format that describes one kind of image: those are rectified only if the lenses are ideal."""
+        if self.rectified and not all(camera.is_ideal for camera in (rig.left, rig.right) if camera):
+            raise InputError(_NOT_RECTIFIED)
+        return rig
 
     def rig(self, infos: list[CameraInfo]) -> Rig:
         return rig_from_infos(*infos[: 1 if self.mono else 2], rectified=self.rectified)
@@ -64,6 +69,8 @@ def read_calibration(
         file = find_calibration(path) if path.is_dir() else path
         if file is None:
             raise InputError("no calibration is here; add left.yaml and right.yaml, or give --calibration")
+        if path.is_dir():
+            _refuse_rivals(file)
     with blaming(file):
         rig = _read_file(file, _Request(image_size, mono, rectified))
         if image_size is not None:
@@ -100,6 +107,20 @@ def require_size(rig: Rig, image_size: tuple[int, int]) -> None:
         )
 
 
+def _refuse_rivals(file: Path) -> None:
+    """Makers keep the files of many cameras in one folder, and the first by name is no better than the rest."""
+    if file.suffix.lower() in (".conf", ".json"):
+        files = [each for each in sorted(file.parent.glob(f"[!.]*{file.suffix}")) if _is_small_file(each)]
+        rivals = [each for each in files if _WHOLE_RIG.search(each.read_bytes())]
+        if file in rivals and len(rivals) > 1:
+            names = ", ".join(each.name for each in rivals)
+            raise InputError(f"there are calibrations of several cameras; give one of {names:.500}")
+
+
+def _is_small_file(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size <= MEGABYTE
+
+
 def _read_file(path: Path, request: _Request) -> Rig:
     if _is_tarball(path):
         return request.rig(_infos_in_tarball(path))
@@ -110,7 +131,11 @@ def _read_file(path: Path, request: _Request) -> Rig:
         return request.rig(_with_other_camera(path, ros.infos_from_ost(text), request))
     if kitti.is_kitti(text):
         return _read_kitti(path, kitti.parse_entries(text), request)
+    if zed.is_zed(text):
+        return request.checked(zed.rig_from_conf(text, request.size_or(None), request.mono))
     document = _parse(text)
+    if rig := _read_other_package(path, document, request):
+        return rig
     if _is_camera_info(document):
         return request.rig(_with_other_camera(path, [ros.info_from_document(document)], request))
     if opencv.has_lenses(document) or opencv.has_mounting(document):
@@ -119,7 +144,7 @@ def _read_file(path: Path, request: _Request) -> Rig:
             document, request.size_or(opencv.stated_size(document)), request.mono, request.rectified
         )
     if request.rectified and ("cam0" in document or "T_BS" in document):
-        raise InputError("this format does not describe rectified images; use the raw ones, without --rectified")
+        raise InputError(_NOT_RECTIFIED)
     if "cam0" in document:
         return kalibr.rig_from_chain(document, request.mono)
     if enav.FACTORY_CAMERAS[0] in document:
@@ -132,7 +157,27 @@ def _read_file(path: Path, request: _Request) -> Rig:
         and "cam0" in (cameras := _parse(read_text(chain)))
     ):
         return kalibr.rig_from_chain(cameras, request.mono)
-    raise InputError("this is no camera calibration that is known; give one from ROS, Kalibr, OpenCV, EuRoC or KITTI")
+    raise InputError(
+        "this is no camera calibration that is known; give one from ROS, Kalibr, OpenCV, EuRoC, KITTI, a ZED, an OAK, "
+        "Basalt, ORB-SLAM or VINS-Fusion"
+    )
+
+
+def _read_other_package(path: Path, document: dict[str, Any], request: _Request) -> Rig | None:
+    if "cameraData" in document:
+        rig = oak.rig_from_eeprom(document, request.image_size, request.mono)
+    elif "value0" in document:
+        rig = basalt.rig_from_archive(document, request.mono)
+    elif "cam0_calib" in document:
+        rig = vins.rig_from_configuration(path, document, request.mono)
+    elif "projection_parameters" in document:
+        rig = vins.rig_from_lens(path, document, request.mono)
+    elif orbslam.is_orbslam(document):
+        image_size = request.size_or(orbslam.stated_size(document))
+        rig = orbslam.rig_from_settings(document, image_size, request.mono, request.rectified)
+    else:
+        return None
+    return request.checked(rig)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -185,7 +230,7 @@ def _other_half_of_storage(path: Path, document: dict[str, Any]) -> dict[str, An
     if is_missing(document):
         return {}
     for other in sorted(path.parent.iterdir()):
-        if re.search("(in|ex)trinsic", other.name.lower()) and other.is_file() and other.stat().st_size <= MEGABYTE:
+        if re.search("(in|ex)trinsic", other.name.lower()) and _is_small_file(other):
             with blaming(other):
                 if other.suffix == path.suffix and is_missing(half := _parse(read_text(other))):
                     return half
