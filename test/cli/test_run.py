@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import pytest
 from evo.tools import file_interface
-from support.drives import offline_poses
+from support.drives import Drive, offline_poses
 
 from vo_ros.base.errors import InputError
 from vo_ros.odometry.pipeline import Odometry
@@ -33,6 +33,13 @@ def before_frame(monkeypatch, number, action):
         return track(self, frame)
 
     monkeypatch.setattr(Odometry, "track", tracking)
+
+
+def test_a_wide_lens_is_cropped_as_set_and_that_is_said_once(cli, tmp_path):
+    folder = Drive("office", frames=4).as_spherical().write(tmp_path / "drive")
+    assert cli("run", folder).err == ""
+    outcome = cli("run", folder, "--set", "max_field_of_view=70", "--output", "narrow")
+    assert (outcome.code, outcome.err.count("only the middle 70 degrees")) == (0, 1)
 
 
 def test_a_run_writes_the_online_poses_and_every_other_file(cli, office, summary):

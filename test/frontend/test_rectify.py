@@ -1,10 +1,12 @@
+import dataclasses
+
 import cv2
 import numpy as np
 import pytest
 from scipy.ndimage import map_coordinates
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.rectify import Rectifier
+from vo_ros.frontend.rectify import Rectifier, cropping_notes
 from vo_ros.frontend.remap import resampler
 from vo_ros.geometry.poses import make_pose, pose_from_vector, transform
 from vo_ros.sensors.cameras import Camera, Rig
@@ -67,6 +69,21 @@ def test_images_of_an_ideal_rig_are_not_resampled():
     camera = Camera(400, 300, np.array([[300.0, 0, 205], [0, 300, 148], [0, 0, 1]]))
     image = np.zeros((300, 400), np.uint8)
     assert Rectifier(Rig(camera, camera, make_pose(None, (-0.1, 0, 0)))).rectify(Frame(0, image, image)).left is image
+
+
+@pytest.mark.parametrize("degrees", [70, 113, 150])
+def test_a_fisheye_is_cropped_to_the_view_that_is_set_and_that_is_said(degrees):
+    rig = Rig(Camera(400, 400, [[130, 0, 200], [0, 130, 200], [0, 0, 1]], np.zeros(4), "equidistant"))
+    rig = dataclasses.replace(rig, max_field_of_view=degrees)
+    assert degrees - 0.3 < np.degrees(2 * np.arctan(199.5 / Rectifier(rig).rig.focal)) <= degrees
+    assert f"middle {degrees} degrees" in cropping_notes(rig)[0]
+
+
+def test_a_lens_that_is_used_whole_gets_no_note_and_a_view_beyond_a_pinhole_is_refused():
+    camera = Camera(400, 300, MATRIX, LENSES["equidistant"], "equidistant")
+    assert cropping_notes(Rig(camera)) == []
+    with pytest.raises(InputError, match=r"max_field_of_view: 180\.0 is out of range"):
+        Rig(camera, max_field_of_view=180)
 
 
 def test_swapped_cameras_and_a_wrong_image_size_are_named():

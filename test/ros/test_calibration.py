@@ -5,6 +5,7 @@ import dataclasses
 import cv2
 import numpy as np
 import pytest
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, RegionOfInterest
 from support.drives import Drive, gap, of_base, offline_poses
 from support.graph import poses_of, wait
@@ -14,6 +15,7 @@ from vo_ros.geometry.poses import make_pose
 from vo_ros.ros.messages.common import make_cloud, make_header, table_of
 from vo_ros.ros.nodes.edges import EdgesNode
 from vo_ros.ros.nodes.pas import PasNode
+from vo_ros.ros.nodes.player import PlayerNode
 from vo_ros.ros.nodes.rectify import RectifyNode
 from vo_ros.sensors.frames import Frame
 
@@ -126,6 +128,18 @@ def test_a_calibration_file_stands_in_for_camera_info_and_tf(graph, drive, drive
     robot.sends_infos = False
     robot.connect(PasNode, calibration=str(drive_folder))
     assert gap(poses_of(robot.play()), of_base(offline_poses(drive), drive.rig.T_base_left)) < 1e-3
+
+
+@pytest.mark.parametrize("from_file", [False, True], ids=["camera_info", "file"])
+def test_a_spherical_lens_is_played_and_cropped_as_offline(graph, tmp_path, from_file):
+    drive = Drive("office", frames=6).without_gyro().as_spherical()
+    folder, poses = str(drive.write(tmp_path / "drive")), graph.listen(Odometry, "odom")
+    calibration = folder if from_file else ""
+    graph.start(PasNode, composed=True, use_imu=False, max_wait=10.0, max_field_of_view=70.0, calibration=calibration)
+    graph.start(PlayerNode, source=folder, rate=1000, lockstep=True, wait_for="pas")
+    wait(lambda: len(poses) == drive.length)
+    drive.rig = dataclasses.replace(drive.rig, max_field_of_view=70.0)
+    assert gap(poses_of(poses), of_base(offline_poses(drive), drive.rig.T_base_left)) < 1e-5
 
 
 def test_a_vertical_rig_passes_through_the_topics_unchanged(graph):

@@ -1,5 +1,6 @@
 """A short simulated drive in memory, and the poses that the graph must give for it."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,12 @@ class Drive(Recording):
 
     def without_gyro(self):
         self.items = list(self.frames())
+        return self
+
+    def as_spherical(self):
+        """The same pinhole cameras, stated in a model that ROS does not define."""
+        camera = dataclasses.replace(self.rig.left, model="extended_unified", distortion=(0.0, 1.0))
+        self.rig = dataclasses.replace(self.rig, left=camera, right=camera)
         return self
 
     def write(self, folder):

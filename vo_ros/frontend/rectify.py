@@ -1,5 +1,6 @@
 """Rectification: from calibrated cameras to ideal ones whose rows match."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,8 @@ from vo_ros.sensors.cameras import Camera, RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
 
 _SAME_PIXEL = 1e-3  # px; cameras that differ from the ideal by less are not resampled
-_MAX_TANGENT = 1.5  # of half the field of view: a pinhole stretches a fisheye's rim beyond use
 _BORDER_SAMPLES = 64  # per side of the image
-_ZOOM_STEP = 1.005
+_ZOOM_STEP, _MAX_ZOOM = 1.005, 3.0  # in or out
 _DECIMALS, _PIXEL_DECIMALS = 6, 3  # that every calibration format keeps
 _ANGLE_STEP = 2.0**-15  # rad; a hundredth of a pixel, far below what a calibration can tell
 
@@ -27,11 +27,8 @@ class Rectifier:
     """
 
     def __init__(self, rig: Rig) -> None:
-        self._cameras = [rig.left] if rig.right is None else [rig.left, rig.right]
-        rotations = _rectifying_rotations(rig)
-        if not all(camera.is_ideal for camera in self._cameras):
-            self._cameras, rotations = _rounded(self._cameras, rotations)
-        self.rig = _ideal_rig(self._cameras, rotations, round(rig.baseline, _DECIMALS))
+        self._cameras, rotations = _oriented_cameras(rig)
+        self.rig, _ = _ideal_rig(rig, self._cameras, rotations)
         self._resamplers = [_resampler(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
 
     def rectify(self, frame: Frame) -> Frame:
@@ -50,6 +47,21 @@ class Rectifier:
             image = np.require(image, requirements=("C", "W"))
             images.append(image if resample is None else resample(image))
         return Frame(frame.stamp, *images)
+
+
+def cropping_notes(rig: Rig) -> list[str]:
+    """A line for the user if `max_field_of_view`, not the images' border, limits the rectified view."""
+    _, is_cropped = _ideal_rig(rig, *_oriented_cameras(rig))
+    note = (
+        f"only the middle {rig.max_field_of_view:g} degrees of this wide lens are used; "
+        "raise the setting max_field_of_view for a wider view with a coarser middle"
+    )
+    return [note] if is_cropped else []
+
+
+def _oriented_cameras(rig: Rig) -> tuple[list[Camera], list[Array]]:
+    cameras, rotations = [rig.left] if rig.right is None else [rig.left, rig.right], _rectifying_rotations(rig)
+    return (cameras, rotations) if all(camera.is_ideal for camera in cameras) else _rounded(cameras, rotations)
 
 
 def _rectifying_rotations(rig: Rig) -> list[Array]:
@@ -78,9 +90,12 @@ def _rounded(cameras: list[Camera], rotations: list[Array]) -> tuple[list[Camera
     return cameras, [rotation_exp(np.round(rotation_log(R) / _ANGLE_STEP) * _ANGLE_STEP) for R in rotations]
 
 
-def _ideal_rig(cameras: list[Camera], rotations: list[Array], baseline: float) -> RectifiedRig:
-    """The widest view, at the left camera's pixel count, in which every pixel is real in each camera."""
-    left, R_rect_left = cameras[0], rotations[0]
+def _ideal_rig(rig: Rig, cameras: list[Camera], rotations: list[Array]) -> tuple[RectifiedRig, bool]:
+    """The widest view allowed, at the left camera's pixel count, in which every pixel is real in each camera.
+
+    With it comes whether a wider one would be real too.
+    """
+    left, R_rect_left, baseline = cameras[0], rotations[0], round(rig.baseline, _DECIMALS)
     on_its_side = abs(R_rect_left[0, 1]) > abs(R_rect_left[0, 0])
     width, height = left.size[::-1] if on_its_side else left.size
     middle = np.array([width - 1, height - 1]) / 2
@@ -96,12 +111,13 @@ def _ideal_rig(cameras: list[Camera], rotations: list[Array], baseline: float) -
         return all(_covers(camera, R, rig_at(zoom)) for camera, R in zip(cameras, rotations, strict=True))
 
     if all(camera.is_ideal for camera in cameras) and is_real(1.0):
-        return rig_at(1.0)
+        return rig_at(1.0), False
+    least_zoom = max(middle.max() / np.tan(np.radians(rig.max_field_of_view) / 2) / focal, 1 / _MAX_ZOOM)
     # Zooms come from a fixed ladder, so that one rig, rounded differently by each file format, gets one view.
-    for step in range(int(np.log(0.5) / np.log(_ZOOM_STEP)), int(np.log(3.0) / np.log(_ZOOM_STEP))):
-        zoom = _ZOOM_STEP**step
-        if middle.max() <= _MAX_TANGENT * focal * zoom and is_real(zoom):
-            return rig_at(zoom)
+    first, last = (math.ceil(math.log(zoom, _ZOOM_STEP)) for zoom in (least_zoom, _MAX_ZOOM * max(least_zoom, 1.0)))
+    for step in range(first, last):
+        if is_real(_ZOOM_STEP**step):
+            return rig_at(_ZOOM_STEP**step), is_real(_ZOOM_STEP ** (step - 1))
     raise InputError("the cameras share almost no view after rectification; check the calibration")
 
 

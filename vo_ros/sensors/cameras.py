@@ -8,6 +8,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
+from vo_ros.base.settings import Settings, setting
 from vo_ros.sensors.lenses import SPHERICAL_LENSES, SphericalLens
 
 LENS_COEFFICIENTS = {
@@ -101,6 +102,13 @@ class Camera:
         return maps[0], maps[1]
 
 
+@dataclass(frozen=True)
+class ViewSettings(Settings):
+    max_field_of_view: float = setting(
+        113.0, "Widest view that is kept of a fisheye, across the image's longer side", "deg", (70.0, 150.0)
+    )
+
+
 class ImuNoise(NamedTuple):
     """An IMU's noise as a calibration file states it, in the units of Kalibr."""
 
@@ -122,8 +130,10 @@ class Rig:
     T_base_left: Array | None = None  # the robot's base frame, where the source tells it
     imu_position: Array | None = None  # (3,) m in the left camera's frame; None: unknown, and taken as near the camera
     imu_noise: ImuNoise | None = None
+    max_field_of_view: float = ViewSettings.max_field_of_view  # degrees; a pinhole stretches a fisheye's rim beyond use
 
     def __post_init__(self) -> None:
+        ViewSettings(self.max_field_of_view)
         if self.right is None:
             return
         if self.T_right_left is None or not np.isfinite(self.T_right_left).all() or self.baseline == 0:

@@ -70,6 +70,22 @@ def test_whatever_is_spoiled_gives_a_rig_or_one_line(write, tmp_path):
         read_calibration(path, SIZE)
 
 
+@pytest.mark.parametrize(
+    ("write", "old", "new"),
+    [
+        (makers.zed, "fx=350.0", 'FX = "350,0" ; px'),
+        (makers.oak, "{", r'{"boardName": "\ud83e\udd16",'),
+        (makers.oak, " 2,", " 2.0,"),
+        (makers.basalt, "pinhole-radtan8", " Pinhole-RadTan8"),
+    ],
+)
+def test_other_spellings_give_the_same_rig(write, old, new, tmp_path):
+    path = write(RIG, tmp_path)
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+    assert_same_cameras(read_calibration(path, SIZE), RIG)
+
+
 def test_the_images_choose_among_a_zed_s_sizes(tmp_path):
     path = makers.zed(RIG, tmp_path)
     np.testing.assert_allclose(read_calibration(path, (1280, 720)).left.project(POINTS), 2 * RIG.left.project(POINTS))

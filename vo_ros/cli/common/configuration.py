@@ -17,6 +17,7 @@ from vo_ros.recordings.options import FRAME_RATES
 from vo_ros.recordings.recording import Recording
 from vo_ros.ros.runtime.settings import NODE_SETTINGS
 from vo_ros.scene.settings import SCENE_SETTINGS
+from vo_ros.sensors.cameras import ViewSettings
 
 # The nodes whose sections of a parameter file apply to each method.
 _NODES = {
@@ -32,7 +33,7 @@ _MOUNTING_FLAGS = ("camera_height", "camera_pitch")
 
 
 @dataclass(frozen=True)
-class RunSettings(Settings):
+class RunSettings(ViewSettings):
     method: str = setting("pas", "The estimator", choices=METHOD_NAMES)
     every: int = setting(1, "Use every Nth frame", "", (1, 1_000_000))
     threads: int = setting(1, "Threads for OpenCV, with a method that has none of its own", "", (1, 256))
@@ -74,7 +75,7 @@ class Configuration:
 
     def open(self, source: Path, stereo: bool = False) -> Recording:
         run = self.run
-        return open_recording(
+        recording = open_recording(
             source,
             run.calibration or None,
             mono=not (stereo or find_method(run.method).stereo),
@@ -82,6 +83,8 @@ class Configuration:
             topics=run.topics,
             frame_rate=run.frame_rate or None,
         )
+        recording.rig = dataclasses.replace(recording.rig, max_field_of_view=run.max_field_of_view)
+        return recording
 
 
 def configure(
@@ -116,7 +119,7 @@ def configure(
 
 def _method(given: Mapping[str, Any], file: SettingsFile | None) -> str:
     if file is None or "method" in given:
-        return RunSettings(given.get("method", RunSettings.method)).method
+        return RunSettings(method=given.get("method", RunSettings.method)).method
     with blaming(file.path):
         return _method(file.values_for(()), None)
 

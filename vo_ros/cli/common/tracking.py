@@ -13,6 +13,7 @@ from vo_ros.base.errors import InputError, blaming
 from vo_ros.cli.common.configuration import Configuration
 from vo_ros.cli.common.meter import Meter
 from vo_ros.cli.common.terminal import progress_bar, say
+from vo_ros.frontend.rectify import cropping_notes
 from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
@@ -37,6 +38,7 @@ class Run:
         cv2.setNumThreads(1 if "threads" in configuration.odometry else settings.threads)
         with blaming(recording.name):
             self.odometry = Odometry(self.rig, settings.method, **configuration.odometry)
+            self._notes = (*configuration.notes, *cropping_notes(self.rig))
         self.log = RunLog()
         self.warnings: list[str] = []
         self.said: set[str] = set()  # runs that share this do not repeat each other's warnings
@@ -63,7 +65,7 @@ class Run:
             for index, frame in enumerate(self._read()):
                 if index % self.configuration.run.every == 0:
                     yield frame
-                    self.warn(*self.configuration.notes, *self.recording.warnings)
+                    self.warn(*self._notes, *self.recording.warnings)
                 bar.update()
                 if self.stop.is_set():
                     break

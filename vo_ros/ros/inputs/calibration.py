@@ -10,11 +10,11 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo as CameraInfoMessage
 
 from vo_ros.base.errors import InputError, blaming
-from vo_ros.frontend.rectify import Rectifier
+from vo_ros.frontend.rectify import Rectifier, cropping_notes
 from vo_ros.ros.inputs.subscriptions import Need, Via
 from vo_ros.ros.inputs.transforms import Transforms
 from vo_ros.ros.messages.common import STAMP_END
-from vo_ros.ros.runtime.settings import CalibrationSettings
+from vo_ros.ros.runtime.settings import CameraSettings
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.calibration.camera_info import CameraInfo, has_baseline, rig_from_infos
 from vo_ros.sensors.calibration.read import read_calibration
@@ -32,7 +32,7 @@ class LiveCalibration:
         node: StageNode,
         sides: Sequence[str],
         raw: bool,
-        settings: CalibrationSettings,
+        settings: CameraSettings,
         transforms: Callable[[], Transforms],
     ) -> None:
         if settings.calibration and not Path(settings.calibration).exists():
@@ -101,7 +101,10 @@ class LiveCalibration:
             self.rig = rig_from_infos(*infos, rectified=self._rectified, T_right_left=T_right_left)
             if self._rectified:
                 R_image_left = infos[0].rotation
+        self.rig = dataclasses.replace(self.rig, max_field_of_view=self._settings.max_field_of_view)
         rectifier = Rectifier(self.rig)
+        for note in cropping_notes(self.rig):
+            self._node.get_logger().info(note)
         return rectifier, dataclasses.replace(rectifier.rig, R_rect_left=rectifier.rig.R_rect_left @ R_image_left)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from vo_ros.base.settings import Settings, setting
+from vo_ros.sensors.cameras import ViewSettings
 
 
 @dataclass(frozen=True)
@@ -12,7 +13,7 @@ class CalibrationSettings(Settings):
 
 
 @dataclass(frozen=True)
-class CameraSettings(CalibrationSettings):
+class CameraSettings(ViewSettings, CalibrationSettings):
     approx_sync: bool = setting(True, "Pair messages whose stamps are close; false demands equal stamps")
     approx_sync_max_interval: float = setting(
         0.01, "Largest difference between the stamps of a pair; keep it below half a frame", "s", (1e-6, 1.0)

@@ -57,7 +57,7 @@ def _T_imu_camera(camera: Mapping[str, Any]) -> Array:
 
 def _camera(camera: Mapping[str, Any]) -> Camera:
     lens = section(camera, "intrinsics")
-    kind, values = str(lens.get("camera_type")), section(lens, "intrinsics")
+    kind, values = str(lens.get("camera_type")).strip().lower(), section(lens, "intrinsics")
     if kind not in _LENSES:
         raise InputError(f"the camera model {kind!r:.40} is not supported; calibrate as {', '.join(_LENSES)}")
     model, names = _LENSES[kind]

@@ -39,8 +39,8 @@ def rig_from_eeprom(document: Mapping[str, Any], image_size: tuple[int, int] | N
 
 def _by_socket(pairs: Any) -> dict[str, Mapping[str, Any]]:
     try:
-        return {str(socket): dict(camera) for socket, camera in pairs}
-    except (TypeError, ValueError):
+        return {f"{float(socket):g}": dict(camera) for socket, camera in pairs}
+    except (TypeError, ValueError, OverflowError):
         raise InputError("cameraData is no list of sockets and cameras; dump the calibration again") from None
 
 

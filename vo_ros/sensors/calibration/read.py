@@ -29,6 +29,7 @@ _USUAL_NAMES = (
     r"SN\d+\.conf",
 )
 _WHOLE_RIG = re.compile(rb'\[LEFT_CAM_|"cameraData"|"T_imu_cam"')  # of a ZED's, an OAK's and Basalt's file
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]\w\w")  # in a label; the one thing in JSON that YAML refuses
 _NOT_RECTIFIED = "this format does not describe rectified images; use the raw ones, without --rectified"
 _SIDES = (("left", "right"), ("cam0", "cam1"))
 _SENSOR_FILES = ("cam0/sensor.yaml", "mav0/cam0/sensor.yaml")
@@ -181,6 +182,7 @@ def _read_other_package(path: Path, document: dict[str, Any], request: _Request)
 
 
 def _parse(text: str) -> dict[str, Any]:
+    text = _SURROGATE.sub("?", text)
     # `ros2 topic echo` ends a message with a line of dashes.
     document = (
         opencv.parse_xml(text) if text.lstrip().startswith("<") else parse_yaml(text.rstrip().removesuffix("---"))

@@ -40,12 +40,13 @@ def rig_from_configuration(path: Path, document: Mapping[str, Any], mono: bool) 
 def rig_from_lens(path: Path, document: Mapping[str, Any], mono: bool) -> Rig:
     """The fullest rig among the configurations beside `path` that name it, or else the lens alone."""
     camera, rigs = _camera(document), []
-    for other in sorted(path.parent.glob(f"*{path.suffix}")):
+    for other in sorted(each for each in path.parent.iterdir() if each.suffix.lower() in (".yaml", ".yml")):
         try:
             configuration = read_yaml(other)
         except InputError:
             continue  # no configuration of VINS, then
-        if isinstance(configuration, dict) and path.name in (configuration.get(f"cam{i}_calib") for i in (0, 1)):
+        names = [configuration.get(f"cam{index}_calib") for index in (0, 1)] if isinstance(configuration, dict) else []
+        if path.name.lower() in (str(name).lower() for name in names):
             with blaming(other):
                 rigs.append(rig_from_configuration(other, configuration, mono))
     return max(rigs, key=lambda rig: (rig.right is not None, rig.R_left_imu is not None), default=Rig(camera))

@@ -52,7 +52,7 @@ def _parse(text: str) -> dict[str, str]:
     section = ""
     for line in text.lower().split("\n"):
         line = re.split("[#;]", line, maxsplit=1)[0].strip()
-        key, equals, value = (part.strip() for part in line.partition("="))
+        key, equals, value = (part.strip(" \t\"'") for part in line.partition("="))
         if line.startswith("["):
             section = line
         elif equals and values.setdefault(f"{section} {key}", value) != value:
