@@ -27,13 +27,16 @@ TOPICS = {
     "right/image_raw": ("sensor_msgs/Image", "The right camera, or the lower one of a vertical rig"),
     "left/camera_info": ("sensor_msgs/CameraInfo", "Needed once; may be latched"),
     "right/camera_info": ("sensor_msgs/CameraInfo", "Its Tx gives the baseline; else tf does"),
-    "imu": ("sensor_msgs/Imu", "Only `angular_velocity` is read, in rad/s"),
+    "imu": ("sensor_msgs/Imu", "`angular_velocity` in rad/s, and `linear_acceleration` unless its covariance is -1"),
     "rect/left/image": ("sensor_msgs/Image", "`mono8`, in the left camera's frame and with its stamp"),
     "rect/right/image": ("sensor_msgs/Image", "The same"),
     "rect/left/camera_info": ("sensor_msgs/CameraInfo", "P is the ideal camera, and R its turn from the real one"),
     "rect/right/camera_info": ("sensor_msgs/CameraInfo", "The same"),
     "edges": ("sensor_msgs/PointCloud2", "Fields `x y z u v disparity strength`"),
-    "orientation": ("geometry_msgs/QuaternionStamped", "The integral of the gyro's rates, bias included"),
+    "orientation": (
+        "geometry_msgs/QuaternionStamped",
+        "The gyro's integral, bias included; read while `imu` is absent",
+    ),
     "odom": ("nav_msgs/Odometry", "`base_frame` in `odom_frame`, for every frame. The twist is in `base_frame`"),
     "path": ("nav_msgs/Path", "The route so far, twice a second"),
     "edge_map": ("sensor_msgs/PointCloud2", "The newest 100,000 points, in `odom_frame`"),
@@ -54,23 +57,24 @@ TOPICS = {
 CAMERAS = "left/image_raw left/camera_info right/image_raw right/camera_info"
 ONE = "rect/left/image rect/left/camera_info"
 PAIR = f"{ONE} rect/right/image rect/right/camera_info"
+IMU = "imu orientation"
 ODOMETRY = "odom path debug_image"
 NODES = {  # what each takes, and what it gives
     "rectify": (CAMERAS, PAIR),
     "edges": (PAIR, "edges"),
     "orientation": ("imu", "orientation"),
-    "pas": (f"{PAIR} edges orientation", f"{ODOMETRY} edge_map"),
-    "keyframe_tracker": (f"{PAIR} orientation", f"{ODOMETRY} landmarks"),
-    "mer": (PAIR, ODOMETRY),
-    "mono": (f"{ONE} orientation detections", "mono/odom mono/points debug_image"),
-    "ground_plane": (f"{ONE} mono/odom mono/points orientation detections", f"{ODOMETRY} landmarks ground_plane"),
+    "pas": (f"{PAIR} edges {IMU}", f"{ODOMETRY} edge_map"),
+    "keyframe_tracker": (f"{PAIR} {IMU}", f"{ODOMETRY} landmarks"),
+    "mer": (f"{PAIR} {IMU}", ODOMETRY),
+    "mono": (f"{ONE} {IMU} detections", "mono/odom mono/points debug_image"),
+    "ground_plane": (f"{ONE} mono/odom mono/points {IMU} detections", f"{ODOMETRY} landmarks ground_plane"),
     "objects": (f"{ONE} odom ground_plane detections", "objects objects/markers objects/image"),
     "lanes": (f"{ONE} odom ground_plane detections", "lanes/markers lanes/image"),
     "player": ("", f"{CAMERAS} imu truth /clock"),
 }
 PARAMETERS = {
     "every node that takes images": (node_settings.CameraSettings,),
-    "the nodes that take the gyro": (node_settings.GyroSettings,),
+    "the nodes that take the IMU": (node_settings.GyroSettings,),
     "the nodes that give `odom`": (node_settings.OutputSettings, node_settings.CompositionSettings),
     "`rectify` and `player`": (node_settings.RigSettings,),
     "`player`": (node_settings.PlayerSettings, node_settings.CalibrationSettings),
@@ -95,7 +99,7 @@ def graph():
     yield (
         "## Nodes\n\nEvery node reports on `/diagnostics`. Those that take images have the service `~/reset` "
         "(`std_srvs/Empty`).\nThose that give `odom` also send it on tf; with `composed` they take the topics that "
-        f"`rectify` and\n`orientation` take.\n\n{plain_table(('node', 'takes', 'gives'), nodes)}"
+        f"`rectify` takes.\n\n{plain_table(('node', 'takes', 'gives'), nodes)}"
     )
     topics = [(f"`{name}`", *described) for name, described in TOPICS.items()]
     yield f"## Topics\n\n{plain_table(('topic', 'type', 'content'), topics)}"

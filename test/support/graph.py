@@ -47,7 +47,7 @@ def _rules(remap):
 
 def _destroy_half_made(refusal):
     """A node whose constructor raised would keep its topics until it is collected, into the domain's next test."""
-    owners = (frame.f_locals.get("self") for frame, _ in traceback.walk_tb(refusal.__traceback__))
+    owners = (frame.f_locals.get("node") for frame, _ in traceback.walk_tb(refusal.__traceback__))
     Node.destroy_node(next(owner for owner in owners if isinstance(owner, Node)))
 
 
@@ -83,14 +83,14 @@ class Graph:
             self._context.shutdown()
 
     def make(self, make_node, remap=(), **parameters):
-        """A node that does not run."""
+        """The ROS node of one of our node classes, not running."""
         try:
             node = make_node(
                 context=self._context,
                 namespace=self._namespace,
                 cli_args=_rules(remap),
                 parameter_overrides=[Parameter(name, value=value) for name, value in parameters.items()],
-            )
+            ).node
         except InputError as refusal:
             _destroy_half_made(refusal)
             raise

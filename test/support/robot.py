@@ -1,7 +1,6 @@
 """A robot's drivers for the tests, each of whose messages can be spoiled, and an estimator that only takes notes."""
 
 import contextlib
-import functools
 import threading
 
 from support.graph import wait
@@ -12,11 +11,14 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image, Imu
 from tf2_ros import StaticTransformBroadcaster
 
+from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.poses import invert, make_pose
-from vo_ros.odometry.estimate import Estimate, Estimator, State
+from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.methods import Method
-from vo_ros.ros.messages.common import make_header, make_image, make_transform, make_vector, stamp_of
-from vo_ros.ros.nodes.odometry_node import OdometryNode
+from vo_ros.ros.messages.common import make_header, make_transform, stamp_of
+from vo_ros.ros.messages.images import make_image
+from vo_ros.ros.nodes.odometry import OdometryNode
+from vo_ros.ros.outputs.sensors import make_imu
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.frames import Frame
 
@@ -26,7 +28,9 @@ SIDES = ("left", "right")
 class Robot:
     """Publishes `recording`. `mounts` names the static transforms to send: of the base, the IMU, the right camera."""
 
-    def __init__(self, graph, recording, mounts=("base", "imu"), qos=10, info_qos=None, kind=Image, image="image_raw"):
+    def __init__(
+        self, graph, recording, mounts=("base", "imu"), qos=10, info_qos=None, kind=Image, image="image_raw", imu="imu"
+    ):
         self._graph, self._recording = graph, recording
         self.frames = list(recording.frames())
         self.infos = [CameraInfo(**info.fields()) for info in infos_from_rig(recording.rig)]
@@ -36,12 +40,12 @@ class Robot:
         create = graph.probe.create_publisher
         self._images = [create(kind, f"{side}/{image}", qos) for side in SIDES]
         self._infos = [create(CameraInfo, f"{side}/camera_info", info_qos or qos) for side in SIDES]
-        self._imu = create(Imu, "imu", 1000 if isinstance(qos, int) else qos)
+        self._imu = create(Imu, imu, 1000 if isinstance(qos, int) else qos)
         self.odometry = graph.listen(Odometry, "odom")
         rig = recording.rig
         links = {
             "base": ("base_link", "left", rig.T_base_left),
-            "imu": ("left", "imu", make_pose(rig.R_left_imu)),
+            "imu": ("left", "imu", make_pose(rig.R_left_imu, rig.imu_position)),
             "right": ("left", "right", invert(rig.T_right_left)),
         }
         for name in mounts:
@@ -80,7 +84,7 @@ class Robot:
 
     def send(self, item, sides=SIDES):
         if not isinstance(item, Frame):
-            self._imu.publish(Imu(header=make_header(item.stamp, "imu"), angular_velocity=make_vector(item.rate)))
+            self._imu.publish(make_imu(make_header(item.stamp, "imu"), item))
             return
         if self.sends_infos:
             self.send_infos()
@@ -106,36 +110,44 @@ class Robot:
 
 
 class Spy:
-    """A method whose poses are the truth's, and that keeps what it was given. Its node is called `vo`."""
+    """Takes the place of `Odometry` in the node called `vo`. Its poses are the truth's, and it keeps what it gets."""
 
     def __init__(self, recording):
         self.truth = dict(zip(recording.truth.stamps.tolist(), recording.truth.poses, strict=True))
-        self.frames, self.hints, self.rigs = [], [], []
+        self.frames, self.guesses, self.rigs = [], [], []
+        self.mountings, self.spans = [], []  # the IMU's at each frame; its span is that since the frame before
         self.pictures = 0
         self.details = {}  # further fields of each estimate
         self.may_run = threading.Event()
         self.may_run.set()
-        self.node = functools.partial(_SpyNode, "vo", Method((), self._build), map_topic="map")
 
-    def _build(self, rig, _):
-        self.rigs.append(rig)
-        return _SpyEstimator(self)
+    def node(self, **options):
+        made = OdometryNode("vo", Method((), None), "map", **options)
+        made.node.warm_ups.clear()
+        made._tracking.make_odometry = lambda rig, _: _SpyOdometry(self, rig)
+        return made
+
+    @property
+    def has_imu(self):
+        return [span is not None for span in self.spans]
 
 
-class _SpyNode(OdometryNode):
-    def warm_up(self):
-        pass
-
-
-class _SpyEstimator(Estimator):
-    def __init__(self, spy):
+class _SpyOdometry:
+    def __init__(self, spy, rig):
+        spy.rigs.append(rig)
         self._spy = spy
-        self._T_origin_world = None
+        self._T_origin_world = self._previous = self.imu = None
 
-    def track(self, frame, hints):
-        spy = self._spy
+    def track(self, frame, guess, boxes, first_stage):
+        spy, mounting, span = self._spy, self.imu.mounting, None
+        if mounting and self._previous:
+            offset = to_stamp(mounting.time_offset)
+            span = self.imu.span(self._previous + offset, frame.stamp + offset)
+        self._previous = frame.stamp
+        spy.guesses.append(guess)
+        spy.mountings.append(mounting)
+        spy.spans.append(span)
         spy.frames.append(frame)
-        spy.hints.append(hints)
         spy.may_run.wait()
         T_world_camera = spy.truth[frame.stamp]
         if self._T_origin_world is None:

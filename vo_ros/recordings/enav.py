@@ -28,7 +28,7 @@ def open_run(folder: Path, options: SourceOptions) -> ImageRecording:
     beside = folder.absolute().parent
     place = beside if find_calibration(folder) is None and find_calibration(beside) else folder
     rig = options.read_rig(place, image_size(images[0]), stereo)
-    recording = ImageRecording("ENAV run", str(folder), rig, *map(_stamped, images))
+    recording = ImageRecording("ENAV run", str(folder), rig, options.max_skew, *map(_stamped, images))
     if (folder / "imu.txt").is_file():
         recording.attach_imu_file(folder / "imu.txt", recording.listed_stamps)
     attach_truth(recording, [folder / "global-pose-utm.txt"], T_body_left=rig.T_base_left)

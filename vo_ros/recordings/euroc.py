@@ -34,7 +34,7 @@ def open_euroc(folder: Path, options: SourceOptions) -> ImageRecording:
     T_body_left = _T_body_sensor(root / "cam0")
     if rig.R_left_imu is None and T_body_left is not None and (T_body_imu := _T_body_sensor(root / "imu0")) is not None:
         rig = dataclasses.replace(rig, R_left_imu=(invert(T_body_left) @ T_body_imu)[:3, :3])
-    recording = ImageRecording("EuRoC recording", str(folder), rig, *map(_stamped, images))
+    recording = ImageRecording("EuRoC recording", str(folder), rig, options.max_skew, *map(_stamped, images))
     count_unlisted(recording, images)
     if (root / "imu0" / "data.csv").is_file():
         recording.attach_imu_file(root / "imu0" / "data.csv", recording.listed_stamps)

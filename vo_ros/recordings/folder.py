@@ -39,7 +39,9 @@ def open_folder(folder: Path, options: SourceOptions) -> ImageRecording:
     rig = options.read_rig(folder, image_size(images[0]), stereo=len(images) == 2)
     files = _stamped(folder, images, options.frame_rate)
     frame_rate = options.frame_rate or ASSUMED_FRAME_RATE
-    recording = ImageRecording("image folder", str(folder), rig, *(files or _at_rate(images, frame_rate)))
+    recording = ImageRecording(
+        "image folder", str(folder), rig, options.max_skew, *(files or _at_rate(images, frame_rate))
+    )
     count_unlisted(recording, images)
     if files is None and options.frame_rate is None:
         recording.warn(f"{folder}: no stamps, so {frame_rate:g} Hz is assumed; add times.txt or give --frame-rate")

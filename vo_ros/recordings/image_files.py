@@ -1,6 +1,7 @@
 """Recordings whose frames are image files."""
 
 import re
+import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from vo_ros.recordings.stored import StoredRecording
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.images import BitDepth, decode_image
-from vo_ros.sensors.pairing import LONE_IMAGES, nearest, skew_limit, too_far_apart
+from vo_ros.sensors.pairing import LONE_IMAGES, nearest_skews, pair_lists, skew_limit, too_far_apart
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".pnm"}
 MAX_IMAGE_BYTES = 512 * MEGABYTE  # the largest image, in four channels of 16 bits
@@ -28,11 +29,17 @@ class ImageRecording(StoredRecording):
     """Pairs the images of one or two cameras by their stamps."""
 
     def __init__(
-        self, kind: str, name: str, rig: Rig, left: Sequence[ImageFile], right: Sequence[ImageFile] | None = None
+        self,
+        kind: str,
+        name: str,
+        rig: Rig,
+        max_skew: int,
+        left: Sequence[ImageFile],
+        right: Sequence[ImageFile] | None = None,
     ) -> None:
         super().__init__(name, rig, None)
         self.kind = kind
-        pairs = [(file,) for file in left] if right is None else self._pair(left, right)
+        pairs = [(file,) for file in left] if right is None else self._pair(left, right, max_skew)
         self._files = [(files[0].stamp, paths) for files in pairs if len(paths := _paths(files)) == len(files)]
         self.leave_out(len(pairs) - len(self._files), "listed, but an image file is missing; restore the files")
         if not self._files:
@@ -51,17 +58,17 @@ class ImageRecording(StoredRecording):
             else:
                 yield Frame(stamp, *images)
 
-    def _pair(self, left: Sequence[ImageFile], right: Sequence[ImageFile]) -> list[tuple[ImageFile, ...]]:
-        stamps = [file.stamp for file in left]
-        indices, skews = nearest(stamps, [file.stamp for file in right])
-        limit = skew_limit(stamps)
-        paired = [position for position, skew in enumerate(skews) if abs(skew) <= limit]
-        if not paired:
-            raise InputError(f"{self.name}: {too_far_apart(skews, limit)}")
-        self.skews.extend(skews[position] for position in paired)
-        lone_right = {file.stamp for file in right} - {right[indices[position]].stamp for position in paired}
-        self.leave_out(len(left) - len(paired) + len(lone_right), LONE_IMAGES)
-        return [(left[position], right[indices[position]]) for position in paired]
+    def _pair(
+        self, left: Sequence[ImageFile], right: Sequence[ImageFile], max_skew: int
+    ) -> list[tuple[ImageFile, ...]]:
+        stamps, others = ([file.stamp for file in files] for files in (left, right))
+        if not (pairs := pair_lists(stamps, others, max_skew)):
+            skew = statistics.median(nearest_skews(stamps, others))
+            raise InputError(f"{self.name}: {too_far_apart(skew, skew_limit(stamps, max_skew))}")
+        self.skews.extend(others[second] - stamps[first] for first, second in pairs)
+        lone_right = set(others) - {others[second] for _, second in pairs}
+        self.leave_out(len(left) - len(pairs) + len(lone_right), LONE_IMAGES)
+        return [(left[first], right[second]) for first, second in pairs]
 
 
 def read_image(path: Path, depth: BitDepth | None = None) -> Array:

@@ -49,7 +49,11 @@ def open_sequence(folder: Path, options: SourceOptions) -> ImageRecording:
             entries = calibration.parse_entries(read_text(folder / "calib.txt"))
             rig, T_left_camera0 = calibration.odometry_rig(entries, actual_size, cameras)
     recording = ImageRecording(
-        "KITTI odometry sequence", str(folder), rig, *stamp_images(images, times, folder / "times.txt")
+        "KITTI odometry sequence",
+        str(folder),
+        rig,
+        options.max_skew,
+        *stamp_images(images, times, folder / "times.txt"),
     )
     count_unlisted(recording, images)
     whole = Path(os.path.abspath(folder))
@@ -85,7 +89,7 @@ def open_drive(folder: Path, options: SourceOptions) -> ImageRecording:
         rig = options.read_rig(folder, actual_size, stereo=len(cameras) == 2)
     if rig.R_left_imu is None and T_left_imu is not None:
         rig = dataclasses.replace(rig, R_left_imu=T_left_imu[:3, :3])
-    recording = ImageRecording("KITTI raw drive", str(folder), rig, *map(_stamped, images))
+    recording = ImageRecording("KITTI raw drive", str(folder), rig, options.max_skew, *map(_stamped, images))
     count_unlisted(recording, images)
     if (folder / "oxts").is_dir():
         _attach_oxts(recording, folder / "oxts", T_left_imu)

@@ -11,6 +11,7 @@ from vo_ros.recordings import enav, euroc, folder, kitti, video
 from vo_ros.recordings.bags.files import METADATA_FILE, bag_files
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import Recording
+from vo_ros.sensors.pairing import PairingSettings
 
 _MAX_SEARCHED = 200  # entries
 # How each kind of folder is recognised and opened, the most distinctive first.
@@ -31,17 +32,20 @@ def open_recording(
     rectified: bool = False,
     topics: str | Sequence[str] = (),
     frame_rate: float | None = None,
+    approx_sync_max_interval: float = PairingSettings.approx_sync_max_interval,
 ) -> Recording:
     """Open a bag, a data set, a folder of images or a video. Its frames are read as they are asked for.
 
     `calibration` replaces the source's own. `mono` reads the left camera alone. `rectified` says that the
     images were rectified already. `topics` chooses a bag's left and right image, and its IMU, as a list or
     with commas between them. `frame_rate`, in Hz, stamps the frames of a folder or a video.
+    `approx_sync_max_interval` is the most, in seconds, by which the stamps of a left and a right image may differ.
     """
     path = Path(source)
     path = path.parent if path.name == METADATA_FILE else path
     names = split_names(topics) if isinstance(topics, str) else tuple(topics)
-    options = SourceOptions(Path(calibration) if calibration else None, mono, rectified, names, frame_rate)
+    max_skew = PairingSettings(True, approx_sync_max_interval).max_skew if approx_sync_max_interval else 0
+    options = SourceOptions(Path(calibration) if calibration else None, mono, rectified, names, frame_rate, max_skew)
     with blaming(path):
         if not path.exists():
             raise InputError("no such file or folder; check the path")

@@ -7,6 +7,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.calibration.read import read_calibration
 from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.pairing import PairingSettings
 
 FRAME_RATES = (0.01, 1000.0)  # Hz
 
@@ -18,6 +19,7 @@ class SourceOptions:
     rectified: bool = False
     topics: tuple[str, ...] = ()
     frame_rate: float | None = None
+    max_skew: int = PairingSettings().max_skew  # ns
 
     def __post_init__(self) -> None:
         if self.frame_rate is not None and not FRAME_RATES[0] <= self.frame_rate <= FRAME_RATES[1]:

@@ -22,7 +22,7 @@ from vo_ros.sensors.calibration.fields import WrongSize
 from vo_ros.sensors.calibration.read import both_sides
 from vo_ros.sensors.cameras import MAX_IMAGE_SIDE, Rig
 from vo_ros.sensors.frames import Frame
-from vo_ros.sensors.pairing import LONE_IMAGES, StreamPairer, skew_limit
+from vo_ros.sensors.pairing import LONE_IMAGES, Pairer, skew_limit
 
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mjpeg", ".h264", ".ts"}
 _MAX_FRAMES = 10_000_000  # a header that claims more is wrong
@@ -65,6 +65,7 @@ class VideoRecording(StoredRecording):
         self.kind = "pair of videos" if len(self._files) == 2 else _TILINGS[self._tiling]
         self._headers = [header, *map(_header, self._files[1:])]
         self._frame_rate = options.frame_rate
+        self._skew_limit = skew_limit([0, to_stamp(1 / header.frame_rate)], options.max_skew)
         index = None if options.frame_rate else find_times(folder)
         self._stamps = None if index is None else read_frame_times(index).stamps
         if self._stamps is not None and header.frames and len(self._stamps) != header.frames:
@@ -73,7 +74,7 @@ class VideoRecording(StoredRecording):
         attach_companions(self, folder, self._stamps or [to_stamp(n * period) for n in range(max(header.frames, 1))])
 
     def _stored_frames(self) -> Iterator[Frame]:
-        pairer = StreamPairer(len(self._files), skew_limit([0, to_stamp(1 / self._headers[0].frame_rate)]))
+        pairer = Pairer(len(self._files), self._skew_limit)
         streams = map(self._pictures, range(len(self._files)))
         for picture in heapq.merge(*streams, key=lambda picture: picture.time):
             if (pictures := pairer.add(picture.camera, picture.time, picture)) is None:

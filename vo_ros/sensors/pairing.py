@@ -1,63 +1,68 @@
-"""Which left image belongs to which right one."""
+"""Which left image belongs to which right one. Bags, videos, folders and nodes all pair by this."""
 
+import itertools
+import statistics
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vo_ros.base.clock import to_stamp
+from vo_ros.base.settings import Settings, setting
 
-MAX_SKEW = to_stamp(0.02)  # between the stamps of one pair
 LONE_IMAGES = "only one camera has an image of that instant; check for dropped frames and for the cameras' clocks"
-_BACKLOG = 60  # images that may wait for their partners
+_BACKLOG = 30  # images of each camera that may wait for their partners
+_PACE_STAMPS = 8  # from which the frame period is taken
 _MAX_SHARE_OF_PERIOD = 0.45  # at a half, the neighbouring frame is as near
 
 
-def skew_limit(stamps: Sequence[int]) -> int:
-    """The largest skew at which a stream with these stamps still pairs without doubt."""
-    steps = np.diff(np.unique(np.array(stamps, np.int64)))
-    return min(MAX_SKEW, int(_MAX_SHARE_OF_PERIOD * float(np.median(steps.astype(float))))) if len(steps) else MAX_SKEW
-
-
-def nearest(stamps: Sequence[int], others: Sequence[int]) -> tuple[list[int], list[int]]:
-    """For each of `stamps`, the index of the nearest of `others`, and by how much that one is later."""
-    wanted, offered = np.array(stamps, np.int64), np.array(others, np.int64)
-    order = np.argsort(offered, kind="stable")
-    after = np.searchsorted(offered[order], wanted)
-    before, after = order[np.maximum(after - 1, 0)], order[np.minimum(after, len(order) - 1)]
-    indices = np.where(np.abs(offered[before] - wanted) < np.abs(offered[after] - wanted), before, after)
-    return indices.tolist(), (offered[indices] - wanted).tolist()
-
-
-def too_far_apart(skews: Sequence[int], limit: int) -> str:
-    return (
-        f"left and right stamps are {np.median(np.abs(skews)) / 1e6:.1f} ms apart, beyond the limit of "
-        f"{limit / 1e6:.1f} ms; trigger the cameras together, and stamp them by one clock"
+@dataclass(frozen=True)
+class PairingSettings(Settings):
+    approx_sync: bool = setting(True, "Pair images whose stamps are close; false demands equal stamps")
+    approx_sync_max_interval: float = setting(
+        0.01, "Largest difference between the stamps of a pair; at most 45% of a frame counts", "s", (1e-6, 1.0)
     )
 
+    @property
+    def max_skew(self) -> int:
+        return to_stamp(self.approx_sync_max_interval) if self.approx_sync else 0
 
-class StreamPairer:
-    """Pairs images as they stream from two cameras. With one camera, every image is complete by itself."""
 
-    def __init__(self, cameras: int, limit: int) -> None:
+class Pairer:
+    """Pairs images as they stream from two cameras. With one camera, every image is complete by itself.
+
+    It forgets by order of arrival, not by stamp, so that it goes on when a bag loops.
+    """
+
+    def __init__(self, cameras: int, max_skew: int) -> None:
+        self.max_skew = max_skew
         self._waiting: list[deque[tuple[int, Any]]] = [deque() for _ in range(cameras)]
-        self._limit = limit
+        self._left_stamps: deque[int] = deque(maxlen=_PACE_STAMPS)
         self._lone = 0
+
+    @property
+    def limit(self) -> int:
+        """The largest skew that pairs at the present frame rate."""
+        return skew_limit(tuple(self._left_stamps), self.max_skew)  # a copy, since another thread may ask
 
     def add(self, camera: int, stamp: int, image: Any) -> list[Any] | None:
         """The images, left first, that `image` completes."""
+        if camera == 0:
+            self._left_stamps.append(stamp)
         if len(self._waiting) == 1:
             return [image]
         own, others = self._waiting[camera], self._waiting[1 - camera]
-        place = next((place for place, (other, _) in enumerate(others) if abs(other - stamp) <= self._limit), None)
-        if place is None:
+        skews = [abs(other - stamp) for other, _ in others]
+        if not skews or min(skews) > self.limit:
             own.append((stamp, image))
             if len(own) > _BACKLOG:
                 own.popleft()
                 self._lone += 1
             return None
         # Each camera's images come in order, so those before a pair will find no partner any more.
+        place = skews.index(min(skews))
         self._lone += len(own) + place
         own.clear()
         partner = [others.popleft()[1] for _ in range(place + 1)][-1]
@@ -67,3 +72,34 @@ class StreamPairer:
         """How many images were given up since the last call."""
         lone, self._lone = self._lone + at_end * sum(map(len, self._waiting)), 0
         return lone
+
+    def waiting_stamps(self, camera: int) -> list[int]:
+        return [stamp for stamp, _ in self._waiting[camera]]
+
+
+def skew_limit(stamps: Iterable[int], max_skew: int) -> int:
+    """The largest skew, up to `max_skew`, at which a stream with these stamps still pairs without doubt."""
+    steps = [later - earlier for earlier, later in itertools.pairwise(stamps) if later > earlier]
+    return min(max_skew, int(_MAX_SHARE_OF_PERIOD * statistics.median_high(steps))) if steps else max_skew
+
+
+def pair_lists(left: Sequence[int], right: Sequence[int], max_skew: int) -> list[list[int]]:
+    """The left and the right index of each pair among two cameras' stamps, in the left camera's order."""
+    pairer = Pairer(2, skew_limit(sorted(left), max_skew))
+    images = [(stamp, index, side) for side, stamps in enumerate((left, right)) for index, stamp in enumerate(stamps)]
+    return sorted(filter(None, (pairer.add(side, stamp, index) for stamp, index, side in sorted(images))))
+
+
+def nearest_skews(stamps: Collection[int], others: Collection[int]) -> list[int]:
+    """How far each of `stamps` is from the nearest of `others`."""
+    wanted, offered = np.array(list(stamps), np.int64), np.sort(np.array(list(others), np.int64))
+    after = np.searchsorted(offered, wanted)
+    neighbours = offered[np.clip((after - 1, after), 0, len(offered) - 1)]
+    return np.abs(neighbours - wanted).min(axis=0).tolist()
+
+
+def too_far_apart(skew: float, limit: int, streams: str = "left and right") -> str:
+    return (
+        f"{streams} stamps are {skew / 1e6:.1f} ms apart, beyond the limit of {limit / 1e6:.1f} ms; trigger the "
+        "cameras together and stamp them by one clock, or set approx_sync and raise approx_sync_max_interval"
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.settings import Settings, Value, resolve, setting, unknown_setting
 from vo_ros.cli.common.settings_files import SettingsFile, settings_yaml
@@ -18,6 +19,7 @@ from vo_ros.recordings.recording import Recording
 from vo_ros.ros.runtime.settings import NODE_SETTINGS
 from vo_ros.scene.settings import SCENE_SETTINGS
 from vo_ros.sensors.cameras import ViewSettings
+from vo_ros.sensors.pairing import PairingSettings
 
 # The nodes whose sections of a parameter file apply to each method.
 _NODES = {
@@ -33,7 +35,7 @@ _MOUNTING_FLAGS = ("camera_height", "camera_pitch")
 
 
 @dataclass(frozen=True)
-class RunSettings(ViewSettings):
+class RunSettings(PairingSettings, ViewSettings):
     method: str = setting("pas", "The estimator", choices=METHOD_NAMES)
     every: int = setting(1, "Use every Nth frame", "", (1, 1_000_000))
     threads: int = setting(1, "Threads for OpenCV, with a method that has none of its own", "", (1, 256))
@@ -82,6 +84,7 @@ class Configuration:
             rectified=run.rectified,
             topics=run.topics,
             frame_rate=run.frame_rate or None,
+            approx_sync_max_interval=to_seconds(run.max_skew),
         )
         recording.rig = dataclasses.replace(recording.rig, max_field_of_view=run.max_field_of_view)
         return recording

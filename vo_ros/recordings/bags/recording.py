@@ -25,7 +25,7 @@ from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.calibration.read import require_size
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.images import BitDepth, to_grey
-from vo_ros.sensors.pairing import LONE_IMAGES, StreamPairer, nearest, skew_limit, too_far_apart
+from vo_ros.sensors.pairing import LONE_IMAGES, Pairer, nearest_skews, skew_limit, too_far_apart
 
 _SAMPLED_IMAGES = 30  # of each camera, to learn their stamps and size
 _GYRO_WAIT = to_stamp(1.0)  # of frames that are held back for an IMU that lags
@@ -54,7 +54,7 @@ class BagRecording(Recording):
         super().__init__(str(path), rig, min(bag.counts[camera] for camera in self._cameras))
         self.kind = f"bag with {', '.join(topic.name for topic in (*self._cameras, self._imu) if topic)}"
         self._truth_is_read = False
-        self._skew_limit = skew_limit(stamps[0])
+        self._skew_limit = skew_limit(stamps[0], options.max_skew)
         if len(stamps[0]) > 1 and not any(stamps[0]):
             raise InputError(f"every stamp on {self._cameras[0].name} is zero; make the driver stamp its images")
         if len(stamps) == 2:
@@ -98,7 +98,7 @@ class BagRecording(Recording):
 
     def _frames(self, samples: deque[GyroSample]) -> Iterator[Frame]:
         """The frames. The gyro samples that are passed on the way are put into `samples`."""
-        pairer, depth = StreamPairer(len(self._cameras), self._skew_limit), BitDepth()
+        pairer, depth = Pairer(len(self._cameras), self._skew_limit), BitDepth()
         for record in self._bag.records([*self._cameras, self._imu] if self._imu else self._cameras):
             try:
                 message = record.decode()
@@ -151,10 +151,10 @@ class BagRecording(Recording):
 
     def _require_pairs(self, left: list[int], right: list[int]) -> None:
         """Refuse cameras that run side by side and never pair. One that merely starts late costs only frames."""
-        _, skews = nearest(left, right)
+        skew = min(nearest_skews(left, right))
         period = statistics.median(np.diff(left).tolist() or [0])
-        if self._skew_limit < min(map(abs, skews)) <= period:
-            raise InputError(too_far_apart(sorted(skews, key=abs)[:1], self._skew_limit))
+        if self._skew_limit < skew <= period:
+            raise InputError(too_far_apart(skew, self._skew_limit))
 
     def _count_lone(self, count: int) -> None:
         if count:

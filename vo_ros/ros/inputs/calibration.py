@@ -2,8 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from rclpy.serialization import deserialize_message
@@ -12,8 +13,7 @@ from sensor_msgs.msg import CameraInfo as CameraInfoMessage
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.frontend.rectify import Rectifier, cropping_notes
 from vo_ros.ros.inputs.subscriptions import Need, Via
-from vo_ros.ros.inputs.transforms import Transforms
-from vo_ros.ros.messages.common import STAMP_END
+from vo_ros.ros.messages.serialised import STAMP_END
 from vo_ros.ros.runtime.settings import CameraSettings
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.calibration.camera_info import CameraInfo, has_baseline, rig_from_infos
@@ -22,29 +22,25 @@ from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
 
 
+class Rigs(NamedTuple):
+    given: Rig  # of the images as they arrive
+    rectified: RectifiedRig
+
+
 class LiveCalibration:
     """Follows the calibration of the cameras whose topics are in the folders `sides`."""
 
-    rig: Rig  # of the images as they arrive; there after the first frame
-
-    def __init__(
-        self,
-        node: StageNode,
-        sides: Sequence[str],
-        raw: bool,
-        settings: CameraSettings,
-        transforms: Callable[[], Transforms],
-    ) -> None:
+    def __init__(self, node: StageNode, sides: Sequence[str], raw: bool, settings: CameraSettings) -> None:
         if settings.calibration and not Path(settings.calibration).exists():
             raise InputError(f"{settings.calibration}: no such calibration file; check the parameter calibration")
         self.is_first_stage = raw or settings.rectified  # else the node `rectify` describes its own images
         self.from_file: Rig | None = None
-        self._node, self._settings, self._transforms = node, settings, transforms
+        self._node, self._settings = node, settings
         self._rectified = settings.rectified or not raw
         self._stereo = len(sides) == 2
         self._messages: list[CameraInfoMessage | None] = [None] * len(sides)
         self._bytes = [b""] * len(sides)
-        self._current: tuple[Rectifier, RectifiedRig] | None = None
+        self._current: tuple[Rectifier, Rigs] | None = None
         self._inputs = []
         if not (settings.calibration and self.is_first_stage):
             for index, side in enumerate(sides):
@@ -52,8 +48,8 @@ class LiveCalibration:
                 topic = f"{side}/camera_info"
                 self._inputs.append(node.subscribe(CameraInfoMessage, topic, receive, Need.ONCE, 1, Via.BYTES))
 
-    def rectify(self, frame: Frame, frame_ids: Sequence[str], deadline: float) -> tuple[RectifiedRig, Frame]:
-        """The rig is the same object for as long as the calibration stays the same."""
+    def rectify(self, frame: Frame, frame_ids: Sequence[str], deadline: float) -> tuple[Rigs, Frame]:
+        """The rigs are the same objects for as long as the calibration stays the same."""
         if self._settings.calibration and self.from_file is None:
             # Not before the first frame, because some formats do not state the image's size.
             self.from_file = read_calibration(
@@ -68,8 +64,8 @@ class LiveCalibration:
         if self._current is None:
             with blaming(" and ".join(source.topic for source in self._inputs) or self._settings.calibration):
                 self._current = self._build(frame_ids, deadline)
-        rectifier, rig = self._current
-        return rig, rectifier.rectify(frame)
+        rectifier, rigs = self._current
+        return rigs, rectifier.rectify(frame)
 
     def _has_infos(self) -> bool:
         for source in self._inputs:
@@ -85,27 +81,28 @@ class LiveCalibration:
         if known is None or _content(known) != _content(message):
             self._messages[index], self._current = message, None
 
-    def _build(self, frame_ids: Sequence[str], deadline: float) -> tuple[Rectifier, RectifiedRig]:
+    def _build(self, frame_ids: Sequence[str], deadline: float) -> tuple[Rectifier, Rigs]:
         R_image_left = np.eye(3)
         if self.from_file and not self._inputs:
-            self.rig = self.from_file
+            rig = self.from_file
         else:
             infos = [CameraInfo.from_message(message) for message in self._messages]
             T_right_left = None
             if self._stereo and not has_baseline(*infos):
                 left, right = frame_ids
                 self._node.wait_until(
-                    lambda: self._transforms().lookup(right, left) is not None, deadline, may_drop=True
+                    lambda: self._node.transforms.lookup(right, left) is not None, deadline, may_drop=True
                 )
-                T_right_left = self._transforms().lookup(right, left)
-            self.rig = rig_from_infos(*infos, rectified=self._rectified, T_right_left=T_right_left)
+                T_right_left = self._node.transforms.lookup(right, left)
+            rig = rig_from_infos(*infos, rectified=self._rectified, T_right_left=T_right_left)
             if self._rectified:
                 R_image_left = infos[0].rotation
-        self.rig = dataclasses.replace(self.rig, max_field_of_view=self._settings.max_field_of_view)
-        rectifier = Rectifier(self.rig)
-        for note in cropping_notes(self.rig):
+        rig = dataclasses.replace(rig, max_field_of_view=self._settings.max_field_of_view)
+        rectifier = Rectifier(rig)
+        for note in cropping_notes(rig):
             self._node.get_logger().info(note)
-        return rectifier, dataclasses.replace(rectifier.rig, R_rect_left=rectifier.rig.R_rect_left @ R_image_left)
+        R_rect_left = rectifier.rig.R_rect_left @ R_image_left
+        return rectifier, Rigs(rig, dataclasses.replace(rectifier.rig, R_rect_left=R_rect_left))
 
 
 def rectified_infos(rig: RectifiedRig) -> list[CameraInfoMessage]:

@@ -73,7 +73,7 @@ class Input:
         self._heard = self._drained + _START_UP
         self._lock = threading.Lock()
         self._qos = QoSProfile(depth=depth)
-        self._subscription = self._subscribe()
+        self._subscription: Subscription | None = self._subscribe()
 
     @property
     def has_publisher(self) -> bool:
@@ -81,12 +81,19 @@ class Input:
 
     def drain(self) -> None:
         with self._lock:
-            drain(self._subscription)
+            if self._subscription:
+                drain(self._subscription)
         self._drained = time.monotonic()
+
+    def listen(self, is_wanted: bool) -> None:
+        """Subscribe or unsubscribe, so that a publisher can rest while its messages are of no use."""
+        if is_wanted != bool(self._subscription):
+            self._replace(is_wanted)
+            self._heard = time.monotonic() + _START_UP
 
     def follow_publishers(self) -> None:
         """Subscribe anew if the publishers need another QoS."""
-        if self.received and time.monotonic() - self._heard < _QUIET:
+        if not self._subscription or (self.received and time.monotonic() - self._heard < _QUIET):
             return
         offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
         if not offers:
@@ -100,15 +107,13 @@ class Input:
         )
         if qos != self._qos:
             self._qos = qos
-            with self._lock:
-                old, self._subscription = self._subscription, self._subscribe()
-                self._node.destroy_subscription(old)
+            self._replace(True)
 
     def silence(self) -> str | None:
         """The likely cause and the remedy, if this input is silent."""
         # A polled input can only be judged up to the last look at it.
         quiet = (self._drained if self.polled else time.monotonic()) - self._heard
-        if quiet < _SILENCE or self.need is (Need.ONCE if self.received else Need.OPTIONAL):
+        if quiet < _SILENCE or not self._subscription or self.need is (Need.ONCE if self.received else Need.OPTIONAL):
             return None
         publishers = {info.node_name for info in self._node.get_publishers_info_by_topic(self.topic)}
         if publishers and publishers <= _OWN_NODES:
@@ -128,6 +133,12 @@ class Input:
             kinds.add("sensor_msgs/msg/CompressedImage")
         topics = self._node.get_topic_names_and_types()
         return sorted(name for name, types in topics if kinds & set(types) and self._node.count_publishers(name))
+
+    def _replace(self, subscribes: bool) -> None:
+        with self._lock:
+            old, self._subscription = self._subscription, self._subscribe() if subscribes else None
+            if old:
+                self._node.destroy_subscription(old)
 
     def _subscribe(self) -> Subscription:
         return self._node.create_subscription(

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
@@ -22,6 +22,11 @@ _DEPTH = 50  # messages kept between two looks
 _RIVAL_MEMORY = 3.0  # s
 
 
+class Found(NamedTuple):
+    pose: Array
+    is_static: bool
+
+
 class Transforms:
     """tf for the worker's thread. A robot's /tf is busy, so it is read only on demand and sampled otherwise."""
 
@@ -30,7 +35,7 @@ class Transforms:
         self._subscriber = _PolledSubscriber(node)
         self._listener = TransformListener(self._buffer, self._subscriber, qos=QoSProfile(depth=_DEPTH))
         self._read_at = 0.0
-        self._answers: dict[tuple[str, str, int | None], Array | None] = {}  # since tf was last read
+        self._answers: dict[tuple[str, str, int | None], Found | None] = {}  # since tf was last read
 
     @property
     def has_statics(self) -> bool:
@@ -39,8 +44,13 @@ class Transforms:
 
     def lookup(self, target: str, source: str, stamp: int | None = None) -> Array | None:
         """T_target_source at `stamp`, or the latest; None if tf cannot tell."""
+        found = self.find(target, source, stamp)
+        return found.pose if found else None
+
+    def find(self, target: str, source: str, stamp: int | None = None) -> Found | None:
+        """As `lookup`. Only the latest tells whether the links between the two are all static."""
         if target == source:
-            return make_pose()
+            return Found(make_pose(), True)
         query = target, source, stamp
         if self._answers.get(query) is None:
             if (known := self._known(*query)) is None:
@@ -73,12 +83,12 @@ class Transforms:
         for subscription in self._subscriber.subscriptions:
             drain(subscription)
 
-    def _known(self, target: str, source: str, stamp: int | None) -> Array | None:
+    def _known(self, target: str, source: str, stamp: int | None) -> Found | None:
         try:
-            found = self._buffer.lookup_transform(target, source, Time(nanoseconds=max(stamp or 0, 0))).transform
+            found = self._buffer.lookup_transform(target, source, Time(nanoseconds=max(stamp or 0, 0)))
         except TransformException:
             return None
-        return pose_of(found.translation, found.rotation)
+        return Found(pose_of(found.transform.translation, found.transform.rotation), stamp_of(found) == 0)
 
 
 class _WatchedBuffer(Buffer):
@@ -89,12 +99,15 @@ class _WatchedBuffer(Buffer):
 
     def set_transform(self, transform: TransformStamped, authority: str) -> None:
         if _fingerprint(transform) not in self.own:
-            self.parents[transform.child_frame_id] = transform.header.frame_id, time.monotonic() + _RIVAL_MEMORY
+            self._note_parent(transform, time.monotonic() + _RIVAL_MEMORY)
             super().set_transform(transform, authority)
 
     def set_transform_static(self, transform: TransformStamped, authority: str) -> None:
-        self.parents[transform.child_frame_id] = transform.header.frame_id, float("inf")
+        self._note_parent(transform, float("inf"))
         super().set_transform_static(transform, authority)
+
+    def _note_parent(self, transform: TransformStamped, until: float) -> None:
+        self.parents[transform.child_frame_id.lstrip("/")] = transform.header.frame_id.lstrip("/"), until
 
 
 class _PolledSubscriber:

@@ -1,48 +1,26 @@
 """Between ROS messages and arrays."""
 
 import array
-import math
-import struct
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Image, PointCloud2, PointField
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import NANOSECONDS
 from vo_ros.base.errors import InputError
-from vo_ros.geometry.poses import make_pose, rotation_exp
-from vo_ros.geometry.quaternions import NO_TURN, turn_between
+from vo_ros.geometry.poses import make_pose
+from vo_ros.geometry.transforms import quaternion_of
 from vo_ros.odometry.estimate import Estimate
+from vo_ros.ros.messages.serialised import checked_quaternion
 
 XYZ = ("x", "y", "z")
-_PREAMBLE = 4  # bytes before a serialised message; the second tells the byte order
-STAMP_END = _PREAMBLE + 8
-
-
-class Reading(NamedTuple):
-    stamp: int  # ns
-    frame_id: str
-    numbers: tuple[float, ...]
-
-
-def unpack(serialised: bytes, count: int) -> Reading:
-    """The header and the first `count` numbers of a message whose other fields are all float64, such as Imu.
-
-    For topics at the IMU's rate: rclpy takes many times as long to build the message.
-    """
-    order = "<" if serialised[1] & 1 else ">"
-    seconds, nanoseconds, length = struct.unpack_from(f"{order}iII", serialised, _PREAMBLE)
-    name_at = STAMP_END + 4
-    numbers_at = name_at + length + (_PREAMBLE - name_at - length) % 8  # CDR aligns a number to its size
-    frame_id = serialised[name_at : name_at + length].rstrip(b"\0").decode(errors="replace")
-    numbers = struct.unpack_from(f"{order}{count}d", serialised, numbers_at)
-    return Reading(seconds * NANOSECONDS + nanoseconds, frame_id, numbers)
 
 
 def stamp_of(message: Any) -> int:
@@ -69,27 +47,12 @@ def make_point(vector: Array) -> Point:
 
 
 def rotation_of(message: Quaternion) -> Array:
-    return rotation_exp(np.array(turn_between(NO_TURN, checked_quaternion(message.x, message.y, message.z, message.w))))
-
-
-def checked_quaternion(x: float, y: float, z: float, w: float) -> tuple[float, float, float, float]:
-    if not 0.0 < math.hypot(x, y, z, w) < math.inf:
-        raise InputError("a message holds a quaternion that is zero or not finite; check its publisher")
-    return x, y, z, w
+    return Rotation.from_quat(checked_quaternion(message.x, message.y, message.z, message.w)).as_matrix()
 
 
 def make_quaternion(rotation: Array) -> Quaternion:
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = rotation.tolist()
-    # Each row is a multiple of the quaternion; the one with the largest diagonal entry is the most exact.
-    rows = (
-        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
-        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
-        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
-        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
-    )
-    x, y, z, w = rows[max(range(4), key=lambda index: rows[index][index])]
-    length = math.copysign(math.hypot(x, y, z, w), w)
-    return Quaternion(x=x / length, y=y / length, z=z / length, w=w / length)
+    x, y, z, w = quaternion_of(rotation).tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)
 
 
 def pose_of(position: Point | Vector3, orientation: Quaternion) -> Array:
@@ -118,15 +81,6 @@ def make_odometry(estimate: Estimate, frame_id: str, child_frame_id: str) -> Odo
     message.twist.twist.angular = make_vector(estimate.twist[3:])
     message.twist.covariance = estimate.twist_covariance.ravel()
     return message
-
-
-def make_image(header: Header, pixels: Array) -> Image:
-    """From a grey or a BGR picture of uint8."""
-    height, width = pixels.shape[:2]
-    encoding = "mono8" if pixels.ndim == 2 else "bgr8"
-    return Image(
-        header=header, height=height, width=width, encoding=encoding, step=pixels.size // height, data=_bytes(pixels)
-    )
 
 
 def make_cloud(header: Header, table: Array, names: Sequence[str] = XYZ) -> PointCloud2:

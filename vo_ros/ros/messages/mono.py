@@ -10,7 +10,6 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
-from vision_msgs.msg import Detection2DArray
 
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.planes import GroundPlane
@@ -20,8 +19,22 @@ from vo_ros.odometry.motion import UNKNOWN_VARIANCE
 from vo_ros.ros.messages.common import make_pose_message, pose_of, table_of
 from vo_ros.sensors.boxes import UNLABELLED, Box
 
-DETECTIONS = {"detections": Detection2DArray}
 UNSCALED = {"mono/odom": Odometry, "mono/points": PointCloud2}
+
+
+def detections_topic(is_needed: bool = False) -> dict[str, type]:
+    """The topic and its type. Without vision_msgs there is no detector either, so only `objects` must have it."""
+    try:
+        from vision_msgs.msg import Detection2DArray
+    except ImportError:
+        if is_needed:
+            raise InputError("objects need the ROS package vision_msgs; install it, or leave objects off") from None
+        return {}
+    return {"detections": Detection2DArray}
+
+
+def is_tracked(odometry: Odometry) -> bool:
+    return bool(odometry.pose.covariance[-1] < UNKNOWN_VARIANCE)
 
 
 def unscaled_of(messages: Mapping[str, Any]) -> Unscaled:
@@ -31,11 +44,11 @@ def unscaled_of(messages: Mapping[str, Any]) -> Unscaled:
     twist_covariance = np.reshape(odometry.twist.covariance, (6, 6))
     if not all(np.isfinite(values).all() for values in (pose, twist_covariance, points)):
         raise InputError("mono/odom or mono/points holds a number that is not finite; check their publisher")
-    return Unscaled(odometry.pose.covariance[-1] < UNKNOWN_VARIANCE, pose, twist_covariance, points)
+    return Unscaled(is_tracked(odometry), pose, twist_covariance, points)
 
 
-def boxes_of(message: Detection2DArray | None) -> tuple[Box, ...]:
-    """Each detection under its likeliest class. Those that are not finite are left out."""
+def boxes_of(message: Any) -> tuple[Box, ...]:
+    """The finite detections of a Detection2DArray, if there is one, each under its likeliest class."""
     boxes = []
     for detection in message.detections if message else ():
         best = max((result.hypothesis for result in detection.results), key=lambda each: each.score, default=None)

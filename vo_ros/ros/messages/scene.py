@@ -1,11 +1,11 @@
 """Objects and lanes as messages."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Duration
 from std_msgs.msg import ColorRGBA, Header
-from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
 from visualization_msgs.msg import Marker
 
 from vo_ros.base.arrays import Array
@@ -20,7 +20,10 @@ _BOX_OPACITY = 0.5
 _TEXT_HEIGHT = 0.3  # of the object's
 
 
-def make_detections(header: Header, objects: Sequence[SceneObject], T_header_camera: Array) -> Detection3DArray:
+def make_detections(header: Header, objects: Sequence[SceneObject], T_header_camera: Array) -> Any:
+    """A Detection3DArray. Lanes need no vision_msgs, so it is imported here."""
+    from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
+
     turn, detections = adjoint(make_pose(T_header_camera[:3, :3])), []
     for each in objects:
         centre = make_pose_message(T_header_camera @ _at_height(each, 0.5))

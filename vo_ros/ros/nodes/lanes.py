@@ -2,31 +2,30 @@
 
 from typing import Any
 
-from vo_ros.ros.messages.mono import DETECTIONS, boxes_of
+from vo_ros.ros.inputs.camera import PerEpoch, View
+from vo_ros.ros.inputs.scene import SceneInput
+from vo_ros.ros.messages.mono import boxes_of
 from vo_ros.ros.messages.scene import lane_markers
-from vo_ros.ros.nodes.camera_node import View
-from vo_ros.ros.nodes.scene_node import SceneNode
-from vo_ros.ros.runtime.stage import run
+from vo_ros.ros.outputs.scene import SceneDisplay
+from vo_ros.ros.runtime.stage import StageNode, run
 from vo_ros.scene.lanes.tracker import LaneTracker
 from vo_ros.scene.settings import LaneSettings
 from vo_ros.scene.sight import Sight
-from vo_ros.sensors.cameras import RectifiedRig
 
 
-class LanesNode(SceneNode):
+class LanesNode:
     def __init__(self, **options: Any) -> None:
-        super().__init__("lanes", {}, DETECTIONS, **options)
-        self._settings = self.declare(LaneSettings)
+        self.node = node = StageNode("lanes", **options)
+        self._settings = node.declare(LaneSettings)
+        SceneInput(node, self._process, needs_detections=False)
+        self._tracker = PerEpoch(lambda view: LaneTracker(view.rig, self._settings))
+        self._display = SceneDisplay(node, "lanes")
 
-    def start(self, rig: RectifiedRig) -> None:
-        super().start(rig)
-        self._tracker = LaneTracker(rig, self._settings)
-
-    def process_sight(self, view: View, sight: Sight) -> None:
-        lanes = self._tracker.track(sight, boxes_of(view.messages.get("detections")))
-        markers = lane_markers(self.odom_header(view), lanes, sight.pose, self._settings.marking_width)
-        self.show(view, sight, markers, lanes=lanes)
-        self.health.show(lanes=len(lanes))
+    def _process(self, view: View, sight: Sight) -> None:
+        lanes = self._tracker.at(view).track(sight, boxes_of(view.messages.get("detections")))
+        markers = lane_markers(view.messages["odom"].header, lanes, sight.pose, self._settings.marking_width)
+        self._display.show(view, sight, markers, lanes=lanes)
+        self.node.health.show(lanes=len(lanes))
 
 
 def main() -> None:

@@ -3,50 +3,36 @@
 from typing import Any
 
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Image, PointCloud2
+from sensor_msgs.msg import PointCloud2
 
-from vo_ros.odometry.estimate import Hints
 from vo_ros.odometry.ground.unscaled import POINT_FIELDS
-from vo_ros.odometry.mono.odometry import MonoOdometry, warm_up
-from vo_ros.odometry.mono.settings import MonoSettings
-from vo_ros.ros.inputs.gyro import GyroInput
-from vo_ros.ros.messages.common import make_cloud, make_image, make_odometry
-from vo_ros.ros.messages.mono import DETECTIONS, boxes_of
-from vo_ros.ros.nodes.camera_node import CameraNode, View
+from vo_ros.odometry.mono.method import UNSCALED
+from vo_ros.odometry.mono.odometry import warm_up
+from vo_ros.ros.inputs.camera import CameraInput, View
+from vo_ros.ros.messages.common import make_cloud, make_odometry
+from vo_ros.ros.messages.mono import detections_topic
 from vo_ros.ros.runtime import rehearsal
-from vo_ros.ros.runtime.stage import run
-from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.ros.runtime.stage import StageNode, run
+from vo_ros.ros.runtime.tracking import Tracking
 
 _ORIGIN_FRAME = "mono_origin"  # not in tf, whose distances are metres
 
 
-class MonoNode(CameraNode):
+class MonoNode:
     def __init__(self, **options: Any) -> None:
-        super().__init__("mono", **options)
-        self._settings = self.declare(MonoSettings)
-        self.watch(stereo=False, optional=DETECTIONS)
-        self._gyro = GyroInput(self)
-        self.transforms.sample()
-        self._poses = self.publisher(Odometry, "mono/odom", depth=self.depth)
-        self._points = self.publisher(PointCloud2, "mono/points", depth=self.depth)
-        self._debug_image = self.publisher(Image, "debug_image", depth=1)
+        self.node = node = StageNode("mono", **options)
+        camera = CameraInput(node, self._process, stereo=False, optional=detections_topic())
+        self._tracking = Tracking(node, UNSCALED)
+        self._poses = node.publisher(Odometry, "mono/odom", depth=camera.depth)
+        self._points = node.publisher(PointCloud2, "mono/points", depth=camera.depth)
+        node.warm_ups.append(lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames()))
 
-    def warm_up(self) -> None:
-        warm_up(rehearsal.RIG, rehearsal.rehearsal_frames())
-
-    def start(self, rig: RectifiedRig) -> None:
-        self._odometry = MonoOdometry(rig, self._settings)
-
-    def process_view(self, view: View) -> None:
-        hints = Hints(self._gyro.turn(view), boxes=boxes_of(view.messages.get("detections")))
-        estimate = self._odometry.track(view.frame, hints)
+    def _process(self, view: View) -> None:
+        estimate = self._tracking.track(view)
+        estimator: Any = self._tracking.odometry.at(view).estimator
         self._poses.publish(make_odometry(estimate, _ORIGIN_FRAME, view.frame_id))
-        self._points.publish(make_cloud(view.header, self._odometry.points, POINT_FIELDS))
-        self.health.show(state=estimate.state.value, features=estimate.features, score=f"{estimate.score:.2f}")
-        for sentence in estimate.warnings:
-            self.health.warn(sentence, sentence)
-        if self._debug_image.get_subscription_count() and (picture := self._odometry.debug_image()) is not None:
-            self._debug_image.publish(make_image(view.header, picture))
+        self._points.publish(make_cloud(view.header, estimator.points, POINT_FIELDS))
+        self._tracking.draw(view)
 
 
 def main() -> None:

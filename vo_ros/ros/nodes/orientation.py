@@ -3,64 +3,48 @@
 import time
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import QuaternionStamped
 from sensor_msgs.msg import Imu
 
 from vo_ros.base.clock import NANOSECONDS
 from vo_ros.ros.inputs.subscriptions import Need, Via
-from vo_ros.ros.messages.common import Reading, unpack
-from vo_ros.ros.runtime.health import Health
+from vo_ros.ros.messages.serialised import IMU_DEPTH, UNUSABLE_IMU, read_imu
 from vo_ros.ros.runtime.settings import GyroSettings
-from vo_ros.ros.runtime.stage import StageNode, run
-from vo_ros.sensors.frames import GyroSample
-from vo_ros.sensors.gyro import GyroIntegrator, Orientation
+from vo_ros.ros.runtime.stage import IDLE_PERIOD, StageNode, run
+from vo_ros.sensors.gyro import GyroIntegrator
 
-IMU_DEPTH = 1000  # messages: seconds of samples, so that a stall loses none
-_RATES_AT = 13  # among the numbers of an Imu: after the orientation and its covariance
+_BATCH_PERIOD = 0.005  # s; the worker drains the IMU in batches, at a fraction of the executor's cost
 
 
-class OrientationNode(StageNode):
-    idle_period = 0.005  # the worker drains the IMU in batches, at a fraction of the executor's cost
-
+class OrientationNode:
     def __init__(self, **options: Any) -> None:
-        super().__init__("orientation", **options)
+        self.node = node = StageNode("orientation", **options)
         self._integrator = GyroIntegrator()
         self._message = QuaternionStamped()  # filled anew for each sample, which is cheaper than making one
-        self._publisher = self.publisher(QuaternionStamped, "orientation", depth=IMU_DEPTH)
-        if self.declare(GyroSettings).use_imu:
-            self.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, Via.BYTES)
+        self._publisher = node.publisher(QuaternionStamped, "orientation", depth=IMU_DEPTH)
+        if node.declare(GyroSettings).use_imu:
+            node.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, Via.BYTES)
+            node.polls.append(self._set_pace)
+
+    def _set_pace(self) -> None:
+        """Waking and publishing are most of the cost, so both wait for a subscriber."""
+        self.node.idle_period = _BATCH_PERIOD if self._publisher.get_subscription_count() else IDLE_PERIOD
 
     def _on_imu(self, serialised: bytes) -> None:
-        arrival, reading = time.monotonic(), read_imu(serialised)
-        if orientation := integrate(self._integrator, reading, self.health):
-            header = self._message.header
-            header.stamp.sec, header.stamp.nanosec = divmod(reading.stamp, NANOSECONDS)
-            header.frame_id = reading.frame_id
-            quaternion = self._message.quaternion
+        arrival, health = time.monotonic(), self.node.health
+        frame_id, sample = read_imu(serialised)
+        if not (sample and (orientation := self._integrator.integrate(sample))):
+            health.warn("imu", UNUSABLE_IMU)
+            health.count("skipped")
+            return
+        if self._publisher.get_subscription_count():
+            header, quaternion = self._message.header, self._message.quaternion
+            header.stamp.sec, header.stamp.nanosec = divmod(sample.stamp, NANOSECONDS)
+            header.frame_id = frame_id
             quaternion.x, quaternion.y, quaternion.z, quaternion.w = orientation.rotation
             self._publisher.publish(self._message)
-            self.health.processed(arrival)
-            self.health.show(state="running")
-        else:
-            self.health.count("skipped")
-
-
-def read_imu(serialised: bytes) -> Reading:
-    """Its numbers are the three rates, and their first covariance."""
-    stamp, frame_id, numbers = unpack(serialised, _RATES_AT + 4)
-    return Reading(stamp, frame_id, numbers[_RATES_AT:])
-
-
-def integrate(integrator: GyroIntegrator, reading: Reading, health: Health) -> Orientation | None:
-    """The orientation at an IMU's `reading`, or None for one that cannot be used."""
-    *rate, covariance = reading.numbers
-    # A covariance of -1 is how a driver says that it has no gyro.
-    usable = reading.stamp != 0 and covariance != -1
-    if usable and (orientation := integrator.integrate(GyroSample(reading.stamp, np.array(rate)))):
-        return orientation
-    health.warn("imu", "skipped IMU messages with no rates, NaN or a stamp that is zero or old; check the IMU's driver")
-    return None
+        health.processed(arrival)
+        health.show(state="running")
 
 
 def main() -> None:

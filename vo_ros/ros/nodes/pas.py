@@ -1,27 +1,16 @@
 """The node `pas`: odometry by Perspective Alignment Search over the edges of the node `edges`."""
 
-from typing import Any
+import functools
 
 from sensor_msgs.msg import PointCloud2
 
-from vo_ros.odometry.estimate import Estimate, Hints
-from vo_ros.odometry.pas.method import METHOD, PasEstimator
-from vo_ros.ros.nodes.camera_node import View
-from vo_ros.ros.nodes.edges import edges_of
-from vo_ros.ros.nodes.odometry_node import OdometryNode
+from vo_ros.odometry.methods import find_method
+from vo_ros.ros.messages.edges import edges_of
+from vo_ros.ros.nodes.odometry import FirstStage, OdometryNode
 from vo_ros.ros.runtime.stage import run
 
-
-class PasNode(OdometryNode):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("pas", METHOD, map_topic="edge_map", companions={"edges": PointCloud2}, **options)
-
-    def estimate(self, view: View, hints: Hints) -> Estimate:
-        if self.composed:
-            return super().estimate(view, hints)
-        assert isinstance(self.estimator, PasEstimator)
-        edges = edges_of(view.messages["edges"], view.frame.stamp, self.rig)
-        return self.estimator.odometry.align(view.frame, edges, hints)
+_EDGES = FirstStage({"edges": PointCloud2}, lambda view: edges_of(view.messages["edges"], view.frame.stamp, view.rig))
+PasNode = functools.partial(OdometryNode, "pas", find_method("pas"), "edge_map", _EDGES)
 
 
 def main() -> None:

@@ -21,6 +21,7 @@ from vo_ros.ros.outputs.sensors import SensorPublishers, sendable
 from vo_ros.ros.runtime.settings import CalibrationSettings, OutputSettings, PlayerSettings, RigSettings
 from vo_ros.ros.runtime.stage import StageNode, run
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.pairing import PairingSettings
 
 _SETTLE = 0.5  # s for the last subscriptions to be matched on the publishers' side too
 _PATIENCE = 10.0  # s of waiting for the graph before that is said; in lockstep, playing then goes on
@@ -28,28 +29,29 @@ _LONGEST_PAUSE = 10.0  # s; a longer gap in a recording is cut short
 _CATCH_UP = 0.02  # s of lateness that is made up for
 
 
-class PlayerNode(StageNode):
+class PlayerNode:
     def __init__(self, **options: Any) -> None:
-        super().__init__("player", **options)
-        self._settings = settings = self.declare(PlayerSettings)
-        calibration = self.declare(CalibrationSettings)
+        self.node = node = StageNode("player", **options)
+        self._settings = settings = node.declare(PlayerSettings)
+        calibration = node.declare(CalibrationSettings)
         if not settings.source:
             raise InputError("the player has nothing to play; set the parameter source")
-        stereo = self.declare(RigSettings).stereo
+        stereo = node.declare(RigSettings).stereo
         # Before a large bag is opened, so that no node takes the wait for a wrong topic.
-        self._sensors = SensorPublishers(self, stereo)
+        self._sensors = SensorPublishers(node, stereo)
         self._recording = open_recording(
             settings.source,
             calibration.calibration or None,
             mono=not stereo,
             rectified=calibration.rectified,
             topics=settings.topics,
+            approx_sync_max_interval=to_seconds(node.declare(PairingSettings).max_skew),
         )
         if stereo and settings.wait_for and self._recording.rig.right is None:
             raise InputError(f"{settings.source}: there is one camera and the graph needs two; use mono.launch.py")
         self._sensors.mount(self._recording.rig, settings.base_frame)
-        self._clock_publisher = self.publisher(Clock, "/clock")
-        self._truth = PathDisplay(self, "truth", settings.odom_frame, OutputSettings().path_length)
+        self._clock_publisher = node.publisher(Clock, "/clock")
+        self._truth = PathDisplay(node, "truth", settings.odom_frame, OutputSettings().path_length)
         self._T_odom_world: Array | None = None
         self._unready = set(split_names(settings.wait_for))
         self._reports = self._listen(DiagnosticArray, "/diagnostics", self._on_report) if self._unready else None
@@ -57,27 +59,29 @@ class PlayerNode(StageNode):
         self._answered: int | None = None
         self._has_played = False
         self._said = 0  # of the recording's warnings
+        node.polls.append(self._play_once_ready)
 
-    def poll(self) -> None:
+    def _play_once_ready(self) -> None:
         if not self._has_played and self._graph_is_ready():
             self._has_played = True
-            self.stopping.wait(_SETTLE)
-            self.health.show(state="playing")
+            self.node.stopping.wait(_SETTLE)
+            self.node.health.show(state="playing")
             self._play(is_first_lap=True)
-            while self._settings.loop and self.health.counts["processed"] and not self.stopping.is_set():
+            while self._settings.loop and self.node.health.counts["processed"] and not self.node.stopping.is_set():
                 self._play(is_first_lap=False)
             self._say_what_was_skipped()
-            self.health.show(state="finished")
-            self.get_logger().info(f"played {self.health.counts['processed']} frames of {self._recording.name}")
-        self._truth.publish()
+            self.node.health.show(state="finished")
+            self.node.get_logger().info(
+                f"played {self.node.health.counts['processed']} frames of {self._recording.name}"
+            )
 
     def _graph_is_ready(self) -> bool:
         if self._reports:
             drain(self._reports)
         is_ready = not self._unready and self._sensors.is_watched
-        if not is_ready and time.monotonic() - self.created > _PATIENCE:
+        if not is_ready and time.monotonic() - self.node.created > _PATIENCE:
             awaited = ", ".join(sorted(self._unready)) or "a subscriber to the left image"
-            self.health.warn("waiting", f"waiting for {awaited} before playing")
+            self.node.health.warn("waiting", f"waiting for {awaited} before playing")
         return is_ready
 
     def _play(self, is_first_lap: bool) -> None:
@@ -90,7 +94,7 @@ class PlayerNode(StageNode):
             played = item.stamp if played is None else max(played, item.stamp)
             # Time that was lost stays lost: a burst to catch up would flood the nodes.
             due = max(due + pause / self._settings.rate, time.monotonic() - _CATCH_UP)
-            if self.stopping.wait(due - time.monotonic()):
+            if self.node.stopping.wait(due - time.monotonic()):
                 return
             if isinstance(item, Frame):
                 self._send(item, expects_answer)
@@ -103,15 +107,19 @@ class PlayerNode(StageNode):
         self._clock_publisher.publish(Clock(clock=make_header(stamp, "").stamp))
         self._sensors.send_frame(frame)
         self._show_truth(frame.stamp)
-        self.health.processed(start)
+        self.node.health.processed(start)
         self._say_what_was_skipped()
-        if self._poses and expects_answer and not self.wait_until(lambda: self._has_answer(stamp), start + _PATIENCE):
-            self.health.warn("lockstep", "a frame got no pose on odom; see what the other nodes say")
+        if (
+            self._poses
+            and expects_answer
+            and not self.node.wait_until(lambda: self._has_answer(stamp), start + _PATIENCE)
+        ):
+            self.node.health.warn("lockstep", "a frame got no pose on odom; see what the other nodes say")
 
     def _say_what_was_skipped(self) -> None:
-        self.health.count("skipped", self._recording.skipped - self.health.counts["skipped"])
+        self.node.health.count("skipped", self._recording.skipped - self.node.health.counts["skipped"])
         for sentence in self._recording.warnings[self._said :]:
-            self.health.warn(sentence, sentence, lasting=True)
+            self.node.health.warn(sentence, sentence, lasting=True)
         self._said = len(self._recording.warnings)
 
     def _show_truth(self, stamp: int) -> None:
@@ -123,14 +131,14 @@ class PlayerNode(StageNode):
         if self._T_odom_world is None:
             self._T_odom_world = invert(T_world_base)
         self._truth.add(sendable(stamp), self._T_odom_world @ T_world_base)
-        self._truth.publish()
+        self._truth.throttle.publish()
 
     def _has_answer(self, stamp: int) -> bool:
         drain(self._poses)
         return self._answered == stamp
 
     def _listen(self, kind: type, topic: str, callback: Callable[[Any], None]) -> Any:
-        return self.create_subscription(kind, topic, callback, 100, callback_group=Unexecuted())
+        return self.node.create_subscription(kind, topic, callback, 100, callback_group=Unexecuted())
 
     def _on_pose(self, message: Odometry) -> None:
         self._answered = stamp_of(message)
@@ -139,7 +147,7 @@ class PlayerNode(StageNode):
         for status in report.status:
             namespace, _, name = status.name.rpartition("/")
             is_ready = any(entry.key == "ready" and entry.value == "True" for entry in status.values)
-            if is_ready and namespace == self.get_namespace().rstrip("/"):
+            if is_ready and namespace == self.node.get_namespace().rstrip("/"):
                 self._unready.discard(name)
 
 

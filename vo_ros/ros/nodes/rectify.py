@@ -5,39 +5,32 @@ from typing import Any
 from sensor_msgs.msg import CameraInfo, Image
 
 from vo_ros.ros.inputs.calibration import rectified_infos
-from vo_ros.ros.messages.common import make_image
-from vo_ros.ros.nodes.camera_node import CameraNode, View
+from vo_ros.ros.inputs.camera import CameraInput, PerEpoch, View
+from vo_ros.ros.messages.images import make_image
 from vo_ros.ros.runtime.rehearsal import rehearse_rectification
 from vo_ros.ros.runtime.settings import RigSettings
-from vo_ros.ros.runtime.stage import run
-from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.ros.runtime.stage import StageNode, run
 
 
-class RectifyNode(CameraNode):
-    checks_images = True
-
+class RectifyNode:
     def __init__(self, **options: Any) -> None:
-        super().__init__("rectify", **options)
-        stereo = self.declare(RigSettings).stereo
+        self.node = node = StageNode("rectify", **options)
+        stereo = node.declare(RigSettings).stereo
+        camera = CameraInput(node, self._process, stereo, raw=True, checked=True)
+        self._infos = PerEpoch(lambda view: rectified_infos(view.rig))
         self._outputs = [
             (
-                self.publisher(CameraInfo, f"rect/{side}/camera_info", latched=True),
-                self.publisher(Image, f"rect/{side}/image", depth=self.depth),
+                node.publisher(CameraInfo, f"rect/{side}/camera_info", latched=True),
+                node.publisher(Image, f"rect/{side}/image", depth=camera.depth),
             )
             for side in ("left", "right")[: 1 + stereo]
         ]
-        self.watch(stereo, raw=True)
+        node.warm_ups.append(rehearse_rectification)
 
-    def warm_up(self) -> None:
-        rehearse_rectification()
-
-    def start(self, rig: RectifiedRig) -> None:
-        self._infos = rectified_infos(rig)
-
-    def process_view(self, view: View) -> None:
-        header = view.header
+    def _process(self, view: View) -> None:
+        header, infos = view.header, self._infos.at(view)
         pixels = view.frame.left, view.frame.right
-        for (info_publisher, image_publisher), info, image in zip(self._outputs, self._infos, pixels, strict=False):
+        for (info_publisher, image_publisher), info, image in zip(self._outputs, infos, pixels, strict=False):
             info.header = header
             info_publisher.publish(info)
             if image is not None and image_publisher.get_subscription_count():

@@ -1,21 +1,26 @@
-"""What a navigation stack takes: `odom` and tf for the base frame, and the path."""
+"""What a navigation stack takes: `odom` and tf for the base frame, the path and the map."""
 
 from nav_msgs.msg import Odometry
 from tf2_ros import TransformBroadcaster
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import Estimate
+from vo_ros.ros.inputs.camera import View
+from vo_ros.ros.inputs.links import Link
 from vo_ros.ros.messages.common import make_odometry, make_transform
-from vo_ros.ros.nodes.camera_node import CameraNode, View
-from vo_ros.ros.outputs.displays import PathDisplay
+from vo_ros.ros.outputs.displays import MapDisplay, PathDisplay
 from vo_ros.ros.outputs.mounting import LOOKING_AHEAD, Mounting
 from vo_ros.ros.runtime.settings import OutputSettings
+from vo_ros.ros.runtime.stage import StageNode
 
 
 class RobotOutput:
-    def __init__(self, node: CameraNode) -> None:
+    """Call `follow` for each view, then `guess` if it is wanted, then `publish`."""
+
+    def __init__(self, node: StageNode, map_topic: str | None) -> None:
         self.settings = settings = node.declare(OutputSettings)
         if not settings.odom_frame or settings.odom_frame in (settings.base_frame, settings.guess_frame):
             raise InputError("setting odom_frame: give it a name that differs from base_frame and guess_frame")
@@ -23,36 +28,43 @@ class RobotOutput:
         self._odometry = node.publisher(Odometry, "odom", depth=50)
         self._broadcaster = TransformBroadcaster(node) if settings.publish_tf else None
         self._path = PathDisplay(node, "path", settings.odom_frame, settings.path_length)
-        self._base = self._camera = ""
+        self._map = MapDisplay(node, map_topic, settings.odom_frame) if map_topic else None
+        self._camera_link = Link(node, is_needed=True)
+        self._base = ""
+        self._last: View | None = None
         self._T_guess_base: Array | None = None
         self._guess_is_late = False
-        self.mounting = Mounting()
+        self._mounting = Mounting()
+        self.T_base_camera: Array | None = None  # None where neither tf nor the calibration file tells it
 
     @property
-    def follows_camera(self) -> bool:
-        return self._base == self._camera
+    def fixed_mounting(self) -> Array | None:
+        """T_base_camera of a camera that should look where the robot drives."""
+        is_own_base = self._last is not None and self._base == self._last.frame_id
+        return None if is_own_base or self._camera_link.moves else self.T_base_camera
 
-    def reset(self) -> None:
-        self.mounting, self._T_guess_base = Mounting(), None
-        self._path.clear()
-        self._transforms.forget()
-
-    def find_mounting(self, view: View) -> Array | None:
-        """Take the camera's mounting from tf or the calibration file. Returns T_base_camera if either tells it."""
-        is_first = not self._base
-        self._camera = view.frame_id
+    def follow(self, view: View) -> None:
+        """Take the camera's mounting at `view`, and start again where the estimator does."""
+        last, self._last = self._last, view
+        if last and last.epoch.resets != view.epoch.resets:
+            self._reset()
         self._base = self.settings.base_frame or view.frame_id
-        if is_first:
-            self._node.wait_until(lambda: self._mounting() is not None, view.deadline, self._transforms.has_statics)
-        T_base_camera = self._mounting()
-        self.mounting.mount(LOOKING_AHEAD if T_base_camera is None else T_base_camera)
-        if T_base_camera is None:
+        from_tf = self._camera_link.at(self._base, view.frame_id, view)
+        known = view.from_file.T_base_left if from_tf is None and view.from_file else from_tf
+        if known is None:
             self._node.health.warn(
                 "base_frame",
-                f"tf has no transform from '{self._base}' to the camera's frame '{self._camera}', so the camera is "
+                f"tf has no transform from '{self._base}' to the camera's frame '{view.frame_id}', so the camera is "
                 "taken to look straight ahead from that frame's origin; publish the static transform or set base_frame",
             )
-        return T_base_camera
+        goes_on = last is not None and last.epoch == view.epoch
+        if last and goes_on and from_tf is not None and self._camera_link.moves:
+            self._mounting.move(from_tf, to_seconds(view.frame.stamp - last.frame.stamp))
+        else:
+            self._mounting.mount(LOOKING_AHEAD if known is None else known)
+        if not goes_on:
+            self._mounting.new_origin()
+        self.T_base_camera = known
 
     def guess(self, view: View) -> Array | None:
         """The camera's motion since the last view, as `guess_frame` has it."""
@@ -73,23 +85,23 @@ class RobotOutput:
                 f"tf has no transform from '{frame}' to '{self._base}' at the image's stamp, so there is no guess; "
                 "check guess_frame and the wheel odometry",
             )
-        return None if before is None or now is None else self.mounting.camera_step(invert(before) @ now)
+        return None if before is None or now is None else self._mounting.camera_step(invert(before) @ now)
 
     def publish(self, estimate: Estimate) -> None:
-        of_base = self.mounting.to_base(estimate)
+        of_base = self._mounting.to_base(estimate)
         if self._odometry.get_subscription_count():
             self._odometry.publish(make_odometry(of_base, self.settings.odom_frame, self._base))
         self._send_transform(estimate.stamp, of_base.pose)
         self._path.add(estimate.stamp, of_base.pose)
+        if self._map:
+            self._map.add(estimate.stamp, self._mounting.T_odom_origin, estimate.points)
 
-    def poll(self) -> None:
-        self._transforms.sample()
-        self._path.publish()
-
-    def _mounting(self) -> Array | None:
-        T_base_camera = self._transforms.lookup(self._base, self._camera)
-        from_file = self._node.calibration.from_file
-        return from_file.T_base_left if T_base_camera is None and from_file else T_base_camera
+    def _reset(self) -> None:
+        self._mounting, self._T_guess_base = Mounting(), None
+        self._transforms.forget()
+        self._path.clear()
+        if self._map:
+            self._map.clear()
 
     def _send_transform(self, stamp: int, T_odom_base: Array) -> None:
         if self._broadcaster is None:

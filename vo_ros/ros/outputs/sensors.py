@@ -1,17 +1,19 @@
 """A recording's sensors as a robot's drivers would publish them."""
 
 from sensor_msgs.msg import CameraInfo, Image, Imu
+from std_msgs.msg import Header
 from tf2_ros import StaticTransformBroadcaster
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.poses import invert, make_pose
-from vo_ros.ros.messages.common import make_header, make_image, make_transform, make_vector
-from vo_ros.ros.nodes.orientation import IMU_DEPTH
+from vo_ros.ros.messages.common import make_header, make_transform, make_vector
+from vo_ros.ros.messages.images import make_image
+from vo_ros.ros.messages.serialised import ABSENT, IMU_DEPTH
 from vo_ros.ros.outputs.mounting import LOOKING_AHEAD
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.cameras import Rig
-from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.frames import Frame, GyroSample, ImuSample
 
 CAMERA_FRAMES = ("left_optical", "right_optical")
 IMU_FRAME = "imu_link"
@@ -22,6 +24,16 @@ def sendable(stamp: int) -> int:
     return stamp or 1
 
 
+def make_imu(header: Header, sample: GyroSample) -> Imu:
+    message = Imu(header=header, angular_velocity=make_vector(sample.rate))
+    message.orientation_covariance[0] = ABSENT
+    if isinstance(sample, ImuSample):
+        message.linear_acceleration = make_vector(sample.acceleration)
+    else:
+        message.linear_acceleration_covariance[0] = ABSENT
+    return message
+
+
 class SensorPublishers:
     def __init__(self, node: StageNode, stereo: bool) -> None:
         sides = ("left", "right")[: 1 + stereo]
@@ -29,6 +41,9 @@ class SensorPublishers:
         self._image_publishers = [node.publisher(Image, f"{side}/image_raw") for side in sides]
         self._imu_publisher = node.publisher(Imu, "imu", depth=IMU_DEPTH)
         self._broadcaster = StaticTransformBroadcaster(node)
+        self._infos: list[CameraInfo] = []
+        self._imu_offset, self._has_imu = 0, False
+        self.T_base_left = make_pose()
 
     def mount(self, rig: Rig, base_frame: str) -> None:
         """Take the calibration and send the static transforms. This comes before any frame."""
@@ -37,7 +52,6 @@ class SensorPublishers:
         self._has_imu = rig.R_left_imu is not None
 
         left, right = CAMERA_FRAMES
-        self.T_base_left = make_pose()
         mounts = []
         if base_frame not in ("", left):
             self.T_base_left = LOOKING_AHEAD if rig.T_base_left is None else rig.T_base_left
@@ -45,7 +59,7 @@ class SensorPublishers:
         if rig.T_right_left is not None:
             mounts.append(make_transform(0, left, right, invert(rig.T_right_left)))
         if self._has_imu:
-            mounts.append(make_transform(0, left, IMU_FRAME, make_pose(rig.R_left_imu)))
+            mounts.append(make_transform(0, left, IMU_FRAME, make_pose(rig.R_left_imu, rig.imu_position)))
         self._broadcaster.sendTransform(mounts)
 
     @property
@@ -62,7 +76,6 @@ class SensorPublishers:
     def send_gyro(self, sample: GyroSample) -> None:
         """On the camera's clock, so that no node needs to be told the offset."""
         if self._has_imu:
-            header = make_header(sendable(sample.stamp - self._imu_offset), IMU_FRAME)
-            message = Imu(header=header, angular_velocity=make_vector(sample.rate))
-            message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
-            self._imu_publisher.publish(message)
+            self._imu_publisher.publish(
+                make_imu(make_header(sendable(sample.stamp - self._imu_offset), IMU_FRAME), sample)
+            )

@@ -18,10 +18,12 @@ class LiveChecks:
     def __init__(self, health: Health) -> None:
         self._health = health
         self._identity: tuple = ()
+        self._watch: InputWatch | None = None
 
     def look_at_images(self, rig: Rig, frame: Frame) -> None:
-        self._follow(rig).add_frame(frame)
-        self._say()
+        watch = self._follow(rig)
+        watch.add_frame(frame)
+        self._say(watch)
 
     def look_at_motion(self, rig: Rig, estimate: Estimate, samples: list[GyroSample], **mountings: Any) -> None:
         """`mountings` are fields of `Rig` that tf and the parameters tell."""
@@ -29,14 +31,14 @@ class LiveChecks:
         for sample in samples:
             watch.add_gyro(sample)
         watch.add_pose(estimate.stamp, estimate.pose if estimate.state is State.TRACKING else None)
-        self._say()
+        self._say(watch)
 
     def _follow(self, rig: Rig, **mountings: Any) -> InputWatch:
         identity = (rig, *(np.asarray(value, float).tobytes() for value in mountings.values()))
-        if identity != self._identity:
+        if self._watch is None or identity != self._identity:
             self._identity, self._watch = identity, InputWatch(dataclasses.replace(rig, **mountings))
         return self._watch
 
-    def _say(self) -> None:
-        for sentence in self._watch.faults:
+    def _say(self, watch: InputWatch) -> None:
+        for sentence in watch.faults:
             self._health.warn(wording(sentence), sentence)

@@ -1,12 +1,15 @@
 """A few made-up frames on which a node runs its stage at start, so that no real frame waits for the compiler."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import cv2
 import numpy as np
 
 from vo_ros.base.clock import to_stamp
+from vo_ros.base.settings import Value
 from vo_ros.frontend.remap import resampler
+from vo_ros.odometry.methods import Method
+from vo_ros.odometry.pipeline import Odometry
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 
@@ -22,6 +25,13 @@ _DISPARITIES = (4, 6, 8, 12)  # px, of the walls from the top of the image down
 def rehearse_rectification() -> None:
     rows, columns = np.indices((RIG.height, RIG.width), float)
     resampler(columns, rows, RIG.width, RIG.height)(np.zeros(rows.shape, np.uint8))
+
+
+def rehearse_odometry(method: Method, settings: Mapping[str, Value]) -> None:
+    odometry = Odometry(RIG, method, **settings)
+    for frame in rehearsal_frames():
+        odometry.track(frame)
+    odometry.debug_image()
 
 
 def rehearsal_frames() -> Iterator[Frame]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from vo_ros.base.settings import Settings, setting
 from vo_ros.sensors.cameras import ViewSettings
+from vo_ros.sensors.pairing import PairingSettings
 
 
 @dataclass(frozen=True)
@@ -13,11 +14,7 @@ class CalibrationSettings(Settings):
 
 
 @dataclass(frozen=True)
-class CameraSettings(ViewSettings, CalibrationSettings):
-    approx_sync: bool = setting(True, "Pair messages whose stamps are close; false demands equal stamps")
-    approx_sync_max_interval: float = setting(
-        0.01, "Largest difference between the stamps of a pair; keep it below half a frame", "s", (1e-6, 1.0)
-    )
+class CameraSettings(PairingSettings, ViewSettings, CalibrationSettings):
     image_transport: str = setting("raw", "How the camera's images are sent", choices=("raw", "compressed"))
     queue_size: int = setting(2, "Frames that may wait for the processor before the oldest is dropped", "", (1, 100))
     max_wait: float = setting(0.1, "How long a frame waits for the IMU, tf or detections", "s", (0.0, 10.0))
@@ -25,7 +22,7 @@ class CameraSettings(ViewSettings, CalibrationSettings):
 
 @dataclass(frozen=True)
 class GyroSettings(Settings):
-    use_imu: bool = setting(True, "Use the gyro; false for a robot that has none")
+    use_imu: bool = setting(True, "Use the IMU; false for a robot that has none")
     imu_time_offset: float = setting(
         0.0, "An image stamped t was taken at t plus this on the IMU's clock", "s", (-1.0, 1.0)
     )
@@ -35,6 +32,12 @@ class GyroSettings(Settings):
 class FrameSettings(Settings):
     base_frame: str = setting("base_link", "The frame whose pose is given out; empty means the camera's")
     odom_frame: str = setting("odom", "The frame in which poses are given; it starts where base_frame is")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in self.declarations():
+            if name.endswith("_frame"):  # tf2 refuses the leading slash that ROS 1 allowed
+                object.__setattr__(self, name, getattr(self, name).lstrip("/"))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The base of every node: callbacks only enqueue, and one worker does the job."""
+"""What every node runs on: callbacks only enqueue, and one worker does the job."""
 
 import faulthandler
 import functools
@@ -8,8 +8,8 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, final
 
 import cv2
 import rclpy
@@ -21,12 +21,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from vo_ros.base.errors import InputError
-from vo_ros.base.settings import S
+from vo_ros.base.settings import S, Settings
 from vo_ros.ros.inputs.subscriptions import UPSTREAM, Input, Need, Via
+from vo_ros.ros.inputs.transforms import Transforms
 from vo_ros.ros.runtime.health import Health, wording
 from vo_ros.ros.runtime.launch_arguments import BAD_INPUT
 from vo_ros.ros.runtime.parameters import Parameters
+from vo_ros.ros.runtime.settings import NODE_SETTINGS
+from vo_ros.scene.settings import SCENE_SETTINGS
 
+IDLE_PERIOD = 0.1  # s between the worker's polls while no job comes
 _TICK = 0.2  # s between looks at the inputs
 _POLL = 0.001  # s between looks while a frame waits for another sensor
 _FIRST_JOBS = 8  # may all wait, since building a stage takes the time of a few frames
@@ -36,20 +40,30 @@ _STOP_TIME = 2.0  # s; a worker that is compiling cannot be interrupted, so it i
 _STOP_LIMIT = 8.0  # s from Ctrl-C until the process is ended by force
 
 
-class StageNode(Node):
-    """Subclasses `enqueue` from their callbacks, and implement `process`, which the worker calls."""
+Job = Callable[[float], None]  # takes the monotonic time of its arrival
 
-    idle_period = 0.1  # s between calls of `poll` while no job comes
+
+@final
+class StageNode(Node):
+    """The ROS node that each class in `nodes` owns, with its parameters, diagnostics and threads.
+
+    Inputs `enqueue` jobs from their callbacks. An `InputError` skips the job that raised it, and is said.
+    """
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
         self.given = Parameters(self)
         self.health = Health(self)
         self.inputs: list[Input] = []
+        self.warm_ups: list[Callable[[], object]] = []  # the worker's, before its first job, to load kernels
+        self.polls: list[Callable[[], None]] = []  # the worker's, after each job and while it is idle
+        self.ticks: list[Callable[[], None]] = []  # the executor's, before each look at the inputs
+        self.idle_period = IDLE_PERIOD
         self.queue_size = 1
         self.created = time.monotonic()
         self.stopping = threading.Event()
-        self._jobs: deque[tuple[float, Any]] = deque()
+        self._jobs: deque[tuple[float, Job]] = deque()
+        self._transforms: Transforms | None = None
         self._job_came = threading.Condition()
         self._is_warm = False
         self._silences: set[str] = set()
@@ -57,24 +71,22 @@ class StageNode(Node):
         self._deferred: deque[Callable[[], None]] = deque(maxlen=_DEFERRED)
         self._helper = threading.Thread(target=self._catch_up, name="deferred", daemon=True)
         # On the steady clock, because simulated time stands still while nothing plays.
-        self.create_timer(_TICK, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def warm_up(self) -> None:
-        """Load or compile the kernels. Runs in the worker, before the first job."""
-
-    def process(self, job: Any, arrival: float) -> None:
-        """Do one job, which came at the monotonic time `arrival`. An `InputError` skips it, and is said."""
-        raise NotImplementedError
-
-    def poll(self) -> None:
-        """Chores of the worker, after each job and while it is idle."""
-        for source in self.inputs:
-            if source.polled:
-                source.drain()
+    @property
+    def transforms(self) -> Transforms:
+        """tf, listened to from the first use on."""
+        self._transforms = self._transforms or Transforms(self)
+        return self._transforms
 
     def declare(self, group: type[S]) -> S:
         """Declare a group of settings as parameters, and give their values."""
         return self.given.declare(group)
+
+    def warn_of_strays(self, method: Iterable[type[Settings]]) -> None:
+        """Name each value given that no node of `method`'s graph knows. One node of each graph does this."""
+        for sentence in self.given.strays((*method, *NODE_SETTINGS, *SCENE_SETTINGS)):
+            self.health.warn(sentence, sentence, lasting=True)
 
     def publisher(self, kind: type, topic: str, latched: bool = False, depth: int = 10) -> Publisher:
         """A reliable publisher, to which any subscriber connects."""
@@ -93,7 +105,7 @@ class StageNode(Node):
         self.inputs.append(Input(self, kind, topic, callback, need, depth, via))
         return self.inputs[-1]
 
-    def enqueue(self, job: Any) -> None:
+    def enqueue(self, job: Job) -> None:
         with self._job_came:
             while self._is_full:
                 self._jobs.popleft()
@@ -131,8 +143,10 @@ class StageNode(Node):
         self._worker.start()
         self._helper.start()
 
-    def tick(self) -> None:
-        """Chores of the executor: watch the inputs and report."""
+    def _tick(self) -> None:
+        """Watch the inputs and report."""
+        for chore in self.ticks:
+            chore()
         for source in self.inputs:
             source.follow_publishers()
         self._report_silence()
@@ -177,7 +191,8 @@ class StageNode(Node):
         self._silences = sentences
 
     def _work(self) -> None:
-        self._survive(self.warm_up)
+        for warm_up in self.warm_ups:
+            self._survive(warm_up)
         self._is_warm = True
         self.health.clear("compiling")
         self.health.show(state="waiting")
@@ -187,18 +202,25 @@ class StageNode(Node):
                     self._job_came.wait(self.idle_period)
                 arrival, job = self._jobs.popleft() if self._jobs else (0.0, None)
             if job is not None:
-                if self._survive(self.process, job, arrival):
+                if self._survive(job, arrival):
                     self.health.processed(arrival)
                 else:
                     self.health.count("skipped")
-            self._survive(self.poll)
+            self._survive(self._poll)
+
+    def _poll(self) -> None:
+        for source in self.inputs:
+            if source.polled:
+                source.drain()
+        for chore in self.polls:
+            chore()
 
     def _catch_up(self) -> None:
         while not self.stopping.wait(_TICK):
             while self._deferred and not self.stopping.is_set():
                 self._survive(self._deferred.popleft())
 
-    def _survive(self, step: Callable[..., None], *arguments: Any) -> bool:
+    def _survive(self, step: Callable[..., object], *arguments: Any) -> bool:
         try:
             step(*arguments)
         except InputError as error:
@@ -211,7 +233,11 @@ class StageNode(Node):
         return False
 
 
-def run(make_node: Callable[[], StageNode]) -> None:
+class HasNode(Protocol):
+    node: StageNode
+
+
+def run(make_node: Callable[[], HasNode]) -> None:
     """A node's `main`: spin until Ctrl-C, and end with exit code 2 on a bad parameter."""
     # The nodes share the cores already, and OpenCV's idle threads spin.
     cv2.setNumThreads(1)
@@ -221,7 +247,7 @@ def run(make_node: Callable[[], StageNode]) -> None:
         signal.signal(number, lambda number, _: interruptions.append(number))
     try:
         _init()
-        node = make_node()
+        node = make_node().node
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

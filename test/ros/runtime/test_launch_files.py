@@ -30,16 +30,18 @@ STUCK_AT_THE_END = """
 import ctypes, os, signal
 from vo_ros.ros.runtime import stage
 
-class Stuck(stage.StageNode):
-    def tick(self):
-        os.kill(os.getpid(), signal.SIGINT)
+class Stuck:
+    def __init__(self):
+        self.node = stage.StageNode("stuck")
+        self.node.ticks.append(lambda: os.kill(os.getpid(), signal.SIGINT))
+        self.node.destroy_node = self.destroy_node
 
     def destroy_node(self):
         while True:
             ctypes.PyDLL(None).pause()
 
 stage._STOP_LIMIT = 0.5
-stage.run(lambda: Stuck("stuck"))
+stage.run(Stuck)
 """
 
 

@@ -12,14 +12,19 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import CompressedImage, Image
 from support.drives import gap, of_base, offline_poses
 from support.graph import poses_of, wait
-from support.robot import Robot
+from support.robot import SIDES, Robot
 
 from vo_ros.analysis.check.watch import InputWatch
+from vo_ros.base.errors import InputError
+from vo_ros.cli.common.configuration import configure
+from vo_ros.recordings.bags.messages import Messages
+from vo_ros.recordings.bags.writer import BagWriter
 from vo_ros.ros.messages.common import stamp_of
 from vo_ros.ros.nodes.edges import EdgesNode
 from vo_ros.ros.nodes.orientation import OrientationNode
 from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.ros.nodes.rectify import RectifyNode
+from vo_ros.sensors.calibration.camera_info import infos_from_rig
 
 pytestmark = pytest.mark.graph
 MILLISECOND = 1_000_000
@@ -43,8 +48,30 @@ def test_stamps_too_far_apart_are_measured(graph, robot, spy, skew, parameters):
     robot.connect(spy.node, **parameters)
     for frame in robot.frames[:4]:
         robot.send(frame)
-    graph.wait_to_hear("vo", f"right/image_raw .* {skew} ms apart.*approx_sync_max_interval")
+    graph.wait_to_hear("vo", f"right/image_raw.* {skew}.0 ms apart.*approx_sync_max_interval")
     assert not spy.frames
+
+
+def test_a_bag_with_a_skew_of_15_ms_pairs_as_it_does_offline(graph, robot, drive, spy, tmp_path):
+    robot.skew, frames = 15 * MILLISECOND, robot.frames[:4]
+    make = Messages(is_ros1=False)
+    with BagWriter(bag := tmp_path / "bag", "mcap") as writer:
+        for side, info, skew in zip(SIDES, infos_from_rig(drive.rig), (0, robot.skew), strict=True):
+            writer.write(f"/{side}/camera_info", make.camera_info(frames[0].stamp, side, info))
+            for frame in frames:
+                writer.write(f"/{side}/image_raw", make.image(frame.stamp + skew, side, getattr(frame, side)))
+    with pytest.raises(InputError, match=r"15\.0 ms apart, beyond the limit of 10\.0 ms"):
+        configure().open(bag)
+    node = robot.connect(spy.node)
+    for frame in frames:
+        robot.send(frame)
+    graph.wait_to_hear("vo", r"15\.0 ms apart, beyond the limit of 10\.0 ms")
+    graph.stop(node)
+
+    robot.connect(spy.node, approx_sync_max_interval=0.016)
+    robot.play(frames)
+    offline = configure(assignments=["approx_sync_max_interval=0.016"]).open(bag).frames()
+    assert stamps(spy.frames) == stamps(offline) == stamps(frames)
 
 
 def test_a_lost_image_costs_its_frame_only(graph, robot, spy):

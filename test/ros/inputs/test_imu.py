@@ -1,5 +1,8 @@
 """The gyro's way to the estimator, and its faults."""
 
+import dataclasses
+import functools
+
 import numpy as np
 import pytest
 from geometry_msgs.msg import QuaternionStamped
@@ -8,13 +11,22 @@ from support.graph import poses_of, wait
 from support.robot import Robot, Spy
 
 from vo_ros.geometry.poses import invert, make_pose, rotation_angle, rotation_exp
+from vo_ros.ros.inputs import calibration
 from vo_ros.ros.messages.common import rotation_of
 from vo_ros.ros.nodes.orientation import OrientationNode
 from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.ros.nodes.rectify import RectifyNode
-from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.cameras import ImuNoise
+from vo_ros.sensors.frames import Frame, GyroSample, ImuSample
 
 pytestmark = pytest.mark.graph
+
+
+def turns(spy):
+    """R_previous_current of the camera at each frame but the first, by the gyro; None where there was none."""
+    for mounting, span in zip(spy.mountings[1:], spy.spans[1:], strict=True):
+        steps = span and map(rotation_exp, span.durations[:, None] * span.rates @ mounting.R_left_imu.T)
+        yield span and functools.reduce(np.matmul, steps)
 
 
 def turn_errors(spy):
@@ -22,8 +34,8 @@ def turn_errors(spy):
     poses = [spy.truth[frame.stamp] for frame in spy.frames]
     return np.array(
         [
-            np.nan if hints.gyro_turn is None else rotation_angle(hints.gyro_turn.T @ (invert(before) @ now)[:3, :3])
-            for before, now, hints in zip(poses, poses[1:], spy.hints[1:], strict=False)
+            np.nan if turn is None else rotation_angle(turn.T @ (invert(before) @ now)[:3, :3])
+            for before, now, turn in zip(poses, poses[1:], turns(spy), strict=False)
         ]
     )
 
@@ -54,8 +66,34 @@ def test_the_turn_comes_through_tf_and_the_time_offset(graph, turning):
     robot, spy = Robot(graph, turning), Spy(turning)
     robot.connect(spy.node, imu_time_offset=0.25)
     robot.play(with_gyro(turning, lambda sample: GyroSample(sample.stamp + 250_000_000, sample.rate)))
-    assert max(rotation_angle(hints.gyro_turn) for hints in spy.hints[1:]) > 5e-3
+    assert max(map(rotation_angle, turns(spy))) > 5e-3
     assert turn_errors(spy).max() < 3e-4
+
+
+@pytest.mark.parametrize("has_accelerometer", [True, False])
+def test_a_split_node_reads_the_imu_itself_and_lets_the_orientation_rest(graph, drive, spy, has_accelerometer):
+    robot, position, up = Robot(graph, drive, mounts=["base"]), np.array([0.1, 0.2, -0.3]), np.array([0.0, 0.1, 9.8])
+    robot.mount("left", "imu", make_pose(drive.rig.R_left_imu, position))
+    orientation = graph.start(OrientationNode)
+    for make_node in (RectifyNode, spy.node):
+        graph.start(make_node, max_wait=10.0)
+    graph.wait_until_ready("rectify", "orientation", "vo")
+    wait(lambda: not graph.probe.count_subscribers("orientation") and orientation.idle_period > 0.05, "it to rest")
+    kind = functools.partial(ImuSample, acceleration=up) if has_accelerometer else GyroSample
+    robot.play(with_gyro(drive, lambda sample: kind(sample.stamp, sample.rate)))
+
+    assert all(spy.has_imu[1:])
+    assert np.allclose(spy.mountings[-1].position, position)
+    assert np.allclose(spy.spans[-1].accelerations, up if has_accelerometer else np.nan, equal_nan=True)
+
+
+def test_a_calibration_file_gives_the_imus_position_and_noise(graph, drive, drive_folder, spy, monkeypatch):
+    rig = dataclasses.replace(drive.rig, imu_position=np.ones(3), imu_noise=ImuNoise(1e-3, 1e-5, 1e-2, 1e-4))
+    monkeypatch.setattr(calibration, "read_calibration", lambda *_, **__: rig)
+    robot = Robot(graph, drive, mounts=[])
+    robot.connect(spy.node, calibration=str(drive_folder), imu_time_offset=-0.01)
+    robot.play(drive.items[: drive.items.index(robot.frames[1]) + 1])
+    assert spy.mountings[-1][1:] == (rig.imu_position, -0.01, rig.imu_noise)
 
 
 def test_a_frame_waits_for_an_imu_that_is_a_little_late(robot, drive, spy):
@@ -67,7 +105,7 @@ def test_a_frame_waits_for_an_imu_that_is_a_little_late(robot, drive, spy):
     assert len(spy.frames) == 2
     robot.play(drive.items[third - 2 : third])
     robot.wait_for_pose(robot.frames[2])
-    assert spy.hints[2].gyro_turn is not None
+    assert spy.has_imu[2]
 
 
 def test_vision_goes_on_while_the_imu_stops_and_takes_it_back(graph, robot, drive, spy):
@@ -76,7 +114,7 @@ def test_vision_goes_on_while_the_imu_stops_and_takes_it_back(graph, robot, driv
     robot.play([*drive.items[:stop], *robot.frames[5:15]])
     graph.wait_to_hear("vo", "/imu.*messages have stopped")
     robot.play(drive.items[back:])
-    used = [hints.gyro_turn is not None for hints in spy.hints]
+    used = spy.has_imu
     assert all(used[1:5] + used[16:])
     assert not any(used[6:15])
 
@@ -85,7 +123,7 @@ def test_vision_goes_on_while_the_imu_stops_and_takes_it_back(graph, robot, driv
 def test_an_imu_on_another_clock_is_said(graph, robot, drive, spy, shift, remedy):
     robot.connect(spy.node, max_wait=0.02)
     robot.play(with_gyro(drive, lambda sample: GyroSample(sample.stamp + shift * 10**9, sample.rate)))
-    assert all(hints.gyro_turn is None for hints in spy.hints)
+    assert not any(spy.has_imu)
     graph.wait_to_hear("vo", remedy)
 
 
@@ -102,7 +140,7 @@ def test_the_imus_tf_may_come_after_the_bases(graph, drive, spy):
     node = robot.connect(spy.node)
     with robot.mounting_late("left", "imu", make_pose(drive.rig.R_left_imu)):
         robot.play()
-    assert all(hints.gyro_turn is not None for hints in spy.hints[1:])
+    assert all(spy.has_imu[1:])
     assert not any("no transform" in problem for problem in node.health.problems())
 
 
@@ -114,8 +152,8 @@ def test_an_imu_without_tf_is_said_and_used_once_tf_comes(graph, drive, spy):
     graph.wait_to_hear("vo", "no transform from the IMU's frame 'imu' to the camera's 'left'")
     robot.mount_for(node, "left", "imu", make_pose(drive.rig.R_left_imu))
     robot.play(drive.items[middle:])
-    assert spy.hints[4].gyro_turn is None
-    assert spy.hints[-1].gyro_turn is not None
+    assert not spy.has_imu[4]
+    assert spy.has_imu[-1]
 
 
 @pytest.mark.parametrize(
@@ -128,8 +166,8 @@ def test_an_imu_without_tf_is_said_and_used_once_tf_comes(graph, drive, spy):
 )
 def test_the_fault_of_a_gyro_is_named_through_the_orientation_node(graph, spoil, sentence):
     drive = Drive("office", frames=35, rate=10.0, size=(64, 48), speed=4.0)
-    robot, spy = Robot(graph, drive), Spy(drive)
-    graph.start(OrientationNode)
+    robot, spy = Robot(graph, drive, imu="elsewhere"), Spy(drive)
+    graph.start(OrientationNode, remap=["imu:=elsewhere"])
     graph.start(RectifyNode, max_wait=10.0)
     graph.start(spy.node, max_wait=10.0)
     graph.wait_until_ready("rectify", "orientation", "vo")
@@ -138,12 +176,12 @@ def test_the_fault_of_a_gyro_is_named_through_the_orientation_node(graph, spoil,
 
 
 def test_a_restart_of_the_orientation_node_gives_no_false_turn(graph, turning):
-    robot, spy = Robot(graph, turning), Spy(turning)
+    robot, spy = Robot(graph, turning, imu="elsewhere"), Spy(turning)
     graph.start(RectifyNode, max_wait=10.0)
     graph.start(spy.node, max_wait=10.0)
     middle = turning.items.index(robot.frames[12]) + 1
     for items in (turning.items[:middle], turning.items[middle:]):
-        orientation = graph.start(OrientationNode)
+        orientation = graph.start(OrientationNode, remap=["imu:=elsewhere"])
         robot.wait_for_listeners()
         robot.play(items)
         graph.stop(orientation)
@@ -155,7 +193,7 @@ def test_a_restart_of_the_orientation_node_gives_no_false_turn(graph, turning):
 def test_a_robot_without_an_imu_can_say_so(robot, spy):
     node = robot.connect(spy.node, use_imu=False)
     robot.play()
-    assert all(hints.gyro_turn is None for hints in spy.hints)
+    assert not any(spy.has_imu)
     assert "/imu" not in [source.topic for source in node.inputs]
 
 

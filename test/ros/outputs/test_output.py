@@ -161,8 +161,8 @@ def test_wheel_odometry_is_the_guess_and_is_corrected_on_tf(graph, robot, drive,
         wheels.sendTransform(make_transform(frame.stamp, "wheel_odom", "base_link", T_wheels_odom @ pose))
         robot.play([frame])
 
-    assert spy.hints[0].guess is None
-    assert np.allclose(spy.hints[9].guess, invert(drive.truth.poses[8]) @ drive.truth.poses[9])
+    assert spy.guesses[0] is None
+    assert np.allclose(spy.guesses[9], invert(drive.truth.poses[8]) @ drive.truth.poses[9])
     assert np.allclose(wait_for_tf(transforms, "odom", "wheel_odom", robot.frames[9].stamp), invert(T_wheels_odom))
     assert not any("second parent" in problem for problem in node.health.problems())
 

@@ -10,7 +10,6 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 
 from vo_ros.base.errors import InputError
-from vo_ros.ros.inputs.pairing import Pairer
 from vo_ros.ros.messages.common import (
     make_cloud,
     make_header,
@@ -19,9 +18,8 @@ from vo_ros.ros.messages.common import (
     rotation_of,
     stamp_of,
     table_of,
-    unpack,
 )
-from vo_ros.ros.nodes.orientation import read_imu
+from vo_ros.ros.messages.serialised import read_imu, unpack
 
 QUATERNIONS = st.tuples(*[st.floats(-1, 1)] * 4).filter(lambda numbers: np.linalg.norm(numbers) > 0.1)
 
@@ -34,11 +32,16 @@ def test_quaternions_agree_with_scipy(numbers):
     assert np.allclose(Rotation.from_quat([made.x, made.y, made.z, made.w]).as_matrix(), matrix, atol=1e-12)
 
 
-@given(st.text("abc_/é", max_size=20), st.integers(-(10**18), 2 * 10**18), st.tuples(*[st.floats(-9, 9)] * 3))
+@given(
+    st.text("abc_/é", max_size=20), st.integers(-(10**18), 2 * 10**18).filter(bool), st.tuples(*[st.floats(-9, 9)] * 3)
+)
 def test_an_imu_message_is_read_from_its_bytes_as_rclpy_wrote_it(frame_id, stamp, rate):
     message = Imu(header=make_header(stamp, frame_id), angular_velocity=make_vector(rate))
-    message.orientation_covariance[:], message.angular_velocity_covariance[0] = 7.0, -1.0
-    assert read_imu(serialize_message(message)) == (stamp, frame_id, (*rate, -1.0))
+    message.orientation_covariance[:], message.linear_acceleration = 7.0, make_vector(rate[::-1])
+    name, sample = read_imu(serialize_message(message))
+    assert (name, sample.stamp, *sample.rate, *sample.acceleration) == (frame_id, stamp, *rate, *rate[::-1])
+    message.angular_velocity_covariance[0] = -1.0
+    assert read_imu(serialize_message(message)) == (frame_id, None)
 
 
 def test_a_big_endian_sender_is_understood():
@@ -60,24 +63,3 @@ def test_a_cloud_keeps_its_stamp_and_gives_its_fields_by_name(count):
     assert np.array_equal(table_of(cloud, ("z", "x")), table[:, [2, 0]])
     with pytest.raises(InputError, match="lacks the float32 fields u"):
         table_of(cloud, ("u",))
-
-
-@given(st.randoms(use_true_random=False))
-def test_every_complete_set_is_paired_however_the_topics_interleave_and_lose(random):
-    sent = {topic: [index for index in range(25) if random.random() < 0.8] for topic in "abc"}
-    arrivals = [topic for topic, indices in sent.items() for _ in indices]
-    random.shuffle(arrivals)
-    pairer, queues, sets = Pairer("abc", tolerance=10), {topic: iter(sent[topic]) for topic in sent}, []
-    for topic in arrivals:
-        index = next(queues[topic])
-        if paired := pairer.add(topic, 100 * index + random.randint(-4, 4), index):
-            sets.append(paired[1])
-    assert sets == [dict.fromkeys("abc", index) for index in sent["a"] if index in sent["b"] and index in sent["c"]]
-
-
-def test_a_camera_faster_than_the_tolerance_does_not_pair_one_frame_off():
-    pairer, sets = Pairer(["left", "right"], tolerance=10), []
-    pairer.add("right", 0, 0)  # its left image was sent before the subscription
-    for stamp in range(8, 80, 8):
-        sets += filter(None, (pairer.add(topic, stamp, stamp) for topic in ("left", "right")))
-    assert sets[1:] == [(stamp, {"left": stamp, "right": stamp}) for stamp in range(16, 80, 8)]

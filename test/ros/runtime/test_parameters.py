@@ -4,7 +4,7 @@ from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 
 from vo_ros.base.errors import InputError
-from vo_ros.odometry.pas.method import METHOD
+from vo_ros.odometry.methods import find_method
 from vo_ros.ros.nodes.edges import EdgesNode
 from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.ros.nodes.player import PlayerNode
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.graph
 
 def test_every_setting_is_a_described_read_only_parameter(graph):
     graph.start(PasNode)
-    declarations = {name: each for group in METHOD.settings for name, each in group.declarations().items()}
+    declarations = {name: each for group in find_method("pas").settings for name, each in group.declarations().items()}
     names = [*declarations, "base_frame", "odom_frame", "publish_tf", "invert_tf", "guess_frame", "image_transport"]
     described = {
         each.name: each for each in graph.call(DescribeParameters, "pas/describe_parameters", names=names).descriptors
@@ -34,7 +34,7 @@ def test_every_setting_is_a_described_read_only_parameter(graph):
 def test_whole_numbers_and_text_are_taken_as_a_settings_file_has_them(graph):
     node = graph.start(PasNode, max_speed=2, publish_tf="false")
     assert node.get_parameter("max_speed").get_parameter_value().type == ParameterType.PARAMETER_DOUBLE
-    assert (node.settings["max_speed"], node.get_parameter("publish_tf").value) == (2.0, False)
+    assert (node.get_parameter("max_speed").value, node.get_parameter("publish_tf").value) == (2.0, False)
 
 
 def test_an_unknown_name_is_said_with_the_nearest(graph):

@@ -1,0 +1,190 @@
+"""A node's images: one rectified view at a time, in order."""
+
+import functools
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
+from std_srvs.srv import Empty
+
+from vo_ros.ros.inputs.calibration import LiveCalibration, Rigs
+from vo_ros.ros.inputs.subscriptions import Need, Via
+from vo_ros.ros.inputs.synchroniser import Synchroniser
+from vo_ros.ros.inputs.timeline import Order, Timeline
+from vo_ros.ros.messages.common import make_header, stamp_of
+from vo_ros.ros.messages.images import grey_of
+from vo_ros.ros.runtime.checks import LiveChecks
+from vo_ros.ros.runtime.settings import CameraSettings
+from vo_ros.ros.runtime.stage import StageNode
+from vo_ros.sensors.cameras import RectifiedRig, Rig
+from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.images import BitDepth
+
+_FIRST_WAIT = 1.0  # s for which the first frame waits for latched messages
+_LEAST_DEPTH = 10  # messages; frames should be dropped from our queue, where they are counted, not inside DDS
+_OPTIONAL_BACKLOG = 30  # messages
+
+Stage = TypeVar("Stage")
+
+
+class Epoch(NamedTuple):
+    """A run of views that one instance of a stage can take."""
+
+    resets: int  # by `~/reset`, or by a bag that started again
+    returns: int  # from a stamp that was ahead; the stage starts again, but the pose goes on
+    rigs: Rigs
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The rectified images of one instant, and the other messages of that instant by topic."""
+
+    frame: Frame
+    frame_id: str  # of the left camera's optical frame, as calibrated
+    messages: Mapping[str, Any]
+    epoch: Epoch
+    from_file: Rig | None  # by the parameter `calibration`
+    deadline: float  # the monotonic time until which this view may wait for another sensor
+    max_wait: float  # s
+
+    @property
+    def header(self) -> Header:
+        return make_header(self.frame.stamp, self.frame_id)
+
+    @property
+    def rig(self) -> RectifiedRig:
+        return self.epoch.rigs.rectified
+
+
+class PerEpoch(Generic[Stage]):
+    """A stage that is built for the first view, after a reset or a step back in time, and for a new calibration."""
+
+    def __init__(self, build: Callable[[View], Stage]) -> None:
+        self._build = build
+        self._built: tuple[Epoch, Stage] | None = None
+
+    def at(self, view: View) -> Stage:
+        if self._built is None or self._built[0] != view.epoch:
+            self._built = view.epoch, self._build(view)
+        return self._built[1]
+
+
+class CameraInput:
+    """Has the node's worker call `process` with each view.
+
+    It takes the camera's own topics if `raw`, else the rectified ones. A view is complete when each of `companions`
+    has sent a message with its stamp, and waits only briefly for one of `optional`. With `checked` it looks for
+    swapped cameras and the like, if no node before has. Without `every_frame` a companion may leave frames out.
+    """
+
+    def __init__(
+        self,
+        node: StageNode,
+        process: Callable[[View], None],
+        stereo: bool,
+        raw: bool = False,
+        companions: Mapping[str, type] | None = None,
+        optional: Mapping[str, type] | None = None,
+        checked: bool = False,
+        every_frame: bool = True,
+    ) -> None:
+        self._node, self._process, self._every_frame = node, process, every_frame
+        self._settings = settings = node.declare(CameraSettings)
+        node.queue_size = settings.queue_size
+        self.depth = max(settings.queue_size, _LEAST_DEPTH)  # of the topics that carry one message a frame
+        self._timeline = Timeline()
+        self._held: tuple | None = None  # a frame with a wild stamp, until the next one tells what that meant
+        self._resets = self._returns = self._unpaired = 0
+        self._has_started = False
+        self._bit_depth = BitDepth()
+
+        sides = [f"{'' if raw else 'rect/'}{side}" for side in ("left", "right")[: 1 + stereo]]
+        self._calibration = LiveCalibration(node, sides, raw, settings)
+        self._checks = LiveChecks(node.health) if checked and self._calibration.is_first_stage else None
+        images: dict[str, type] = {f"{side}/{'image_raw' if raw else 'image'}": Image for side in sides}
+        if self._calibration.is_first_stage and settings.image_transport == "compressed":
+            images = {f"{node.resolve_topic_name(topic)}/compressed": CompressedImage for topic in images}
+        self._synchroniser = Synchroniser(list(images), list(companions or {}), settings.max_skew, self._on_frame)
+        for topic, kind in (images | dict(companions or {})).items():
+            node.subscribe(kind, topic, self._synchroniser.callback(topic), depth=self.depth)
+        self._optional = {}
+        for topic, kind in (optional or {}).items():
+            backlog: deque[Any] = deque(maxlen=_OPTIONAL_BACKLOG)
+            self._optional[topic] = node.subscribe(kind, topic, backlog.append, Need.OPTIONAL, via=Via.WORKER), backlog
+        node.create_service(Empty, "~/reset", self._on_reset)
+        node.ticks.append(self._report_pairing)
+
+    def _on_frame(self, stamp: int, images: list[Any], messages: dict[str, Any]) -> None:
+        order, held, health = self._timeline.judge(stamp), self._held, self._node.health
+        self._held = (stamp, images, messages) if order is Order.WILD else None
+        if order is Order.RESTART:
+            health.warn("restart", "time went back, as when a bag loops; starting again from the origin")
+            self._resets += 1
+        elif order is Order.RETURN:
+            health.warn("stamp", "a frame's stamp was far ahead; have the driver stamp each exposure")
+            self._returns += 1
+        if held and order in (Order.RESTART, Order.RETURN, Order.LEAP):
+            self._enqueue(*held)
+        elif held:
+            self._skip("is far off")
+        if order in (Order.ZERO, Order.STALE):
+            self._skip("is zero" if order is Order.ZERO else "repeats or goes back")
+        elif order is not Order.WILD:
+            self._enqueue(stamp, images, messages)
+
+    def _enqueue(self, *frame: Any) -> None:
+        self._node.enqueue(functools.partial(self._work, self._resets, self._returns, *frame))
+
+    def _work(
+        self, resets: int, returns: int, stamp: int, images: list[Any], messages: dict[str, Any], arrival: float
+    ) -> None:
+        max_wait = self._settings.max_wait
+        deadline = arrival + (max_wait if self._has_started else max(max_wait, _FIRST_WAIT))
+        frame = Frame(stamp, *(grey_of(image, self._bit_depth) for image in images))
+        frame_ids = [image.header.frame_id.lstrip("/") for image in images]
+        rigs, rectified = self._calibration.rectify(frame, frame_ids, deadline)
+        if not self._has_started:
+            self._has_started = True
+            self._node.health.show(state="running")
+        messages |= self._optional_messages(stamp, arrival + max_wait)
+        epoch = Epoch(resets, returns, rigs)
+        self._process(View(rectified, frame_ids[0], messages, epoch, self._calibration.from_file, deadline, max_wait))
+        if self._checks:
+            self._node.defer(self._checks.look_at_images, rigs.given, frame)
+
+    def _optional_messages(self, stamp: int, deadline: float) -> dict[str, Any]:
+        found = {}
+        for topic, (source, backlog) in self._optional.items():
+            limit = self._synchroniser.pairer.limit
+            self._node.wait_for(source, functools.partial(_reaches, backlog, stamp - limit), deadline)
+            for message in backlog:
+                if abs(stamp_of(message) - stamp) <= limit:
+                    found[topic] = message
+        return found
+
+    def _report_pairing(self) -> None:
+        health = self._node.health
+        if (lost := self._synchroniser.unpaired - self._unpaired) and self._every_frame:
+            self._unpaired += lost
+            health.count("unpaired", lost)
+            health.warn(
+                "unpaired", "frames came incomplete and were left out; check the nodes before this one and the network"
+            )
+        if sentence := self._synchroniser.skew(self._node.resolve_topic_name):
+            health.error("skew", sentence)
+
+    def _skip(self, fault: str) -> None:
+        self._node.health.count("skipped")
+        self._node.health.warn("stamp", f"skipped a frame whose stamp {fault}; have the driver stamp each exposure")
+
+    def _on_reset(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
+        self._node.get_logger().info("reset: starting again from the origin")
+        self._resets += 1
+        return response
+
+
+def _reaches(backlog: deque, stamp: int) -> bool:
+    return bool(backlog) and stamp_of(backlog[-1]) >= stamp

@@ -1,0 +1,128 @@
+"""A node's IMU: it fills the history that `Odometry` reads, and holds each view until that covers it."""
+
+from collections import deque
+
+import numpy as np
+from geometry_msgs.msg import QuaternionStamped
+from sensor_msgs.msg import Imu
+
+from vo_ros.base.clock import to_seconds, to_stamp
+from vo_ros.geometry.quaternions import NO_TURN, turn_between
+from vo_ros.ros.inputs.camera import View
+from vo_ros.ros.inputs.links import Link
+from vo_ros.ros.inputs.subscriptions import Input, Need, Via
+from vo_ros.ros.messages.serialised import IMU_DEPTH, UNUSABLE_IMU, checked_quaternion, read_imu, unpack
+from vo_ros.ros.runtime.settings import GyroSettings
+from vo_ros.ros.runtime.stage import StageNode
+from vo_ros.sensors.frames import GyroSample
+from vo_ros.sensors.gyro import Orientation
+from vo_ros.sensors.imu import MAX_GAP, ImuHistory, ImuMounting
+
+_LATE = (
+    "the IMU's messages lag behind the images, so vision goes on alone; "
+    "put both on one clock, or raise max_wait and queue_size"
+)
+_EARLY = "the IMU's messages do not cover the images' stamps, so vision goes on alone; put both on one clock"
+_JOINT = "the camera moves against the IMU, so vision goes on alone; mount the IMU on the camera, or set use_imu:=false"
+_PATIENCE = 5  # views in a row that are not covered, while the IMU sends, before that is said
+
+
+class ImuInput:
+    """Reads `imu` where that has a publisher, and else follows `orientation`."""
+
+    def __init__(self, node: StageNode) -> None:
+        self._node = node
+        self._settings = node.declare(GyroSettings)
+        self.history = ImuHistory()
+        self._link = Link(node)
+        self._recent: deque[GyroSample] = deque(maxlen=IMU_DEPTH)
+        self._orientation: Orientation | None = None  # the last, while that topic is followed
+        self._frame_id: str | None = None
+        self._previous: int | None = None
+        self._misses = self._received = 0
+        if self._settings.use_imu:
+            self._imu = node.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, Via.BYTES)
+            self._fallback = node.subscribe(
+                QuaternionStamped, "orientation", self._on_orientation, Need.OPTIONAL, IMU_DEPTH, Via.BYTES
+            )
+            node.ticks.append(self._choose_topic)
+
+    def wait_for(self, view: View) -> bool:
+        """Whether the history covers the time since the last view, and knows its mounting."""
+        if not self._settings.use_imu:
+            return False
+        offset = self._settings.imu_time_offset or (view.from_file.imu_time_offset if view.from_file else 0.0)
+        previous, stamp = self._previous, view.frame.stamp + to_stamp(offset)
+        self._previous, source = stamp, self._source()
+        in_time = self._node.wait_for(source, lambda: self.history.reaches(stamp), view.deadline)
+        self.history.mounting = self._mounting(view, offset)
+        if previous is None or stamp <= previous:
+            return False
+        if self.history.span(previous, stamp) is not None:
+            self._misses = 0
+            return self.history.mounting is not None
+        self._misses += source.received != self._received
+        self._received = source.received
+        if self._misses >= _PATIENCE:
+            self._misses = 0
+            self._node.health.warn("imu time", _EARLY if in_time else _LATE)
+        return False
+
+    def take_samples(self) -> list[GyroSample]:
+        """Those since the last call."""
+        samples = list(self._recent)
+        self._recent.clear()
+        return samples
+
+    def _source(self) -> Input:
+        return self._imu if self._imu.has_publisher or not self._fallback.has_publisher else self._fallback
+
+    def _choose_topic(self) -> None:
+        source = self._source()
+        for each in (self._imu, self._fallback):
+            each.need = Need.WANTED if each is source else Need.OPTIONAL
+        self._fallback.listen(not self._imu.has_publisher)
+
+    def _mounting(self, view: View, offset: float) -> ImuMounting | None:
+        rig = view.from_file
+        if rig and (from_file := ImuMounting.of(rig)):
+            return from_file._replace(time_offset=offset)
+        if self._frame_id is None:
+            return None
+        T_left_imu = self._link.at(view.frame_id, self._frame_id, view)
+        if T_left_imu is None:
+            self._node.health.warn(
+                "mounting",
+                f"tf has no transform from the IMU's frame '{self._frame_id}' to the camera's '{view.frame_id}', "
+                "so the IMU is not used; publish the static transform",
+            )
+        elif self._link.moves:
+            self._node.health.warn("mounting", _JOINT)
+        else:
+            return ImuMounting(T_left_imu[:3, :3], T_left_imu[:3, 3], offset, rig.imu_noise if rig else None)
+        return None
+
+    def _on_imu(self, serialised: bytes) -> None:
+        frame_id, sample = read_imu(serialised)
+        if self._orientation:
+            self._orientation = None
+            self.history.clear()
+        if sample and self.history.add(sample):
+            self._frame_id = frame_id.lstrip("/")
+            self._recent.append(sample)
+        else:
+            self._node.health.warn("imu", UNUSABLE_IMU)
+
+    def _on_orientation(self, serialised: bytes) -> None:
+        if self._imu.has_publisher:
+            return
+        stamp, frame_id, numbers = unpack(serialised, 4)
+        before, now = self._orientation, Orientation(stamp, checked_quaternion(*numbers))
+        # Back at its origin, the publisher has started again, and its old and new orientations do not compare.
+        if before is None or now.rotation == NO_TURN != before.rotation:
+            self.history.clear()
+        elif 0 < (elapsed := stamp - before.stamp) <= MAX_GAP:
+            rate = np.array(turn_between(before.rotation, now.rotation)) / to_seconds(elapsed)
+            self._recent.append(GyroSample(before.stamp + elapsed // 2, rate))
+        self._orientation, self._frame_id = now, frame_id.lstrip("/")
+        self.history.add_orientation(*now)

@@ -1,0 +1,45 @@
+"""The transform between two parts of the robot at an image's stamp."""
+
+import time
+
+import numpy as np
+
+from vo_ros.base.arrays import Array
+from vo_ros.ros.inputs.camera import View
+from vo_ros.ros.runtime.stage import StageNode
+
+_PLAY = 1e-3  # m or rad; a link that changes by less is rigid
+
+
+class Link:
+    """A mounting from tf. It is static as a rule, but may be a joint, such as a pan-tilt unit."""
+
+    def __init__(self, node: StageNode, is_needed: bool = False) -> None:
+        """One that `is_needed` is worth the first frames, if anyone publishes static transforms."""
+        self._node, self._is_needed = node, is_needed
+        self._frames: tuple[str, str] | None = None
+        self._first: Array | None = None
+        self._is_late = False
+        self.moves = False  # some drivers send rigid links on /tf too, so this takes a change
+
+    def at(self, target: str, source: str, view: View) -> Array | None:
+        """T_target_source. The first call waits, as DDS finds each publisher in its own time."""
+        node, transforms = self._node, self._node.transforms
+        if self._frames != (target, source):
+            self._frames, self._first, self.moves = (target, source), None, False
+            deadline = view.deadline if self._is_needed else time.monotonic() + view.max_wait
+            node.wait_until(
+                lambda: bool(transforms.find(target, source)), deadline, self._is_needed and transforms.has_statics
+            )
+        latest = transforms.find(target, source)
+        if latest is None or latest.is_static:
+            return latest.pose if latest else None
+        stamp = view.frame.stamp
+        if self.moves and not self._is_late:
+            node.wait_until(lambda: bool(transforms.find(target, source, stamp)), view.deadline)
+        now = transforms.find(target, source, stamp)
+        self._is_late = now is None
+        pose = (now or transforms.find(target, source) or latest).pose
+        self._first = pose if self._first is None else self._first
+        self.moves |= bool(np.abs(pose - self._first).max() > _PLAY)
+        return pose
