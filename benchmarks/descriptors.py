@@ -19,13 +19,14 @@ THESIS = {
     "trees": ((0.693, 0.572, 0.407, 0.227, 0.082), (0.696, 0.597, 0.460, 0.319, 0.188)),
     "leuven": ((0.796, 0.741, 0.736, 0.708, 0.685), (0.801, 0.767, 0.745, 0.721, 0.689)),
 }
+BORDER = 8  # px; a keypoint nearer to the image's edge is described too much by padding
 
 
 def features(folder, number):
     """The smoothed image, and the pixels and descriptors of its strongest CenSurE keypoints."""
     image = cv2.imread(str(next(folder.glob(f"img{number}.*"))), cv2.IMREAD_GRAYSCALE)
     found = Censure().detect(image, 2.0)
-    found = found.take(inside(found.pixels, image.shape, brief.BORDER))
+    found = found.take(inside(found.pixels, image.shape, BORDER))
     pixels = found.pixels[np.argsort(-found.strengths, kind="stable")[:FEATURES]]
     smoothed = brief.smooth(image)
     return smoothed, pixels, brief.describe(smoothed, pixels)

@@ -14,8 +14,6 @@ from vo_ros.base.arrays import Array
 from vo_ros.frontend.descriptor_kernels import BITS, run_tests
 from vo_ros.geometry.poses import rotation_exp
 
-BORDER = 8  # px; a keypoint nearer to the image's edge is described too much by padding
-
 _PATCH = 40  # px across the pattern
 _PADDING = 32  # px; the farthest that a warped test reaches
 _BOX = 7  # px across the smoothing filter
