@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from scipy.spatial.transform import Rotation
-from support.recordings import excerpt, rates
+from support.recordings import accelerations, excerpt, rates
 
 from vo_ros.analysis.check.stereo import judge_stereo, look_at_pair
 from vo_ros.analysis.check.turns import StepFinder
@@ -129,3 +129,34 @@ def test_an_enav_run_is_a_vertical_rig_on_unix_time(data, enav_run):
     np.testing.assert_allclose(recording.truth.poses[0, :3, 3], (625000, 5041000.004, 31.056), atol=1e-3, rtol=0)
     factory = read_calibration(data / "enav/omni_factory_calibration.yaml")
     np.testing.assert_allclose(factory.T_right_left, recording.rig.T_right_left, atol=1e-5)
+
+
+def test_kitti_s_accelerations_add_up_to_the_change_in_its_true_velocity(data):
+    recording = open_recording(data / DRIVE)
+    rig, poses, seconds = (
+        recording.rig,
+        recording.truth.poses,
+        (recording.truth.stamps - recording.truth.stamps[0]) / 1e9,
+    )
+    forces = np.einsum("nij,nj->ni", poses[:, :3, :3] @ rig.R_left_imu, recording.imu.accelerations) - (0, 0, 9.81)
+    velocities = np.gradient(poses[:, :3, 3], seconds, axis=0)
+    change = velocities[-5:].mean(axis=0) - velocities[:5].mean(axis=0)
+    assert np.linalg.norm(change) > 5
+    assert forces[2:-2].mean(axis=0) * (seconds[-3] - seconds[2]) == pytest.approx(change, abs=0.7)
+    assert rig.imu_position == pytest.approx([-0.32, 0.72, -1.08], abs=0.05)  # by KITTI's drawing of the car
+
+
+def test_euroc_gives_its_accelerometer_with_its_place_and_noise(data):
+    recording = excerpt(open_recording(data / "euroc/MH_01_easy"), 10)
+    chain = yaml.safe_load((data / "calibration/kalibr/camchain-imucam-euroc.yaml").read_text())
+    assert recording.rig.imu_position == pytest.approx(np.reshape(chain["cam0"]["T_cam_imu"], (4, 4))[:3, 3], abs=1e-6)
+    assert recording.rig.imu_noise == (1.6968e-4, 1.9393e-5, 2e-3, 3e-3)
+    assert np.linalg.norm(np.array(accelerations(recording))[:, 1:].mean(axis=0)) == pytest.approx(9.8, abs=0.7)
+
+
+@pytest.mark.parametrize("inner", ["", "mav0"])
+def test_a_truth_and_a_mounting_beside_euroc_s_layout_are_taken(data, inner):
+    recording = open_recording(data / "hard/deck" / inner)
+    assert recording.truth.poses[0, :3, 3] == pytest.approx([0.3, 0.05, 0.65])
+    assert recording.rig.T_base_left[:3, 3] == pytest.approx([0.3, 0.05, 0.1])
+    assert recording.rig.imu_noise is None

@@ -9,9 +9,9 @@ from support.recordings import PERIOD, assert_same_recording, contents, noise_re
 from vo_ros.base.errors import InputError
 from vo_ros.base.stamps import format_stamp
 from vo_ros.recordings.folder_writer import write_folder
-from vo_ros.recordings.imu_files import read_gyro
+from vo_ros.recordings.imu_files import read_imu
 from vo_ros.recordings.open import open_recording
-from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.frames import Frame, GyroSample, ImuSample
 
 ORIGINAL = noise_recording()
 FRAMES = list(ORIGINAL.frames())
@@ -40,10 +40,10 @@ def test_a_folder_gives_back_what_was_written(folder):
     assert recording.warnings == []
 
 
-def test_a_frame_comes_after_the_gyro_sample_that_reaches_it(folder):
+def test_a_frame_comes_after_the_samples_that_an_unstated_time_offset_would_need(folder):
     reached = 0
-    for item in open_recording(folder):
-        assert not isinstance(item, Frame) or item.stamp <= reached < item.stamp + PERIOD // 4
+    for item in list(open_recording(folder))[:-1]:
+        assert not isinstance(item, Frame) or 50_000_000 <= reached - item.stamp < PERIOD
         reached = reached if isinstance(item, Frame) else item.stamp
 
 
@@ -249,13 +249,58 @@ def test_a_fault_in_what_is_optional_costs_only_a_warning(folder, name, text, ca
 def test_the_imu_s_columns_and_units_are_told_by_the_header(tmp_path, header, row, unit):
     rows = [row.format(s=ms / 1000, ms=ms, ns=ms * 1_000_000) for ms in (5, 15, 10)]
     (tmp_path / "imu.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
-    gyro = read_gyro(tmp_path / "imu.csv")
+    gyro = read_imu(tmp_path / "imu.csv")
     assert gyro.stamps.tolist() == [5_000_000, 10_000_000, 15_000_000]
     np.testing.assert_allclose(gyro.rates, np.tile([unit, 2 * unit, 3 * unit], (3, 1)))
 
 
 def test_imu_rows_that_are_cut_or_not_finite_are_left_out_and_counted(tmp_path):
     (tmp_path / "imu.csv").write_text("t,wx,wy,wz\n0.01,1,2,3\n0.02,nan,2,3\n0.03,1,2,3\n0.04,1,2,3\n0.05,1")
-    gyro = read_gyro(tmp_path / "imu.csv")
+    gyro = read_imu(tmp_path / "imu.csv")
     assert gyro.stamps.tolist() == [10_000_000, 30_000_000, 40_000_000]
     assert "2 rows are unreadable and left out, from line 3" in gyro.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("labels", "unit"),
+    [
+        ("a_RS_S_{} [m s^-2]", 1),
+        ("alpha_{}", 1),
+        ("a{}", 1),
+        ("field.linear_acceleration.{}", 1),
+        ("{} [m/s^2]", 1),
+        ("Accel {} (g)", 9.80665),
+        ("acc{}_g", 9.80665),
+        ("acc_{} [mg]", 0.00980665),
+    ],
+)
+def test_the_accelerometer_s_columns_and_unit_are_told_by_the_header(tmp_path, labels, unit):
+    others = "t,wx,wy,wz,acc_bias_x,angular_acceleration_y,mag_z [mG],"
+    rows = "".join(f"\n{time},0,0,0,7,7,7,3,1,2" for time in (0.01, 0.02))
+    (tmp_path / "imu.csv").write_text(others + ",".join(map(labels.format, "zxy")) + rows)
+    np.testing.assert_allclose(read_imu(tmp_path / "imu.csv").sample(1).acceleration, [unit, 2 * unit, 3 * unit])
+
+
+def test_a_row_without_an_acceleration_keeps_its_rates(tmp_path):
+    (tmp_path / "imu.csv").write_text("t,wx,wy,wz,ax,ay,az\n0.01,1,2,3,0,0,0\n0.02,1,2,3,nan,0,9\n0.03,1,2,3\n")
+    imu = read_imu(tmp_path / "imu.csv")
+    assert [type(imu.sample(row)) for row in range(3)] == [ImuSample, GyroSample, GyroSample]
+    assert "2 rows have no readable acceleration" in imu.warnings[0]
+
+
+def test_the_imu_s_noise_comes_from_kalibr_s_file_and_is_kept_in_a_written_folder(folder, tmp_path):
+    figures = "gyroscope_noise_density: 1e-4, gyroscope_random_walk: 2e-5, accelerometer_noise_density: 3e-3"
+    (folder / "imu-drive.yaml").write_text(f"imu0: {{{figures}, accelerometer_random_walk: 4e-4}}")
+    write_folder(open_recording(folder), tmp_path / "copy")
+    noise = open_recording(tmp_path / "copy").rig.imu_noise
+    assert (noise.gyro_density, noise.gyro_walk) == (1e-4, 2e-5)
+    assert (noise.accelerometer_density, noise.accelerometer_walk) == (3e-3, 4e-4)
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"), [("imu_position: [20, 0, 110]", "millimetres"), ("imu_noise: 0.1", "gyroscope_random_walk")]
+)
+def test_a_mounting_that_cannot_be_meant_is_refused(folder, entry, cause):
+    (folder / "mounting.yaml").write_text(entry)
+    with pytest.raises(InputError, match=cause):
+        open_recording(folder)

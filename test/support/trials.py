@@ -76,6 +76,7 @@ def turned_rig(rig):
         right=turned(rig.right),
         T_right_left=turn @ rig.T_right_left @ turn.T,
         R_left_imu=None if rig.R_left_imu is None else turn[:3, :3] @ rig.R_left_imu,
+        imu_position=None if rig.imu_position is None else turn[:3, :3] @ rig.imu_position,
         T_base_left=None,
     )
 

@@ -11,9 +11,10 @@ from vo_ros.recordings.trajectory_files import tum_text
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.calibration.mounting import MOUNTING_FILE, mounting_yaml
 from vo_ros.sensors.calibration.ros import info_yaml
-from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.frames import Frame, ImuSample
 
-_IMU_HEADER = "time [s],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s]\n"
+_IMU_HEADER = "time [s],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s]"
+_ACCELERATION_HEADER = ",acc_x [m/s^2],acc_y [m/s^2],acc_z [m/s^2]"
 
 
 def write_folder(recording: Recording, path: str | Path) -> None:
@@ -21,7 +22,8 @@ def write_folder(recording: Recording, path: str | Path) -> None:
     refuse_occupied(Path(path))
     infos = dict(zip(("left", "right"), infos_from_rig(recording.rig), strict=False))
     times: list[str] = []
-    rates: list[str] = []
+    samples: list[str] = []
+    header = _IMU_HEADER
     with staged(Path(path)) as folder:
         for side, info in infos.items():
             (folder / side).mkdir(parents=True)
@@ -33,10 +35,14 @@ def write_folder(recording: Recording, path: str | Path) -> None:
                     (folder / side / f"{len(times):06d}.png").write_bytes(png.tobytes())
                 times.append(f"{format_stamp(item.stamp)}\n")
             else:
-                rates.append(",".join((format_stamp(item.stamp), *map(repr, item.rate.tolist()))) + "\n")
+                values = item.rate.tolist()
+                if isinstance(item, ImuSample):
+                    values += item.acceleration.tolist()
+                    header = _IMU_HEADER + _ACCELERATION_HEADER
+                samples.append(",".join((format_stamp(item.stamp), *map(repr, values))) + "\n")
         (folder / "times.txt").write_text("".join(times))
-        if rates:
-            (folder / "imu.csv").write_text(_IMU_HEADER + "".join(rates))
+        if samples:
+            (folder / "imu.csv").write_text(header + "\n" + "".join(samples))
         if recording.rig.R_left_imu is not None or recording.rig.T_base_left is not None:
             (folder / MOUNTING_FILE).write_text(mounting_yaml(recording.rig))
         if recording.truth is not None:

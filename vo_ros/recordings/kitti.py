@@ -1,6 +1,5 @@
 """KITTI's odometry sequences and raw drives."""
 
-import dataclasses
 import os
 from pathlib import Path
 
@@ -15,17 +14,17 @@ from vo_ros.geometry.poses import invert
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.frame_times import count_unlisted, read_frame_times, stamp_images
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
-from vo_ros.recordings.imu_files import GyroLog
+from vo_ros.recordings.imu_files import ImuLog
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.truth import attach_truth
 from vo_ros.sensors.calibration import kitti as calibration
-from vo_ros.sensors.calibration.fields import size
+from vo_ros.sensors.calibration.fields import size, with_imu_pose
 from vo_ros.sensors.calibration.read import require_size
 
 _ODOMETRY_IMAGES, _RAW_IMAGES = "image_{}", "image_{:02d}"
 _EARTH_RADIUS = 6378137.0  # m
-# Latitude, longitude, altitude, roll, pitch and yaw; then the rates about the unit's own axes.
-_OXTS_COLUMNS = (0, 1, 2, 3, 4, 5, 17, 18, 19)
+# Latitude, longitude, altitude, roll, pitch and yaw; then the rates and the accelerations, in the unit's own axes.
+_OXTS_COLUMNS = (0, 1, 2, 3, 4, 5, 17, 18, 19, 11, 12, 13)
 
 
 def is_sequence(folder: Path) -> bool:
@@ -87,8 +86,8 @@ def open_drive(folder: Path, options: SourceOptions) -> ImageRecording:
         raise InputError(f"{folder}: calib_cam_to_cam.txt is missing; put the day's calibration beside the drive")
     if options.calibration:
         rig = options.read_rig(folder, actual_size, stereo=len(cameras) == 2)
-    if rig.R_left_imu is None and T_left_imu is not None:
-        rig = dataclasses.replace(rig, R_left_imu=T_left_imu[:3, :3])
+    if rig.R_left_imu is None:
+        rig = with_imu_pose(rig, T_left_imu)
     recording = ImageRecording("KITTI raw drive", str(folder), rig, options.max_skew, *map(_stamped, images))
     count_unlisted(recording, images)
     if (folder / "oxts").is_dir():
@@ -110,7 +109,7 @@ def _stamped(images: list[Path]) -> list[ImageFile]:
 
 
 def _attach_oxts(recording: ImageRecording, folder: Path, T_left_imu: Array | None) -> None:
-    """The rates become the gyro, and the poses the truth."""
+    """The rates and accelerations become the IMU, and the poses the truth."""
     stamps, packets = [], []
     frames = recording.listed_stamps
     try:
@@ -132,9 +131,9 @@ def _attach_oxts(recording: ImageRecording, folder: Path, T_left_imu: Array | No
             packets.append(packet)
     if not packets:
         return
-    values, (gyro_stamps, pose_stamps) = np.array(packets), np.array(stamps, np.int64).T
-    gyro_stamps, order = np.unique(gyro_stamps, return_index=True)
-    recording.attach_gyro(GyroLog(gyro_stamps, values[order, 6:]), recording.listed_stamps)
+    values, (imu_stamps, pose_stamps) = np.array(packets), np.array(stamps, np.int64).T
+    imu_stamps, order = np.unique(imu_stamps, return_index=True)
+    recording.attach_imu(ImuLog(imu_stamps, values[order, 6:9], values[order, 9:]), recording.listed_stamps)
     if T_left_imu is not None:
         pose_stamps, order = np.unique(pose_stamps, return_index=True)
         recording.truth = Trajectory(pose_stamps, _oxts_poses(values[order]) @ invert(T_left_imu))

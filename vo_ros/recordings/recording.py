@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
 
+from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 
+IMU_LEAD = to_stamp(0.06)  # by which the IMU runs ahead of the frames
 _MAX_WARNINGS = 20
 _SKEWS_KEPT = 1000
 
@@ -26,10 +28,10 @@ class Recording(ABC):
 
     @abstractmethod
     def __iter__(self) -> Iterator[Frame | GyroSample]:
-        """Stream frames and gyro samples from the start, each kind in order of time.
+        """Stream frames and the IMU's samples from the start, each kind in order of time.
 
-        A frame comes after the first gyro sample at or beyond its instant, so that the orientation
-        can be interpolated to it.
+        A sample is an `ImuSample` where there is an accelerometer. A frame comes after the first sample that is
+        `IMU_LEAD` or more beyond its instant, so that the samples cover it even under a time offset that nobody stated.
         """
 
     def frames(self) -> Iterator[Frame]:

@@ -1,4 +1,4 @@
-"""What recordings in files share: frames are checked as they stream, and gyro samples go between them."""
+"""What recordings in files share: frames are checked as they stream, and IMU samples go between them."""
 
 import itertools
 from abc import abstractmethod
@@ -10,8 +10,8 @@ import numpy as np
 
 from vo_ros.base.clock import to_seconds, to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.recordings.imu_files import GyroLog, read_gyro
-from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.imu_files import ImuLog, read_imu
+from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 
@@ -23,21 +23,21 @@ UNKNOWN_MOUNTING = "{}: the IMU is not used, as its rotation to the camera is un
 class StoredRecording(Recording):
     """Subclasses give the frames as they are stored; those that no estimator could take are skipped here."""
 
-    gyro: GyroLog | None = None
+    imu: ImuLog | None = None
     missing = 0  # frames that were known to be unusable before reading
 
     @abstractmethod
     def _stored_frames(self) -> Iterator[Frame]: ...
 
     def __iter__(self) -> Iterator[Frame | GyroSample]:
-        stamps, rates = (self.gyro.stamps, self.gyro.rates) if self.gyro else (np.empty(0, np.int64), np.empty((0, 3)))
         given = 0
         self.skipped = self.missing
         for frame in usable_frames(self, self._stored_frames()):
-            instant = frame.stamp + to_stamp(self.rig.imu_time_offset)
-            end = min(int(np.searchsorted(stamps, instant)) + 1, len(stamps))
-            yield from (GyroSample(int(stamps[index]), rates[index]) for index in range(given, end))
-            given = max(given, end)
+            if self.imu:
+                instant = frame.stamp + to_stamp(self.rig.imu_time_offset) + IMU_LEAD
+                end = min(int(np.searchsorted(self.imu.stamps, instant)) + 1, len(self.imu.stamps))
+                yield from map(self.imu.sample, range(given, end))
+                given = max(given, end)
             yield frame
 
     def leave_out(self, frames: int, reason: str) -> None:
@@ -49,17 +49,17 @@ class StoredRecording(Recording):
     def attach_imu_file(self, path: Path, frame_stamps: Sequence[int]) -> None:
         """Vision works without a gyro, so a file that cannot be read costs a warning and not the run."""
         try:
-            self.attach_gyro(read_gyro(path), frame_stamps)
+            self.attach_imu(read_imu(path), frame_stamps)
         except InputError as error:
             self.warn(f"{error} (the IMU is not used)")
 
-    def attach_gyro(self, gyro: GyroLog, frame_stamps: Sequence[int]) -> None:
-        for line in gyro.warnings:
+    def attach_imu(self, imu: ImuLog, frame_stamps: Sequence[int]) -> None:
+        for line in imu.warnings:
             self.warn(line)
-        self.gyro = gyro
+        self.imu = imu
         first_frame, last_frame, offset = min(frame_stamps), max(frame_stamps), to_stamp(self.rig.imu_time_offset)
-        if gyro.stamps[0] > last_frame + offset or gyro.stamps[-1] < first_frame + offset:
-            apart = to_seconds(int(gyro.stamps[0]) - first_frame)
+        if imu.stamps[0] > last_frame + offset or imu.stamps[-1] < first_frame + offset:
+            apart = to_seconds(int(imu.stamps[0]) - first_frame)
             self.warn(
                 f"{self.name}: the IMU's stamps start {apart:+.3f} s from the frames' and never meet them, so it is "
                 "not used; stamp both by one clock, or give imu_time_offset in mounting.yaml"

@@ -10,24 +10,29 @@ from support import calibrations
 from support.drives import gap, offline_poses
 from support.recordings import (
     PERIOD,
+    START,
     Held,
+    accelerations,
     assert_same_cameras,
     assert_same_recording,
     contents,
     excerpt,
     noise_recording,
+    rates,
 )
 
 from vo_ros.base.errors import InputError
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import invert, pose_from_vector
 from vo_ros.recordings.bags.messages import Messages
 from vo_ros.recordings.bags.salvage import salvage
 from vo_ros.recordings.bags.storage import Bag
 from vo_ros.recordings.bags.writer import STORAGES, BagWriter, write_bag
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.open import open_recording
+from vo_ros.recordings.trajectory_files import tum_text
+from vo_ros.recordings.wheels import read_wheels
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
-from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.frames import Frame, GyroSample
 
 ORIGINAL = noise_recording()
 FRAMES = list(ORIGINAL.frames())
@@ -281,3 +286,45 @@ def test_real_frames_give_one_trajectory_as_a_folder_and_as_any_bag(data, tmp_pa
         write_bag(recording, tmp_path / storage, storage)
     for path in tmp_path.iterdir():
         assert gap(offline_poses(open_recording(path)), expected) < 1e-6, path.name
+
+
+def test_a_gyro_alone_gains_no_accelerometer_and_no_place_in_a_bag(tmp_path):
+    write_bag(ORIGINAL.changed(sample=lambda s: GyroSample(s.stamp, s.rate), imu_position=None), tmp_path / "bag")
+    recording = open_recording(tmp_path / "bag")
+    assert (rates(recording), accelerations(recording), recording.rig.imu_position) == (rates(ORIGINAL), [], None)
+
+
+@pytest.mark.parametrize("absent", [None, np.zeros(3)], ids=["marked", "zero"])
+def test_a_gyro_and_an_accelerometer_on_two_topics_are_known_by_content_and_joined(bag, absent):
+    """The accelerometer is slower, turned by a quarter, comes first by name, and stops half way."""
+    gyro = [("/b", MAKE.imu(START + ms * 10**6, "gyro", (ms, 0, 1), absent)) for ms in range(0, 1100, 5)]
+    accelerometer = [("/a", MAKE.imu(START + ms * 10**6, "accel", np.zeros(3), (ms, 0, 9))) for ms in range(0, 500, 16)]
+    links = [("left", "gyro", np.eye(4)), ("gyro", "accel", pose_from_vector(np.array([0.1, 0, 0, 0, 0, np.pi / 2])))]
+    recording = open_recording(bag([*pair(), *gyro, *accelerometer, ("/tf_static", MAKE.tf(START, links))]))
+    assert rates(recording) == [(START + ms * 10**6, ms, 0, 1) for ms in range(0, 1100, 5)]
+    joined = [values[1:] for values in accelerations(recording)]
+    np.testing.assert_allclose(joined, [(0, ms, 9) for ms in range(0, 500, 5)], atol=1e-9)
+    assert recording.rig.imu_position == pytest.approx([0.1, 0, 0])
+
+
+def test_wheels_come_from_a_topic_as_the_poses_of_base_link(bag):
+    truth, lift = ORIGINAL.truth, pose_from_vector(np.array([0, 0, 0.2, 0, 0, 0]))
+    poses = zip(truth.stamps.tolist(), truth.poses, strict=True)
+    messages = [("/wheel/odom", MAKE.odometry(*pose, "odom", "base_footprint")) for pose in poses]
+    path = bag([*messages, ("/tf_static", MAKE.tf(START, [("base_footprint", "base_link", lift)]))])
+    wheels = read_wheels(path, "wheel/odom")
+    assert wheels.stamps.tolist() == truth.stamps.tolist()
+    np.testing.assert_allclose(wheels.poses, truth.poses @ lift, atol=1e-9)
+    with pytest.raises(InputError, match=r"/odom is no file.*choose from /wheel/odom$"):
+        read_wheels(path, "/odom")
+
+
+def test_wheels_come_from_a_file_that_has_stamps(tmp_path):
+    (tmp_path / "wheels.tum").write_text(tum_text(ORIGINAL.truth))
+    (tmp_path / "bare.txt").write_text("1 0 0 0 0 1 0 0 0 0 1 0\n" * 3)
+    for what in ("wheels.tum", str(tmp_path / "wheels.tum")):
+        np.testing.assert_allclose(read_wheels(tmp_path, what).poses, ORIGINAL.truth.poses, atol=1e-8)
+    with pytest.raises(InputError, match=r"bare\.txt: .*no stamps"):
+        read_wheels(tmp_path, "bare.txt")
+    with pytest.raises(InputError, match="/odom is no file, and this is no bag"):
+        read_wheels(tmp_path, "/odom")

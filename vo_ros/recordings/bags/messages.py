@@ -33,15 +33,15 @@ class Messages:
         header = self._header(stamp, frame)
         return self._types[types.CAMERA_INFO](header, info.height, info.width, info.model, *arrays, 0, 0, whole)
 
-    def imu(self, stamp: int, frame: str, rate: Array) -> Any:
+    def imu(self, stamp: int, frame: str, rate: Array, acceleration: Array | None = None) -> Any:
         return self._types[types.IMU](
             header=self._header(stamp, frame),
             orientation=self._geometry("Quaternion", 0.0, 0.0, 0.0, 1.0),
             orientation_covariance=_ABSENT,
             angular_velocity=self._geometry("Vector3", *rate),
             angular_velocity_covariance=np.zeros(9),
-            linear_acceleration=self._geometry("Vector3", 0.0, 0.0, 0.0),
-            linear_acceleration_covariance=_ABSENT,
+            linear_acceleration=self._geometry("Vector3", *(np.zeros(3) if acceleration is None else acceleration)),
+            linear_acceleration_covariance=_ABSENT if acceleration is None else np.zeros(9),
         )
 
     def tf(self, stamp: int, links: Iterable[tuple[str, str, Array]]) -> Any:

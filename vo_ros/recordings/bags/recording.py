@@ -6,20 +6,26 @@ import statistics
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.geometry.transforms import pose_from_message
-from vo_ros.recordings.bags.rig import has_own_baseline, messages, read_tf, rig_from_bag, with_tf_mounting
+from vo_ros.recordings.bags.imu import ImuJoiner, choose_imu
+from vo_ros.recordings.bags.rig import (
+    has_own_baseline,
+    messages,
+    odometry_poses,
+    read_tf,
+    rig_from_bag,
+    with_tf_mounting,
+)
 from vo_ros.recordings.bags.storage import Bag
-from vo_ros.recordings.bags.topics import choose_cameras, named, nearest_named
-from vo_ros.recordings.bags.types import IMU, ODOMETRY, Topic, stamp_of
+from vo_ros.recordings.bags.topics import choose_cameras
+from vo_ros.recordings.bags.types import ODOMETRY, Topic, stamp_of
 from vo_ros.recordings.options import SourceOptions
-from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.recordings.stored import UNKNOWN_MOUNTING, usable_frames
 from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.calibration.read import require_size
@@ -43,23 +49,23 @@ class BagRecording(Recording):
         self._tree = read_tf(bag)
         stamps, frames, sizes = zip(*map(self._sample, self._cameras), strict=True)
         self._left_frame = frames[0]
-        self._imu, imu_frame = self._choose_imu(options)
+        self._imu = choose_imu(bag, options.topics, self._tree, self._cameras[0], self._left_frame)
         if options.calibration:
             rig = options.read_rig(path, sizes[0], stereo=len(self._cameras) == 2)
         else:
             rig = rig_from_bag(bag, self._cameras, frames, self._tree, options.rectified)
             require_size(rig, sizes[0])
-        rig = with_tf_mounting(rig, self._tree, self._left_frame, imu_frame)
+        rig = with_tf_mounting(rig, self._tree, self._left_frame, self._imu.T_left_imu)
         rig = with_mounting(rig, path if path.is_dir() else path.parent)
         super().__init__(str(path), rig, min(bag.counts[camera] for camera in self._cameras))
-        self.kind = f"bag with {', '.join(topic.name for topic in (*self._cameras, self._imu) if topic)}"
+        self.kind = f"bag with {', '.join(topic.name for topic in (*self._cameras, *self._imu.topics))}"
         self._truth_is_read = False
         self._skew_limit = skew_limit(stamps[0], options.max_skew)
         if len(stamps[0]) > 1 and not any(stamps[0]):
             raise InputError(f"every stamp on {self._cameras[0].name} is zero; make the driver stamp its images")
         if len(stamps) == 2:
             self._require_pairs(*stamps)
-        if self._imu and rig.R_left_imu is None:
+        if self._imu.topics and rig.R_left_imu is None:
             self.warn(UNKNOWN_MOUNTING.format(path))
         self._pass_warnings_on()
 
@@ -88,8 +94,8 @@ class BagRecording(Recording):
                 reached = samples[0].stamp
                 yield samples.popleft()
             while held and (
-                self._imu is None
-                or (reached is not None and reached >= held[0].stamp + offset)
+                not self._imu.topics
+                or (reached is not None and reached >= held[0].stamp + offset + IMU_LEAD)
                 or frame.stamp - held[0].stamp > _GYRO_WAIT
             ):
                 yield held.popleft()
@@ -97,17 +103,17 @@ class BagRecording(Recording):
         yield from held
 
     def _frames(self, samples: deque[GyroSample]) -> Iterator[Frame]:
-        """The frames. The gyro samples that are passed on the way are put into `samples`."""
+        """The frames. The IMU's samples that are passed on the way are put into `samples`."""
         pairer, depth = Pairer(len(self._cameras), self._skew_limit), BitDepth()
-        for record in self._bag.records([*self._cameras, self._imu] if self._imu else self._cameras):
+        joiner = ImuJoiner(self._imu)
+        for record in self._bag.records([*self._cameras, *self._imu.topics]):
             try:
                 message = record.decode()
             except InputError as error:
-                self.skip(f"{self.name}: {error}", frames=int(len(self._cameras) == 1 and record.topic != self._imu))
+                self.skip(f"{self.name}: {error}", frames=int(self._cameras == [record.topic]))
                 continue
-            if record.topic == self._imu:
-                rate = message.angular_velocity
-                samples.append(GyroSample(stamp_of(message), np.array((rate.x, rate.y, rate.z))))
+            if record.topic in self._imu.topics:
+                samples.extend(joiner.add(record.topic, message))
             elif images := pairer.add(self._cameras.index(record.topic), stamp_of(message), message):
                 self.skews.extend(stamp_of(right) - stamp_of(images[0]) for right in images[1:])
                 self._count_lone(pairer.take_lone())
@@ -117,6 +123,7 @@ class BagRecording(Recording):
                     self.skip(f"{self.name}: {error} (the frame is skipped)")
                 else:
                     yield frame
+        samples.extend(joiner.take(at_end=True))
         self._count_lone(pairer.take_lone(at_end=True))
         self._pass_warnings_on()
 
@@ -138,17 +145,6 @@ class BagRecording(Recording):
         frame, (height, width) = found
         return stamps, frame, (width, height)
 
-    def _choose_imu(self, options: SourceOptions) -> tuple[Topic | None, str | None]:
-        """The IMU that was asked for, or else the nearest by name among those that tf ties to the camera."""
-        asked = [topic for topic in named(self._bag.counts, options.topics) if topic.type == IMU]
-        offered: list[tuple[Topic | None, Any]] = []
-        for topic in asked or nearest_named(self._bag.topics(IMU), self._cameras[0]):
-            first = next(messages(self._bag, topic), None)
-            # A covariance of -1 says that the sensor has no such reading, as a lone accelerometer does.
-            if first is not None and first.angular_velocity_covariance[0] != -1:
-                offered.append((topic, first.header.frame_id))
-        return min(offered, key=lambda imu: self._tree.lookup(self._left_frame, imu[1]) is None, default=(None, None))
-
     def _require_pairs(self, left: list[int], right: list[int]) -> None:
         """Refuse cameras that run side by side and never pair. One that merely starts late costs only frames."""
         skew = min(nearest_skews(left, right))
@@ -166,13 +162,6 @@ class BagRecording(Recording):
 
     def _read_truth(self) -> Trajectory | None:
         topic = next((topic for topic in self._bag.topics(ODOMETRY) if _TRUTH.search(topic.name)), None)
-        poses = {}
-        for message in messages(self._bag, topic) if topic else ():
-            if (T_child_left := self._tree.lookup(message.child_frame_id, self._left_frame)) is None:
-                break
-            try:
-                poses[stamp_of(message)] = pose_from_message(message.pose.pose) @ T_child_left
-            except InputError:
-                continue
-        stamps = sorted(poses)
-        return Trajectory(np.array(stamps, np.int64), np.array([poses[stamp] for stamp in stamps])) if poses else None
+        if topic is None:
+            return None
+        return odometry_poses(self._bag, topic, lambda child: self._tree.lookup(child, self._left_frame))

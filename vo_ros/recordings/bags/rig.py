@@ -2,16 +2,21 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
+from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
+from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.geometry.transforms import TransformTree, pose_from_message
 from vo_ros.recordings.bags.storage import Bag
 from vo_ros.recordings.bags.topics import info_topic, is_rectified
-from vo_ros.recordings.bags.types import TF, Topic
+from vo_ros.recordings.bags.types import TF, Topic, stamp_of
 from vo_ros.sensors.calibration.camera_info import CameraInfo, rig_from_infos
+from vo_ros.sensors.calibration.fields import with_imu_pose
 from vo_ros.sensors.cameras import Rig
 
 _BASE_FRAMES = ("base_link", "base_footprint")
@@ -55,16 +60,33 @@ def rig_from_bag(
     return rig_from_infos(*infos, rectified=rectified or is_rectified(cameras[0]), T_right_left=T_right_left)
 
 
-def with_tf_mounting(rig: Rig, tree: TransformTree, left_frame: str, imu_frame: str | None) -> Rig:
+def with_tf_mounting(rig: Rig, tree: TransformTree, left_frame: str, T_left_imu: Array | None) -> Rig:
     """`rig`, with tf's word on what its calibration leaves open."""
-    changes: dict[str, Any] = {}
-    if rig.R_left_imu is None and imu_frame and (T_left_imu := tree.lookup(left_frame, imu_frame)) is not None:
-        changes["R_left_imu"] = T_left_imu[:3, :3]
+    if rig.R_left_imu is None:
+        rig = with_imu_pose(rig, T_left_imu)
     if rig.T_base_left is None:
-        bases = [frame for name in _BASE_FRAMES for frame in tree.frames() if frame.rpartition("/")[2] == name]
-        poses = (tree.lookup(base, left_frame) for base in bases if base != left_frame.lstrip("/"))
-        changes["T_base_left"] = next((pose for pose in poses if pose is not None), None)
-    return dataclasses.replace(rig, **changes)
+        poses = (tree.lookup(base, left_frame) for base in base_frames(tree) if base != left_frame.lstrip("/"))
+        rig = dataclasses.replace(rig, T_base_left=next((pose for pose in poses if pose is not None), None))
+    return rig
+
+
+def base_frames(tree: TransformTree) -> list[str]:
+    """The frames that may be the robot's base, the likeliest first."""
+    return [frame for name in _BASE_FRAMES for frame in tree.frames() if frame.rpartition("/")[2] == name]
+
+
+def odometry_poses(bag: Bag, topic: Topic, T_child_wanted: Callable[[str], Array | None]) -> Trajectory | None:
+    """The poses on a `nav_msgs/Odometry` topic, moved from their child frame to the wanted one."""
+    poses = {}
+    for message in messages(bag, topic):
+        if (mounting := T_child_wanted(message.child_frame_id)) is None:
+            break
+        try:
+            poses[stamp_of(message)] = pose_from_message(message.pose.pose) @ mounting
+        except InputError:
+            continue
+    stamps = sorted(poses)
+    return Trajectory(np.array(stamps, np.int64), np.array([poses[stamp] for stamp in stamps])) if poses else None
 
 
 def has_own_baseline(bag: Bag, camera: Topic) -> bool:

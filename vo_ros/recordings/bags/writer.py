@@ -17,7 +17,7 @@ from vo_ros.recordings.bags.messages import Messages
 from vo_ros.recordings.recording import Recording
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.cameras import Rig
-from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.frames import Frame, ImuSample
 
 STORAGES = ("mcap", "sqlite3", "ros1")
 _SIDES = ("left", "right")
@@ -95,7 +95,9 @@ def _messages(recording: Recording, make: Messages, compressed: bool) -> Iterato
             yield "/truth", make.odometry(*poses.pop(), _WORLD_FRAME, _FRAMES["left"])
         if not isinstance(item, Frame):
             # A bag has no place for a time offset, so the samples are put on the camera's clock.
-            yield "/imu", make.imu(item.stamp - to_stamp(recording.rig.imu_time_offset), _IMU_FRAME, item.rate)
+            stamp = item.stamp - to_stamp(recording.rig.imu_time_offset)
+            acceleration = item.acceleration if isinstance(item, ImuSample) else None
+            yield "/imu", make.imu(stamp, _IMU_FRAME, item.rate, acceleration)
             continue
         for side, info in infos.items():
             yield f"/{side}/camera_info", make.camera_info(item.stamp, _FRAMES[side], info)
@@ -113,5 +115,5 @@ def _links(rig: Rig) -> list[tuple[str, str, Array]]:
     if rig.T_right_left is not None:
         links.append((_FRAMES["left"], _FRAMES["right"], invert(rig.T_right_left)))
     if rig.R_left_imu is not None:
-        links.append((_FRAMES["left"], _IMU_FRAME, make_pose(rig.R_left_imu)))
+        links.append((_FRAMES["left"], _IMU_FRAME, make_pose(rig.R_left_imu, rig.imu_position)))
     return links

@@ -11,7 +11,14 @@ from vo_ros.base.tables import is_numeric, split_cells
 from vo_ros.base.text import read_text
 from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.geometry.transforms import checked_rotation, pose_from_quaternion
-from vo_ros.sensors.calibration.fields import judging_fitness, make_camera, number, numbers, pinhole_matrix
+from vo_ros.sensors.calibration.fields import (
+    judging_fitness,
+    make_camera,
+    number,
+    numbers,
+    pinhole_matrix,
+    with_imu_pose,
+)
 from vo_ros.sensors.cameras import Rig
 
 INTRINSICS_FILE, TRANSFORMS_FILE = "cameras_intrinsics.txt", "rover_transforms.txt"
@@ -32,14 +39,14 @@ def rig_from_tables(folder: Path, image_size: tuple[int, int], mono: bool) -> Ri
     with blaming(folder / TRANSFORMS_FILE):
         poses = _rows(folder / TRANSFORMS_FILE, _POSE_VALUES)
         T_sensor_upper, T_sensor_lower = (_pose(_camera_row(poses, camera)) for camera in (0, 1))
-        T_base_left = R_left_imu = None
+        T_base_left = T_left_imu = None
         if (sensor := _find(poses, _SENSOR_ON_ROVER)) is not None:
             T_base_left = _pose(sensor) @ T_sensor_upper
             if (imu := _find(poses, _IMU_ON_ROVER)) is not None:
-                R_left_imu = (invert(T_base_left) @ _pose(imu))[:3, :3]
+                T_left_imu = invert(T_base_left) @ _pose(imu)
         right, T_right_left = (None, None) if mono else (lower, invert(T_sensor_lower) @ T_sensor_upper)
         with judging_fitness():
-            return Rig(upper, right, T_right_left, R_left_imu, T_base_left=T_base_left)
+            return with_imu_pose(Rig(upper, right, T_right_left, T_base_left=T_base_left), T_left_imu)
 
 
 def rig_from_factory_file(document: Mapping[str, Any], mono: bool) -> Rig:

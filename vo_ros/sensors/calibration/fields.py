@@ -113,12 +113,18 @@ def with_imu(rig: Rig, T_left_imu: Array | None, time_offset: float = 0.0, noise
         return rig
     stated = None if noise is None else ImuNoise(*map(float, noise))
     return dataclasses.replace(
-        rig,
-        R_left_imu=T_left_imu[:3, :3],
-        imu_position=T_left_imu[:3, 3],
+        with_imu_pose(rig, T_left_imu),
         imu_time_offset=time_offset,
         imu_noise=stated if stated and min(stated) > 0 else None,
     )
+
+
+def with_imu_pose(rig: Rig, T_left_imu: Array | None) -> Rig:
+    """No IMU sits in the camera's very centre, so a translation of zero stands for one that nobody measured."""
+    if T_left_imu is None:
+        return rig
+    position = T_left_imu[:3, 3] if T_left_imu[:3, 3].any() else None
+    return dataclasses.replace(rig, R_left_imu=T_left_imu[:3, :3], imu_position=position)
 
 
 def _words(text: str) -> list[str]:

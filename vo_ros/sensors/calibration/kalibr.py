@@ -9,8 +9,24 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert
 from vo_ros.geometry.transforms import checked_pose
-from vo_ros.sensors.calibration.fields import judging_fitness, make_camera, number, numbers, pinhole_matrix, size
-from vo_ros.sensors.cameras import Camera, Rig
+from vo_ros.sensors.calibration.fields import (
+    judging_fitness,
+    make_camera,
+    number,
+    numbers,
+    pinhole_matrix,
+    size,
+    with_imu_pose,
+)
+from vo_ros.sensors.cameras import Camera, ImuNoise, Rig
+
+# In the order of `ImuNoise`.
+NOISE_KEYS = (
+    "gyroscope_noise_density",
+    "gyroscope_random_walk",
+    "accelerometer_noise_density",
+    "accelerometer_random_walk",
+)
 
 # By camera_model: the lens model, and how many of its coefficients stand before the focal lengths.
 _PROJECTIONS = {"pinhole": ("", 0), "omni": ("mei", 1), "ds": ("double_sphere", 2), "eucm": ("extended_unified", 2)}
@@ -28,10 +44,9 @@ def rig_from_chain(chain: Mapping[str, Any], mono: bool) -> Rig:
             T_right_left = pose_entry(second, "T_cn_cnm1")
         else:
             T_right_left = T_right_imu @ invert(T_left_imu)
-    R_left_imu = None if T_left_imu is None else T_left_imu[:3, :3]
     time_offset = number(first, "timeshift_cam_imu", 0.0)
     with judging_fitness():
-        return Rig(left, right, T_right_left, R_left_imu, time_offset)
+        return with_imu_pose(Rig(left, right, T_right_left, imu_time_offset=time_offset), T_left_imu)
 
 
 def rig_from_sensors(cameras: Sequence[Mapping[str, Any]], imu: Mapping[str, Any] | None) -> Rig:
@@ -42,7 +57,17 @@ def rig_from_sensors(cameras: Sequence[Mapping[str, Any]], imu: Mapping[str, Any
     if len(cameras) > 1:
         right, T_right_left = _camera(cameras[1]), invert(pose_entry(cameras[1], "T_BS")) @ T_body_left
     with judging_fitness():
-        return Rig(left, right, T_right_left, (invert(T_body_left) @ T_body_imu)[:3, :3])
+        rig = Rig(left, right, T_right_left, imu_noise=stated_noise(imu))
+    return with_imu_pose(rig, invert(T_body_left) @ T_body_imu)
+
+
+def stated_noise(document: Any) -> ImuNoise | None:
+    """From an IMU's file, where it has all four figures. Templates leave them at zero, which states nothing."""
+    entry = document.get("imu0", document) if isinstance(document, Mapping) else None
+    if not isinstance(entry, Mapping):
+        return None
+    figures = [number(entry, key, 0.0) for key in NOISE_KEYS]
+    return ImuNoise(*figures) if min(figures) > 0 else None
 
 
 def pose_entry(document: Any, key: str) -> Array:

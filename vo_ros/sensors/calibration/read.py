@@ -1,6 +1,5 @@
 """Any calibration, recognised by its content. A file that holds half a rig is completed by those beside it."""
 
-import dataclasses
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from vo_ros.base.text import MEGABYTE, decode_text, read_text
 from vo_ros.base.yaml_files import parse_yaml, read_yaml
 from vo_ros.sensors.calibration import basalt, enav, kalibr, kitti, oak, opencv, orbslam, ros, vins, zed
 from vo_ros.sensors.calibration.camera_info import CameraInfo, rig_from_infos
-from vo_ros.sensors.calibration.fields import WrongSize, size
+from vo_ros.sensors.calibration.fields import WrongSize, size, with_imu_pose
 from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.cameras import Rig
 
@@ -247,9 +246,7 @@ def _read_kitti(path: Path, entries: dict[str, str], request: _Request) -> Rig:
     is_raw = "P_rect_00" not in entries or ("S_00" in entries and request.image_size == size(entries, "S_00"))
     rig, T_left_camera0 = kitti.raw_rig(entries, cameras, rectified=request.rectified or not is_raw)
     T_camera0_imu = kitti.read_T_camera0_imu(path.parent)
-    return (
-        rig if T_camera0_imu is None else dataclasses.replace(rig, R_left_imu=(T_left_camera0 @ T_camera0_imu)[:3, :3])
-    )
+    return rig if T_camera0_imu is None else with_imu_pose(rig, T_left_camera0 @ T_camera0_imu)
 
 
 def _read_sensors(path: Path, document: dict[str, Any], mono: bool) -> Rig:
