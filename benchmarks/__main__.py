@@ -8,6 +8,7 @@ TOOLS = {
     "__init__",
     "__main__",
     "common",
+    "conditions",
     "contenders",
     "lane_scores",
     "live_camera",

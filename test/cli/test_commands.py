@@ -12,6 +12,7 @@ import pytest
 from vo_ros import GyroSample, open_recording, simulate
 from vo_ros.cli import demo
 from vo_ros.cli.main import COMMANDS
+from vo_ros.recordings.wheels import read_wheels
 from vo_ros.simulation import Simulation
 
 
@@ -110,3 +111,13 @@ def test_compare_gives_each_variant_the_result_of_its_own_run(cli, office, summa
 def test_compare_checks_every_variant_before_it_runs_one(cli, office):
     assert cli("compare", office, "--method", "pas", "--method", "mer:detector=orb").refused("orb", "harris")
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(("storage", "wheels"), [("folder", "wheels.tum"), ("mcap", "/wheel/odom")])
+def test_simulate_takes_options_and_writes_the_wheels(cli, storage, wheels):
+    options = ["--set", "light=0.2", "--set", "wheel_turn_factor=2"]
+    assert cli("simulate", "--frames", 9, "--size", "64x48", "--format", storage, *options).code == 0
+    direct = simulate(frames=9, size=(64, 48), light=0.2, wheel_turn_factor=2)
+    assert np.array_equal(next(open_recording("out/simulated").frames()).left, direct.frame(0).left)
+    np.testing.assert_allclose(read_wheels(Path("out/simulated"), wheels).poses, direct.wheels.poses, atol=1e-8)
+    assert [cli("simulate", "--output", "other", "--set", text).code for text in ("seed=1", "light")] == [2, 2]

@@ -7,7 +7,7 @@ from support.textures import needs_aruco
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.sensors.frames import Frame, GyroSample
-from vo_ros.simulation import SCENES, simulate
+from vo_ros.simulation import simulate
 
 SMALL = (320, 240)
 
@@ -20,7 +20,7 @@ def points_seen(simulation, index, pixels):
     )
 
 
-@pytest.mark.parametrize("scene", [scene for scene in SCENES if scene != "tags"])
+@pytest.mark.parametrize("scene", ["office", "corridor", "crossing", "terrain", "husky", "road", "follow", "trolley"])
 def test_no_optical_flow_is_left_after_warping_by_the_true_depth_baseline_and_motion(scene):
     simulation = simulate(scene, frames=2, rate=60, size=SMALL, noise=0)
     first, second = simulation.frames()
@@ -58,7 +58,7 @@ def test_sensor_noise_has_its_deviation_and_is_new_in_each_frame():
 def test_the_gyro_less_its_bias_integrates_to_the_true_turn():
     simulation = simulate("terrain", frames=4, rate=1, size=(32, 32))
     items = list(simulation)
-    rates = np.array([item.rate for item in items if isinstance(item, GyroSample)])
+    rates = np.array([item.rate for item in items if isinstance(item, GyroSample)])[: 3 * 200 + 1]
 
     def error(bias):
         turn = Rotation.from_matrix(simulation.truth.poses[-1, :3, :3].T @ simulation.truth.poses[0, :3, :3])
@@ -68,7 +68,7 @@ def test_the_gyro_less_its_bias_integrates_to_the_true_turn():
 
     assert error(simulation.gyro_bias) < 0.06
     assert error(0) == pytest.approx(3 * 0.2 * np.sqrt(3), abs=0.1)
-    assert all(items[i - 1].stamp >= item.stamp for i, item in enumerate(items) if isinstance(item, Frame))
+    assert all(items[i - 1].stamp >= item.stamp + 50_000_000 for i, item in enumerate(items) if isinstance(item, Frame))
 
 
 def test_the_husky_stops_turns_on_the_spot_reverses_and_climbs():
@@ -136,7 +136,17 @@ def test_opencv_finds_the_tags_at_their_true_corners():
 
 
 @pytest.mark.parametrize(
-    "choice", [{"scene": "moon"}, {"seed": -1}, {"frames": 0}, {"rate": 0}, {"rate": np.nan}, {"size": (9000, 480)}]
+    "choice",
+    [
+        {"scene": "moon"},
+        {"seed": -1},
+        {"frames": 0},
+        {"rate": 0},
+        {"rate": np.nan},
+        {"size": (9000, 480)},
+        {"exposure": 16},
+        {"exposur": 0},
+    ],
 )
 def test_impossible_choices_are_refused(choice):
     with pytest.raises(InputError):

@@ -7,12 +7,14 @@ from typing import Any
 
 import click
 
+from vo_ros.base.settings import resolve
 from vo_ros.cli.common.terminal import INTERRUPTED, progress_bar, stop_requests
 from vo_ros.recordings.bags.writer import STORAGES, write_bag
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.recording import Recording
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.simulation import SCENES, simulate
+from vo_ros.simulation.options import Options
 
 
 class _WithProgress(Recording):
@@ -40,6 +42,14 @@ def _parse_size(context: click.Context, option: click.Parameter, text: str) -> t
     return int(match[1]), int(match[2])
 
 
+def _parse_options(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in text for text in texts):
+        raise click.BadParameter("give KEY=VALUE, such as exposure=0.016")
+    options = {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts)}
+    resolve([Options], options)  # a name such as seed must not reach `simulate` a second time
+    return options
+
+
 @click.command("simulate")
 @click.option("--scene", type=click.Choice(list(SCENES)), default="office", show_default=True)
 @click.option(
@@ -59,14 +69,24 @@ def _parse_size(context: click.Context, option: click.Parameter, text: str) -> t
     type=click.Choice(["folder", *STORAGES]),
     help="A folder of images, or a kind of bag.  [default: ros1 for NAME.bag, else folder]",
 )
-def command(output: Path, storage: str | None, **choices: Any) -> None:
-    """Write a simulated recording: stereo images, their calibration, a noisy biased gyro and the truth."""
-    recording = _WithProgress(simulate(**choices))
+@click.option(
+    "--set",
+    "options",
+    multiple=True,
+    callback=_parse_options,
+    metavar="KEY=VALUE",
+    help="An option of the sensors or their troubles, such as dark_duration=5; may be repeated.",
+)
+def command(output: Path, storage: str | None, options: dict[str, Any], **choices: Any) -> None:
+    """Write a simulated recording: stereo images, their calibration, an IMU, wheel odometry and the truth."""
+    simulation = simulate(**choices, **options)
+    recording = _WithProgress(simulation)
     storage = storage or ("ros1" if output.suffix == ".bag" else "folder")
     if storage == "folder":
-        write_folder(recording, output)
+        write_folder(recording, output, simulation.wheels)
     else:
-        write_bag(recording, output, storage)
-    click.echo(f"{recording.frames_given} stereo frames written to {click.format_filename(output)}")
+        write_bag(recording, output, storage, wheels=simulation.wheels)
+    kind = "stereo" if simulation.rig.right else "mono"
+    click.echo(f"{recording.frames_given} {kind} frames written to {click.format_filename(output)}")
     if recording.frames_given != recording.length:
         raise click.exceptions.Exit(INTERRUPTED)

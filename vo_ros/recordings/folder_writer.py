@@ -6,6 +6,7 @@ import cv2
 
 from vo_ros.base.atomic import refuse_occupied, staged
 from vo_ros.base.stamps import format_stamp
+from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.trajectory_files import tum_text
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
@@ -17,7 +18,7 @@ _IMU_HEADER = "time [s],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s]"
 _ACCELERATION_HEADER = ",acc_x [m/s^2],acc_y [m/s^2],acc_z [m/s^2]"
 
 
-def write_folder(recording: Recording, path: str | Path) -> None:
+def write_folder(recording: Recording, path: str | Path, wheels: Trajectory | None = None) -> None:
     """Nothing is rounded, so the folder gives the trajectory that `recording` gives."""
     refuse_occupied(Path(path))
     infos = dict(zip(("left", "right"), infos_from_rig(recording.rig), strict=False))
@@ -47,3 +48,5 @@ def write_folder(recording: Recording, path: str | Path) -> None:
             (folder / MOUNTING_FILE).write_text(mounting_yaml(recording.rig))
         if recording.truth is not None:
             (folder / "truth.tum").write_text(tum_text(recording.truth))
+        if wheels is not None:
+            (folder / "wheels.tum").write_text(tum_text(wheels))

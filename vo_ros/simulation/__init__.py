@@ -1,4 +1,4 @@
-"""A seeded simulator: stereo images, a noisy biased gyro and truth."""
+"""A seeded simulator: stereo images, a consumer IMU, wheel odometry and truth."""
 
 from vo_ros.simulation.simulation import SCENES, Simulation, simulate
 

@@ -8,8 +8,9 @@ from numpy.random import Generator
 
 from vo_ros.base.arrays import Array
 from vo_ros.simulation import textures
+from vo_ros.simulation.movers import person
 from vo_ros.simulation.routes import Circuit, Route, Track, driven, manoeuvres, swaying
-from vo_ros.simulation.shapes import Shape, box, lump, panel, placed
+from vo_ros.simulation.shapes import Shape, box, panel, placed
 from vo_ros.simulation.textures import Texture, collage, mottled
 from vo_ros.simulation.world import Actor, Mounting, World
 
@@ -27,7 +28,7 @@ def office(rng: Generator) -> World:
     length, width, height = _OFFICE
     furniture = _Furniture(rng)
     carpet, ceiling = mottled(rng, 105, 13, 4.0, 512, 1.1), textures.tiles(rng, 250, 150, 8, 4.8)
-    scenery = _room(_OFFICE, mottled(rng, 225, 2.5, 4.0), carpet, ceiling)
+    scenery = room(_OFFICE, mottled(rng, 225, 2.5, 4.0), carpet, ceiling)
     for foot, heading in _bays():
         scenery += placed(furniture.against_wall(), foot, heading)
     for x in (-1.7, 0.0, 1.7):
@@ -60,11 +61,7 @@ def tagged_office(rng: Generator) -> World:
 def crossing(rng: Generator) -> World:
     """The robot stands in the office. Every 8 s, from 1.5 s to 3.5 s, a person crosses 0.8 m before it."""
     scenery = office(rng).scenery
-    coat, trousers = collage(rng, 200, 0.8), mottled(rng, 70, 22, 0.6)
-    person = lump((0, 0, 1.1), (0.17, 0.26, 0.48), coat) + lump((0, 0, 1.66), (0.1, 0.09, 0.12), trousers, 2.0)
-    for side in (-1, 1):
-        person += lump((0.1 * side, 0.1 * side, 0.45), (0.1, 0.1, 0.45), trousers)
-        person += lump((-0.06 * side, 0.29 * side, 1.05), (0.06, 0.06, 0.36), coat)
+    walker = person(rng)
 
     def standing(seconds: Array) -> Track:
         return Track(*(np.full_like(seconds, value) for value in (-4.5, -2.2, 0.0, 0.0)))
@@ -77,19 +74,19 @@ def crossing(rng: Generator) -> World:
         return Track(x, y, math.pi / 2 + angle - np.sin(angle), seconds)
 
     world = _world(rng, scenery, standing)
-    return dataclasses.replace(world, duration=6.0, actors=[Actor("Pedestrian", person, driven(walking))])
+    return dataclasses.replace(world, duration=6.0, actors=[Actor("Pedestrian", walker, driven(walking))])
 
 
 def corridor(rng: Generator) -> World:
     """A weaving drive between painted walls that show little but doors and faint shading."""
     length, width, height = _CORRIDOR
     paint, plain = mottled(rng, 215, 2.0, 8.0, fineness=0.6), mottled(rng, 200, 1.5, 2.0, 64, 0.6)
-    scenery = _room(_CORRIDOR, paint, mottled(rng, 120, 2.0, 6.0, fineness=0.7), paint)
+    scenery = room(_CORRIDOR, paint, mottled(rng, 120, 2.0, 6.0, fineness=0.7), paint)
     for side, heading in ((1, 0.0), (-1, math.pi)):
         doors = np.cumsum(rng.uniform(3.0, 7.0, 20)) - length / 2
         for x in doors[doors < length / 2 - 1]:
-            scenery += placed(_door(plain, rng.uniform(0.6, 1.0)), (x, side * width / 2, 0), heading)
-    scenery += placed(_door(plain, 0.7), (length / 2, 0, 0), -math.pi / 2)
+            scenery += placed(door(plain, rng.uniform(0.6, 1.0)), (x, side * width / 2, 0), heading)
+    scenery += placed(door(plain, 0.7), (length / 2, 0, 0), -math.pi / 2)
     for x in np.arange(3 - length / 2, length / 2, 6.0):
         scenery += box((x, 0, height - 0.05), (1.2, 0.2, 0.04), plain, tone=3.0)
 
@@ -104,7 +101,9 @@ def _world(rng: Generator, scenery: Shape, route: Route) -> World:
     return World(scenery, driven(route), swaying(rng, route, math.radians(0.4), 1.2), _MOUNTING, _RATE, duration=30.0)
 
 
-def _room(size: tuple[float, float, float], paint: Texture, floor: Texture, ceiling: Texture) -> Shape:
+def room(
+    size: tuple[float, float, float], paint: Texture, floor: Texture, ceiling: Texture, skirting_tone: float = 0.55
+) -> Shape:
     """Floor, ceiling, walls and skirting boards around the origin."""
     length, width, height = size
     shape = panel((-length / 2, width / 2, 0), (length, 0, 0), (0, -width, 0), floor)
@@ -113,7 +112,7 @@ def _room(size: tuple[float, float, float], paint: Texture, floor: Texture, ceil
         along, away = (width, length) if quarter % 2 else (length, width)
         tone = 0.95 + 0.07 * quarter
         wall = panel((-along / 2, away / 2, height), (along, 0, 0), (0, 0, -height), paint, tone)
-        skirting = box((0, away / 2, 0), (along, 0.02, 0.08), paint, 0.55)
+        skirting = box((0, away / 2, 0), (along, 0.02, 0.08), paint, skirting_tone)
         shape += placed(wall + skirting, (0, 0, 0), quarter * math.pi / 2)
     return shape
 
@@ -130,7 +129,7 @@ def _bays() -> list[tuple[Array, float]]:
     return bays
 
 
-def _door(plain: Texture, tone: float) -> Shape:
+def door(plain: Texture, tone: float) -> Shape:
     """A door in the wall y = 0, which faces -y."""
     shape = panel((-0.45, -0.005, 2.05), (0.9, 0, 0), (0, 0, -2.05), plain, tone)
     for x in (-0.49, 0.49):
@@ -154,7 +153,7 @@ class _Furniture:
         rng = self._rng
         kind = rng.choice(["desk", "bookcase", "cabinet", "door"], p=[0.3, 0.3, 0.25, 0.15])
         if kind == "door":
-            return _door(self.plain, rng.uniform(0.6, 1.0))
+            return door(self.plain, rng.uniform(0.6, 1.0))
         if kind == "bookcase":
             size = (rng.uniform(1.0, 1.6), 0.35, rng.uniform(1.6, 2.1))
             return box((0, -0.18, 0), size, self._wood, 1.1, front=textures.books(rng))

@@ -36,6 +36,14 @@ class View(NamedTuple):
     shown: Array  # their indices
 
 
+class Shot(NamedTuple):
+    """A picture with what each pixel's centre sees. All are (height, width)."""
+
+    light: Array  # float32 grey levels
+    inverse_depths: Array  # float32 1/m; 0 for the sky
+    bodies: Array  # int32; -1 for the sky
+
+
 class _Scratch(threading.local):
     """Arrays that outlive a picture. Fresh memory for each would take a third of the time."""
 
@@ -68,9 +76,29 @@ class Renderer:
 
     def picture(self, camera: Camera, T_camera_bodies: Array) -> Array:
         """The light that reaches each pixel, in grey levels, as float32."""
-        view, centres = self._view(camera, T_camera_bodies), _pixel_centres(*camera.size)
-        textures = self._triangles.textures[view.shown]
-        seen, inverse_depths = _look(view, camera, centres)
+        view = self._view(camera, T_camera_bodies)
+        return self._light(view, camera, *_look(view, camera, _pixel_centres(*camera.size)))
+
+    def shot(self, camera: Camera, T_camera_bodies: Array) -> Shot:
+        view = self._view(camera, T_camera_bodies)
+        seen, inverse_depths = _look(view, camera, _pixel_centres(*camera.size))
+        kept = inverse_depths.reshape(-1, camera.width).copy(), self._bodies(view, seen).reshape(-1, camera.width)
+        return Shot(self._light(view, camera, seen, inverse_depths), *kept)
+
+    def depths_and_bodies(self, camera: Camera, T_camera_bodies: Array) -> tuple[Array, Array]:
+        """At each pixel's centre, the depth in metres and the body's index; infinity and -1 for the sky."""
+        view = self._view(camera, T_camera_bodies)
+        seen, inverse_depths = _look(view, camera, _pixel_centres(*camera.size))
+        bodies = self._bodies(view, seen)
+        with np.errstate(divide="ignore"):
+            return 1 / inverse_depths.reshape(-1, camera.width), bodies.reshape(-1, camera.width)
+
+    def _bodies(self, view: View, seen: Array) -> Array:
+        return np.append(self._triangles.bodies[view.shown], np.int32(SKY)).take(seen)
+
+    def _light(self, view: View, camera: Camera, seen: Array, inverse_depths: Array) -> Array:
+        """From what the pixels' centres see, which it overwrites."""
+        centres, textures = _pixel_centres(*camera.size), self._triangles.textures[view.shown]
         greys = _scratch.take("greys", np.float32, len(seen))
         shade(view.planes, textures, self._atlas, seen, centres.x, centres.y, greys)
 
@@ -86,14 +114,6 @@ class Renderer:
         shade(view.planes, textures, self._atlas, parts.seen, parts.x, parts.y, part_greys)
         greys[pixels] = np.add.reduceat(part_greys * parts.shares, parts.first)
         return cv2.GaussianBlur(greys.reshape(camera.height, camera.width), (3, 3), _LENS_BLUR)
-
-    def depths_and_bodies(self, camera: Camera, T_camera_bodies: Array) -> tuple[Array, Array]:
-        """At each pixel's centre, the depth in metres and the body's index; infinity and -1 for the sky."""
-        view = self._view(camera, T_camera_bodies)
-        seen, inverse_depths = _look(view, camera, _pixel_centres(*camera.size))
-        bodies = np.append(self._triangles.bodies[view.shown], SKY)[seen]
-        with np.errstate(divide="ignore"):
-            return 1 / inverse_depths.reshape(-1, camera.width), bodies.reshape(-1, camera.width)
 
     def _view(self, camera: Camera, T_camera_bodies: Array) -> View:
         most = len(self._triangles.corners)

@@ -10,8 +10,10 @@ from vo_ros.base.arrays import Array
 
 Ground = Callable[[Array, Array], Array]  # the height at x and y
 Motion = Callable[[Array], Array]  # (n,) seconds to (n, 4, 4) T_world_base, with x ahead, y left and z up
+Step = tuple[float, float, float]  # seconds, m/s, rad/s
 
 _TICK = 0.002  # s between the entries of a route's table
+_FINE_TICK = 0.001  # divides the IMU's period, so that no beat between the two shows as an acceleration
 _EASING = 0.8  # s over which one manoeuvre gives way to the next
 
 
@@ -22,6 +24,9 @@ class Track(NamedTuple):
     y: Array
     heading: Array  # rad
     travelled: Array  # m
+
+    def beside(self, left: float | Array) -> "Track":
+        return self._replace(x=self.x - left * np.sin(self.heading), y=self.y + left * np.cos(self.heading))
 
 
 Route = Callable[[Array], Track]  # of (n,) seconds
@@ -42,20 +47,16 @@ class Circuit:
     def at(self, distances: Array, left: float | Array = 0.0) -> Track:
         """The places `distances` along the curve and `left` metres to its left."""
         x, y, heading = (np.interp(distances % self.length, self._distances, row) for row in self._table)
-        return Track(x - left * np.sin(heading), y + left * np.cos(heading), heading, distances)
+        return Track(x, y, heading, distances).beside(left)
 
 
-def manoeuvres(steps: Sequence[tuple[float, float, float]], start: float = 0.0) -> Route:
+def manoeuvres(steps: Sequence[Step], start: float = 0.0) -> Route:
     """Drive `steps` of (seconds, m/s, rad/s) from the origin, then retrace them, over and over.
 
     Time begins `start` seconds into the first pass.
     """
-    table = np.array([(_EASING, 0.0, 0.0), *steps, (_EASING, 0.0, 0.0)])
-    window = np.hanning(round(_EASING / _TICK))
-    commands = np.repeat(table[:, 1:], np.round(table[:, 0] / _TICK).astype(int), axis=0)
-    speed, turn_rate = (np.convolve(column, window / window.sum(), "same") for column in commands.T)
-    heading = np.cumsum(turn_rate) * _TICK
-    x, y, travelled = np.cumsum([speed * np.cos(heading), speed * np.sin(heading), speed], axis=1) * _TICK
+    speed, turn_rate = _eased([(_EASING, 0.0, 0.0), *steps, (_EASING, 0.0, 0.0)], _TICK)
+    x, y, heading, travelled = _integrated(speed, turn_rate, _TICK)
     times = np.arange(len(speed)) * _TICK
 
     def route(seconds: Array) -> Track:
@@ -63,6 +64,34 @@ def manoeuvres(steps: Sequence[tuple[float, float, float]], start: float = 0.0) 
         return Track(*(np.interp(folded, times, row) for row in (x, y, heading, travelled)))
 
     return route
+
+
+def circling(steps: Sequence[Step]) -> Route:
+    """Drive `steps` over and over. They turn left by half a turn in all, so two passes close a lap round the origin."""
+    speed, turn_rate = (np.split(column, 3)[1] for column in _eased([*steps] * 3, _FINE_TICK))
+    turn_rate *= np.pi / (turn_rate.sum() * _FINE_TICK)  # the steps were rounded to ticks
+    x, y, heading, travelled = (np.append(0.0, row) for row in _integrated(speed, turn_rate, _FINE_TICK))
+    table = (x - x[-1] / 2, y - y[-1] / 2, heading, travelled)
+    times = np.arange(len(x)) * _FINE_TICK
+
+    def route(seconds: Array) -> Track:
+        passes, within = np.divmod(seconds, times[-1])
+        track, sign = Track(*(np.interp(within, times, row) for row in table)), 1 - 2 * (passes % 2)
+        turned, driven = track.heading + np.pi * passes, track.travelled + travelled[-1] * passes
+        return Track(sign * track.x, sign * track.y, turned, driven)
+
+    return route
+
+
+def setting_off(wait: float) -> Callable[[Array], Array]:
+    """A route's clock that stands for `wait` seconds, and then gathers pace until it tells the true time."""
+    ramp = 2 * _EASING
+
+    def clock(seconds: Array) -> Array:
+        phase = np.clip((seconds - wait) / ramp, 0.0, 1.0)
+        return np.maximum(seconds, wait + ramp) - ramp * (0.5 - phase**3 + phase**4 / 2)
+
+    return clock
 
 
 def level(x: Array, y: Array) -> Array:
@@ -102,6 +131,19 @@ def swaying(rng: Generator, route: Route, angle: float, wavelength: float) -> Ca
     phases = rng.uniform(0, 2 * np.pi, (3, 3))
     amplitudes = angle * np.array([0.4, 0.6, 0.0])
     return lambda seconds: np.sin(route(seconds).travelled[:, None, None] * numbers + phases).sum(axis=2) * amplitudes
+
+
+def _eased(steps: Sequence[Step], tick: float) -> list[Array]:
+    """The speed and the rate of turn at each tick."""
+    table, window = np.array(steps), np.hanning(round(_EASING / tick))
+    commands = np.repeat(table[:, 1:], np.round(table[:, 0] / tick).astype(int), axis=0)
+    return [np.convolve(column, window / window.sum(), "same") for column in commands.T]
+
+
+def _integrated(speed: Array, turn_rate: Array, tick: float) -> Track:
+    heading = np.cumsum(turn_rate) * tick
+    x, y, travelled = np.cumsum([speed * np.cos(heading), speed * np.sin(heading), speed], axis=1) * tick
+    return Track(x, y, heading, travelled)
 
 
 def _unit(vectors: Array) -> Array:

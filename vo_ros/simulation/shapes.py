@@ -85,5 +85,8 @@ def land(points: Array, texture: Texture, tone: float | Array = 1.0) -> Shape:
 
 def placed(shape: Shape, position: Vector, heading: float = 0.0) -> Shape:
     """`shape` turned about the vertical, then moved."""
-    pose = make_pose(rotation_exp(np.array([0.0, 0.0, heading])), np.asarray(position))
+    return moved(shape, make_pose(rotation_exp(np.array([0.0, 0.0, heading])), np.asarray(position)))
+
+
+def moved(shape: Shape, pose: Array) -> Shape:
     return [replace(surface, corners=transform(pose, surface.corners)) for surface in shape]

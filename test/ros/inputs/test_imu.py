@@ -99,11 +99,12 @@ def test_a_calibration_file_gives_the_imus_position_and_noise(graph, drive, driv
 def test_a_frame_waits_for_an_imu_that_is_a_little_late(robot, drive, spy):
     node = robot.connect(spy.node)
     third = drive.items.index(robot.frames[2])
-    robot.play(drive.items[: third - 2])
+    late = next(index for index, item in enumerate(drive.items) if item.stamp >= robot.frames[2].stamp)
+    robot.play(drive.items[:late])
     robot.send(robot.frames[2])
     wait(lambda: node.inputs[2].received == node.inputs[3].received == 3)
     assert len(spy.frames) == 2
-    robot.play(drive.items[third - 2 : third])
+    robot.play(drive.items[late:third])
     robot.wait_for_pose(robot.frames[2])
     assert spy.has_imu[2]
 

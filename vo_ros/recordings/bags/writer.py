@@ -1,5 +1,6 @@
 """Any recording, written as a bag that a ROS graph can be fed with."""
 
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Final
@@ -12,6 +13,7 @@ from vo_ros.base.atomic import refuse_occupied, staged
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert, make_pose
+from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.bags import types
 from vo_ros.recordings.bags.messages import Messages
 from vo_ros.recordings.recording import Recording
@@ -22,7 +24,7 @@ from vo_ros.sensors.frames import Frame, ImuSample
 STORAGES = ("mcap", "sqlite3", "ros1")
 _SIDES = ("left", "right")
 _FRAMES = {"left": "left_optical", "right": "right_optical"}
-_BASE_FRAME, _IMU_FRAME, _WORLD_FRAME = "base_link", "imu_link", "world"
+_BASE_FRAME, _IMU_FRAME, _WORLD_FRAME, _ODOM_FRAME = "base_link", "imu_link", "world", "odom"
 _METADATA_VERSION: Final = 8  # the older of the two that rosbags writes
 _LATCHED = interfaces.Qos(
     interfaces.QosHistory.KEEP_LAST,
@@ -37,7 +39,13 @@ _LATCHED = interfaces.Qos(
 )
 
 
-def write_bag(recording: Recording, path: str | Path, storage: str = "mcap", compressed: bool = False) -> None:
+def write_bag(
+    recording: Recording,
+    path: str | Path,
+    storage: str = "mcap",
+    compressed: bool = False,
+    wheels: Trajectory | None = None,
+) -> None:
     """Write a ROS 2 bag's folder, or a ROS 1 bag's file. `compressed` stores the images as PNG."""
     if storage not in STORAGES:
         raise InputError(f"the storage {storage!r} is unknown; choose from {', '.join(STORAGES)}")
@@ -45,7 +53,7 @@ def write_bag(recording: Recording, path: str | Path, storage: str = "mcap", com
     with staged(Path(path)) as stage:
         try:
             with BagWriter(stage, storage) as bag:
-                for topic, message in _messages(recording, Messages(storage == "ros1"), compressed):
+                for topic, message in _messages(recording, Messages(storage == "ros1"), compressed, wheels):
                     bag.write(topic, message)
         except apsw.Error as error:
             raise OSError(str(error)) from None
@@ -82,17 +90,22 @@ class BagWriter:
         self._writer.write(self._connections[topic], max(received, 0), payload)
 
 
-def _messages(recording: Recording, make: Messages, compressed: bool) -> Iterator[tuple[str, Any]]:
+def _messages(
+    recording: Recording, make: Messages, compressed: bool, wheels: Trajectory | None
+) -> Iterator[tuple[str, Any]]:
     infos = dict(zip(_SIDES, infos_from_rig(recording.rig), strict=False))
-    links, truth = _links(recording.rig), recording.truth
-    poses = [] if truth is None or truth.stamps is None else list(zip(truth.stamps.tolist(), truth.poses, strict=True))
-    poses.reverse()
+    links = _links(recording.rig)
+    tracks = {
+        "/truth": (_stamped(recording.truth), _WORLD_FRAME, _FRAMES["left"]),
+        "/wheel/odom": (_stamped(wheels), _ODOM_FRAME, _BASE_FRAME),
+    }
     for item in recording:
         if links:
             yield "/tf_static", make.tf(item.stamp, links)
             links = []
-        while poses and poses[-1][0] <= item.stamp:
-            yield "/truth", make.odometry(*poses.pop(), _WORLD_FRAME, _FRAMES["left"])
+        for topic, (poses, parent, child) in tracks.items():
+            while poses and poses[0][0] <= item.stamp:
+                yield topic, make.odometry(*poses.popleft(), parent, child)
         if not isinstance(item, Frame):
             # A bag has no place for a time offset, so the samples are put on the camera's clock.
             stamp = item.stamp - to_stamp(recording.rig.imu_time_offset)
@@ -103,8 +116,15 @@ def _messages(recording: Recording, make: Messages, compressed: bool) -> Iterato
             yield f"/{side}/camera_info", make.camera_info(item.stamp, _FRAMES[side], info)
             image = make.image(item.stamp, _FRAMES[side], getattr(item, side), compressed)
             yield f"/{side}/image_raw" + "/compressed" * compressed, image
-    for pose in poses[-1:]:
-        yield "/truth", make.odometry(*pose, _WORLD_FRAME, _FRAMES["left"])
+    for topic, (poses, parent, child) in tracks.items():
+        if poses:
+            yield topic, make.odometry(*poses[0], parent, child)
+
+
+def _stamped(trajectory: Trajectory | None) -> deque[tuple[int, Array]]:
+    if trajectory is None or trajectory.stamps is None:
+        return deque()
+    return deque(zip(trajectory.stamps.tolist(), trajectory.poses, strict=True))
 
 
 def _links(rig: Rig) -> list[tuple[str, str, Array]]:
