@@ -288,6 +288,13 @@ def test_a_row_without_an_acceleration_keeps_its_rates(tmp_path):
     assert "2 rows have no readable acceleration" in imu.warnings[0]
 
 
+def test_an_accelerometer_that_lacks_an_axis_is_said(tmp_path):
+    (tmp_path / "imu.csv").write_text("t,wx,wy,wz,ax,ay\n0.01,1,2,3,4,5\n0.02,1,2,3,4,5\n")
+    imu = read_imu(tmp_path / "imu.csv")
+    assert type(imu.sample(0)) is GyroSample
+    assert "only some of its axes" in imu.warnings[0]
+
+
 def test_the_imu_s_noise_comes_from_kalibr_s_file_and_is_kept_in_a_written_folder(folder, tmp_path):
     figures = "gyroscope_noise_density: 1e-4, gyroscope_random_walk: 2e-5, accelerometer_noise_density: 3e-3"
     (folder / "imu-drive.yaml").write_text(f"imu0: {{{figures}, accelerometer_random_walk: 4e-4}}")

@@ -58,7 +58,8 @@ def read_imu(path: Path) -> ImuLog:
     table = read_table(path)
     with blaming(path):
         times, columns = _columns(table)
-        accelerometer = _acceleration_columns(table.header)
+        axes = _acceleration_columns(table.header)
+        accelerometer = axes if len(axes) == len("xyz") else []
         texts, rates, accelerations, bad_lines = [], [], [], []
         for row in table.rows():
             if (rate := _rate(row, times, columns, len(table.header))) is None:
@@ -79,7 +80,11 @@ def read_imu(path: Path) -> ImuLog:
         f"{path}: {len(bad_lines)} rows are unreadable and left out, from line {line} on" for line in bad_lines[:1]
     ]
     units = [_metres_per_unit(table.header[column]) for column in accelerometer] or [1.0]
-    if accelerometer and (unread := int(np.isnan(accelerations).any(axis=1).sum())):
+    if axes != accelerometer:
+        warnings.append(
+            f"{path}: the accelerometer is not used, as the header names only some of its axes; add the rest"
+        )
+    elif accelerometer and (unread := int(np.isnan(accelerations).any(axis=1).sum())):
         warnings.append(f"{path}: {unread} rows have no readable acceleration, so only their rates are used")
     return ImuLog(unique_stamps, np.array(rates)[order] * scales, np.array(accelerations)[order] * units, warnings)
 
@@ -102,12 +107,12 @@ def _columns(table: Table) -> tuple[list[int], list[int]]:
 
 
 def _acceleration_columns(labels: list[str]) -> list[int]:
-    """Those of x, y and z; none unless the header names all three."""
+    """Those of x, y and z, as far as the header names them."""
     found: dict[str | None, int] = {}
     for column, label in enumerate(labels):
         if _ACCELERATION.search(label) and not _NOT_AN_ACCELERATION.search(label):
             found.setdefault(label_axis(_ACCELERATION_UNIT.sub("", label)), column)
-    return [found[axis] for axis in "xyz"] if set("xyz") <= set(found) else []
+    return [found[axis] for axis in "xyz" if axis in found]
 
 
 def _axis(label: str) -> str | None:
