@@ -1,5 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Fast DDS for images. The launch files use it unless FASTRTPS_DEFAULT_PROFILES_FILE names another.
+<!-- Fast DDS for images. The launch files use it unless FASTRTPS_DEFAULT_PROFILES_FILE names another,
+     or FASTDDS_DEFAULT_PROFILES_FILE, as Fast DDS 3 calls it.
      Give it to the camera's driver and to `ros2 bag play` too: the sender's settings matter most. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Fast DDS for a camera whose images cross a network that loses packets. Give it to the camera's driver:
+<!-- Fast DDS 2 for a camera whose images cross a network that loses packets. Give it to the camera's driver:
        export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds_network.xml
      The driver must publish reliably. This profile uses every interface, whatever ROS_LOCALHOST_ONLY says. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">

@@ -7,8 +7,8 @@ from vo_ros.base.settings import Settings
 from vo_ros.cli.common.configuration import RunSettings
 from vo_ros.cli.main import COMMANDS
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
+from vo_ros.ros.launching.arguments import GRAPH_ARGUMENTS, INPUT_TOPICS, Argument
 from vo_ros.ros.runtime import settings as node_settings
-from vo_ros.ros.runtime.launch_arguments import GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -28,6 +28,10 @@ TOPICS = {
     "left/camera_info": ("sensor_msgs/CameraInfo", "Needed once; may be latched"),
     "right/camera_info": ("sensor_msgs/CameraInfo", "Its Tx gives the baseline; else tf does"),
     "imu": ("sensor_msgs/Imu", "`angular_velocity` in rad/s, and `linear_acceleration` unless its covariance is -1"),
+    "imu_noise": (
+        "std_msgs/Float64MultiArray",
+        "Optional, latched: noise density and random walk of the gyro, then of the accelerometer",
+    ),
     "rect/left/image": ("sensor_msgs/Image", "`mono8`, in the left camera's frame and with its stamp"),
     "rect/right/image": ("sensor_msgs/Image", "The same"),
     "rect/left/camera_info": ("sensor_msgs/CameraInfo", "P is the ideal camera, and R its turn from the real one"),
@@ -57,7 +61,7 @@ TOPICS = {
 CAMERAS = "left/image_raw left/camera_info right/image_raw right/camera_info"
 ONE = "rect/left/image rect/left/camera_info"
 PAIR = f"{ONE} rect/right/image rect/right/camera_info"
-IMU = "imu orientation"
+IMU = "imu imu_noise orientation"
 ODOMETRY = "odom path debug_image"
 NODES = {  # what each takes, and what it gives
     "rectify": (CAMERAS, PAIR),
@@ -70,7 +74,7 @@ NODES = {  # what each takes, and what it gives
     "ground_plane": (f"{ONE} mono/odom mono/points {IMU} detections", f"{ODOMETRY} landmarks ground_plane"),
     "objects": (f"{ONE} odom ground_plane detections", "objects objects/markers objects/image"),
     "lanes": (f"{ONE} odom ground_plane detections", "lanes/markers lanes/image"),
-    "player": ("", f"{CAMERAS} imu truth /clock"),
+    "player": ("", f"{CAMERAS} imu imu_noise truth /clock"),
 }
 PARAMETERS = {
     "every node that takes images": (node_settings.CameraSettings,),
@@ -103,13 +107,16 @@ def graph():
     )
     topics = [(f"`{name}`", *described) for name, described in TOPICS.items()]
     yield f"## Topics\n\n{plain_table(('topic', 'type', 'content'), topics)}"
-    yield "## Parameters of the nodes\n\nA node also has the settings of its stage. All are read-only while it runs.\n"
+    yield (
+        "## Parameters of the nodes\n\nA node also has the settings of its stage. `ros2 param set` changes these "
+        f"while it runs, and is refused for the rest:\n{quoted(node_settings.LIVE)}.\n"
+    )
     yield from (f"### Of {owners}\n\n{table(groups)}" for owners, groups in PARAMETERS.items())
-    arguments = GRAPH_ARGUMENTS | {name: (topic.raw, "Input topic") for name, topic in INPUT_TOPICS.items()}
-    rows = [(f"`{name}`", default and f"`{default}`", meaning) for name, (default, meaning) in arguments.items()]
+    arguments = GRAPH_ARGUMENTS | {name: Argument(topic.raw, "Input topic") for name, topic in INPUT_TOPICS.items()}
+    rows = [(f"`{name}`", default and f"`{default}`", meaning) for name, (default, meaning, _) in arguments.items()]
     yield (
         f"## Launch arguments\n\n{plain_table(('argument', 'default', 'meaning'), rows)}\n"
-        f"These set the parameter of their name, over `params_file`: {quoted(PARAMETER_ARGUMENTS)}.\n"
+        "Every parameter and every setting of the method is an argument too, and wins over `params_file`.\n"
         "`ros2 launch vo_ros NAME.launch.py --show-args` also lists a file's own arguments and defaults.\n"
     )
 

@@ -3,7 +3,7 @@
 The topics are those that Clearpath gives to a stereo camera and an IMU listed first in robot.yaml.
 """
 
-from vo_ros.ros.runtime.launching import Graph, describe
+from vo_ros.ros.launching.graph import Graph, describe
 
 DEFAULTS = {
     "namespace": "a200_0000",
@@ -18,7 +18,10 @@ DEFAULTS = {
 }
 # Clearpath keeps these inside the robot's namespace.
 REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("/diagnostics", "diagnostics")]
+GRAPH = Graph(
+    "pas", "pas", before=["edges", "orientation"], defaults=DEFAULTS, remappings=REMAPPINGS, compressed_beside=True
+)
 
 
 def generate_launch_description():
-    return describe(__file__, Graph("pas", before=["edges", "orientation"], defaults=DEFAULTS, remappings=REMAPPINGS))
+    return describe(__file__, GRAPH)

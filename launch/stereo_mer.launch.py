@@ -1,7 +1,7 @@
 """Stereo odometry in the style of the Mars rovers: rectify and mer."""
 
-from vo_ros.ros.runtime.launching import Graph, describe
+from vo_ros.ros.launching.graph import Graph, describe
 
 
 def generate_launch_description():
-    return describe(__file__, Graph("mer", rviz="stereo_mer.rviz"))
+    return describe(__file__, Graph("mer", "mer"))

@@ -4,7 +4,7 @@ import pytest
 from support.drives import Drive
 
 # Humble always checks the types of a message's fields, and Jazzy only when asked.
-os.environ["ROS_PYTHON_CHECK_FIELDS"] = "on"
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 pytest.importorskip("rclpy")
 
 from support.graph import Graph

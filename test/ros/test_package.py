@@ -8,6 +8,8 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
+import yaml
+from std_msgs.msg import Header
 from support import ros
 
 from docs.make_reference import NODES, TOPICS
@@ -36,13 +38,30 @@ def test_package_xml_declares_what_the_nodes_import():
         for statement in ast.walk(ast.parse(path.read_text())):
             if isinstance(statement, ast.ImportFrom | ast.Import):
                 imported.add((getattr(statement, "module", None) or statement.names[0].name).partition(".")[0])
-    foreign = imported - {"vo_ros", *sys.stdlib_module_names}
+    foreign = imported - {"vo_ros", "numba", *sys.stdlib_module_names}  # numba has no package in Ubuntu
     assert {"rclpy", "numpy"} <= foreign
     assert [name for name in foreign if not {ROSDEP_KEYS.get(name, name), f"python3-{name}"} & declared] == []
 
 
-def test_no_node_but_the_player_loads_an_offline_library():
-    imports = "; ".join(f"import vo_ros.ros.nodes.{name}" for name in NODES if name != "player")
+def test_the_tests_check_the_fields_of_messages():
+    with pytest.raises((AssertionError, TypeError)):
+        Header(frame_id=3)
+
+
+def test_each_rviz_file_gives_its_window_a_size():
+    for path in (ros.ROOT / "rviz").iterdir():
+        assert yaml.safe_load(path.read_text())["Window Geometry"].keys() >= {"Width", "Height"}
+
+
+def test_the_network_profile_is_the_same_in_the_spelling_of_fast_dds_3():
+    old, new = (ElementTree.canonicalize(from_file=ros.ROOT / "config" / f"fastdds{n}_network.xml") for n in ("", 3))
+    assert old != new == old.replace("heartbeatPeriod", "heartbeat_period")
+
+
+def test_no_node_but_the_player_loads_an_offline_library_and_none_needs_vision_msgs_to_load():
+    imports = "import sys; sys.modules['vision_msgs'] = None; " + "; ".join(
+        f"import vo_ros.ros.nodes.{name}" for name in NODES if name != "player"
+    )
     program = f"{imports}; import sys; print(*{{'rosbags', 'matplotlib', 'click', 'tqdm', 'dask'}} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", program], env=ros.child_environment(0), capture_output=True, text=True)
     assert (done.returncode, done.stdout.strip()) == (0, ""), done.stderr

@@ -111,7 +111,7 @@ class Graph:
         wait(self._executor.create_task(node.destroy_node).done)
 
     def launch(self, name, log, environment=None, **arguments):
-        """Run a launch file, with its output going to the file `log`."""
+        """Run a launch file of ours by name, or any by path, with its output going to the file `log`."""
         return self._stack.enter_context(
             Launch(name, ros.child_environment(self.domain) | (environment or {}), log, arguments)
         )
@@ -180,7 +180,7 @@ class Launch:
         command = [
             sys.executable,
             ros.ROOT / "test/support/run_launch.py",
-            ros.ROOT / f"launch/{name}.launch.py",
+            name if isinstance(name, os.PathLike) else ros.ROOT / f"launch/{name}.launch.py",
         ]
         command += [f"{key}:={value}" for key, value in arguments.items()]
         with open(log, "w") as output:

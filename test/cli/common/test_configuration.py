@@ -3,8 +3,8 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from vo_ros.base import settings_files
 from vo_ros.base.errors import InputError
-from vo_ros.cli.common import settings_files
 from vo_ros.cli.common.configuration import configure
 from vo_ros.odometry.methods import METHOD_NAMES
 
@@ -95,6 +95,6 @@ def test_a_preset_is_found_under_the_prefix_of_an_install(tmp_path, monkeypatch)
     (tmp_path / "share/vo_ros/config").mkdir(parents=True)
     (tmp_path / "share/vo_ros/config/fast.yaml").write_text("patch_count: 77")
     monkeypatch.setattr(
-        settings_files, "__file__", tmp_path / "lib/python3/site-packages/vo_ros/cli/common/settings_files.py"
+        settings_files, "__file__", tmp_path / "lib/python3/site-packages/vo_ros/base/settings_files.py"
     )
     assert configure("fast").odometry["patch_count"] == 77

@@ -1,3 +1,4 @@
+import array
 import struct
 
 import numpy as np
@@ -7,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Image, Imu
 
 from vo_ros.base.errors import InputError
+from vo_ros.ros.messages import images
 from vo_ros.ros.messages.common import (
     make_cloud,
     make_header,
@@ -20,6 +22,7 @@ from vo_ros.ros.messages.common import (
     table_of,
 )
 from vo_ros.ros.messages.serialised import read_imu, unpack
+from vo_ros.sensors.images import BitDepth, to_grey
 
 QUATERNIONS = st.tuples(*[st.floats(-1, 1)] * 4).filter(lambda numbers: np.linalg.norm(numbers) > 0.1)
 
@@ -42,6 +45,14 @@ def test_an_imu_message_is_read_from_its_bytes_as_rclpy_wrote_it(frame_id, stamp
     assert (name, sample.stamp, *sample.rate, *sample.acceleration) == (frame_id, stamp, *rate, *rate[::-1])
     message.angular_velocity_covariance[0] = -1.0
     assert read_imu(serialize_message(message)) == (frame_id, None)
+
+
+@pytest.mark.parametrize(("encoding", "channels"), [("mono8", 1), ("rgb8", 3), ("bgr8", 3), ("rgba8", 4), ("bgra8", 4)])
+def test_cv_bridge_gives_the_pixels_that_a_bags_reader_gets(encoding, channels, monkeypatch):
+    data = np.random.default_rng(0).bytes(6 * 8 * channels)
+    message = Image(height=6, width=8, encoding=encoding, step=8 * channels, data=array.array("B", data))
+    monkeypatch.delattr(images, "to_grey")
+    assert np.array_equal(images.grey_of(message, BitDepth()), to_grey(message))
 
 
 def test_a_big_endian_sender_is_understood():

@@ -10,8 +10,11 @@ from support.graph import poses_of, wait
 
 from vo_ros.base.errors import InputError
 from vo_ros.ros.messages.common import stamp_of
+from vo_ros.ros.nodes import player
 from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.ros.nodes.player import PlayerNode
+from vo_ros.sensors.cameras import ImuNoise
+from vo_ros.sensors.frames import ImuSample
 
 pytestmark = pytest.mark.graph
 
@@ -60,6 +63,19 @@ def test_a_recording_that_starts_at_zero_and_has_a_time_offset_loses_nothing(gra
     expected = of_base(offline_poses(drive), drive.rig.T_base_left)
     assert gap(poses_of(odometry[:10]), expected) < 1e-5
     assert gap(poses_of(odometry[10:20]), expected) < 1e-3
+
+
+def test_all_that_a_recording_knows_of_its_imu_reaches_the_odometry(graph, spy, monkeypatch):
+    drive, up = Drive("office", frames=3), np.array([0.0, 0.0, 9.8])
+    drive.rig = dataclasses.replace(drive.rig, imu_position=np.ones(3), imu_noise=ImuNoise(1e-3, 1e-5, 1e-2, 1e-4))
+    drive.items = [ImuSample(item.stamp, item.rate, up) if hasattr(item, "rate") else item for item in drive]
+    monkeypatch.setattr(player, "open_recording", lambda *_, **__: drive)
+    graph.start(spy.node, composed=True, max_wait=10.0)
+    graph.start(PlayerNode, source="drive", rate=10, lockstep=True, wait_for="vo")
+    wait(lambda: len(spy.frames) == 3)
+    assert spy.mountings[-1].noise == drive.rig.imu_noise
+    assert np.allclose(spy.mountings[-1].position, 1.0)
+    assert np.allclose(spy.spans[-1].accelerations, up)
 
 
 def test_one_camera_is_refused_for_a_stereo_graph(graph, tmp_path):

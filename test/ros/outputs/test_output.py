@@ -115,6 +115,34 @@ def test_without_a_mounting_it_says_so_and_takes_one_later_with_no_jump(graph, d
     assert np.allclose(invert(poses[-2]) @ poses[-1], invert(true[-2]) @ true[-1])
 
 
+def test_frame_ids_may_have_a_leading_slash(graph, drive, spy, true_poses):
+    robot = Robot(graph, drive, mounts=["imu"])
+    robot.mount("/base_link", "/left", drive.rig.T_base_left)
+    robot.connect(spy.node, base_frame="/base_link", odom_frame="/odom")
+    odometry = robot.play()
+    assert np.allclose(poses_of(odometry), true_poses)
+    assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("odom", "base_link")
+
+
+def test_a_camera_that_pans_does_not_turn_the_base_and_leaves_the_bases_imu_out(graph, drive, spy, true_poses):
+    robot, joint = Robot(graph, drive, mounts=[]), TransformBroadcaster(graph.probe)
+    robot.mount("base_link", "imu", np.eye(4))
+    pan = np.array([0.0, 0.0, 0.0, 0.0, 0.5, 0.0])  # rad/s about the camera's y
+    spy.details = {"twist": pan}
+    node = robot.connect(spy.node)
+    for index, frame in enumerate(robot.frames):
+        T_base_left = drive.rig.T_base_left @ pose_from_vector(pan * index / drive.rate)
+        spy.truth[frame.stamp] = true_poses[index] @ T_base_left
+        joint.sendTransform(make_transform(frame.stamp, "base_link", "left", T_base_left))
+    wait(lambda: node.transforms.rival_parent("left"), "the joint")
+    odometry = robot.play()
+
+    assert np.allclose(poses_of(odometry), true_poses, atol=1e-6)
+    assert np.allclose(vector_of(odometry[-1].twist.twist.angular), 0.0, atol=1e-3)
+    assert not any(spy.has_imu)
+    graph.wait_to_hear("vo", "the camera moves against the IMU")
+
+
 def test_an_empty_base_frame_gives_the_cameras_own_poses(robot, drive, spy):
     robot.connect(spy.node, base_frame="")
     odometry = robot.play()

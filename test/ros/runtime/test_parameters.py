@@ -2,9 +2,11 @@ import pytest
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
+from support.graph import wait
 
 from vo_ros.base.errors import InputError
 from vo_ros.odometry.methods import find_method
+from vo_ros.ros.inputs.transforms import Transforms
 from vo_ros.ros.nodes.edges import EdgesNode
 from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.ros.nodes.player import PlayerNode
@@ -12,7 +14,7 @@ from vo_ros.ros.nodes.player import PlayerNode
 pytestmark = pytest.mark.graph
 
 
-def test_every_setting_is_a_described_read_only_parameter(graph):
+def test_every_setting_is_a_described_parameter(graph):
     graph.start(PasNode)
     declarations = {name: each for group in find_method("pas").settings for name, each in group.declarations().items()}
     names = [*declarations, "base_frame", "odom_frame", "publish_tf", "invert_tf", "guess_frame", "image_transport"]
@@ -21,14 +23,28 @@ def test_every_setting_is_a_described_read_only_parameter(graph):
     }
 
     assert list(described) == names
-    assert all(each.description and each.read_only for each in described.values())
+    assert all(each.description for each in described.values())
     for name, declaration in declarations.items():
         spans = [*described[name].integer_range, *described[name].floating_point_range]
         assert [(span.from_value, span.to_value) for span in spans] == [declaration.limits][: bool(declaration.limits)]
     assert "photometric" in described["refinement"].additional_constraints
 
-    change = Parameter("max_speed", value=3.0).to_parameter_msg()
-    assert not graph.call(SetParameters, "pas/set_parameters", parameters=[change]).results[0].successful
+
+def test_a_safe_change_takes_effect_and_any_other_is_refused_with_a_reason(graph, robot, spy):
+    def change(name, value):
+        message = Parameter(name, value=value).to_parameter_msg()
+        return graph.call(SetParameters, "vo/set_parameters", parameters=[message]).results[0]
+
+    robot.skew, transforms = 15_000_000, Transforms(graph.probe)
+    node = robot.connect(spy.node, publish_tf=False)
+    assert "read once" in change("base_frame", "other").reason
+    assert "out of range" in change("max_wait", 99).reason
+    for name, value in {"approx_sync_max_interval": 0.02, "publish_tf": True, "max_wait": 9, "queue_size": 7}.items():
+        assert change(name, value).successful
+    wait(lambda: graph.probe.count_subscribers("/tf") == 2 and graph.probe.count_publishers("/tf"))
+    robot.play(robot.frames[:5])
+    wait(lambda: transforms.lookup("odom", "base_link") is not None, "tf")
+    assert (node.queue_size, node.get_parameter("base_frame").value) == (7, "base_link")
 
 
 def test_whole_numbers_and_text_are_taken_as_a_settings_file_has_them(graph):

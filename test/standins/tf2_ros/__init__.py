@@ -22,13 +22,13 @@ class Buffer:
 
     def set_transform(self, transform, authority):
         stamp = Time.from_msg(transform.header.stamp).nanoseconds
-        history = self._moving.setdefault(transform.child_frame_id, [])
+        history = self._moving.setdefault(transform.child_frame_id.lstrip("/"), [])
         if not history or stamp >= history[-1][0] - _CACHE:
-            bisect.insort(history, (stamp, transform.header.frame_id, _numbers(transform)))
+            bisect.insort(history, (stamp, transform.header.frame_id.lstrip("/"), _numbers(transform)))
             del history[: bisect.bisect(history, (history[-1][0] - _CACHE,))]
 
     def set_transform_static(self, transform, authority):
-        self._static[transform.child_frame_id] = transform.header.frame_id, _numbers(transform)
+        self._static[transform.child_frame_id.lstrip("/")] = transform.header.frame_id.lstrip("/"), _numbers(transform)
 
     def clear(self):
         self._moving.clear()
@@ -42,6 +42,10 @@ class Buffer:
             raise TransformException(f"no transform from {source_frame} to {target_frame} at {time}")
         found = TransformStamped(child_frame_id=source_frame)
         found.header.frame_id = target_frame
+        # The latest has the stamp of the oldest link between the two that is not static, or else zero.
+        between = self._moving.keys() & (above_target.keys() ^ above_source.keys())
+        latest = min((self._moving[frame][-1][0] for frame in between), default=0)
+        found.header.stamp = Time(nanoseconds=time.nanoseconds or latest).to_msg()
         t, q = found.transform.translation, found.transform.rotation
         t.x, t.y, t.z, q.x, q.y, q.z, q.w = map(float, _chain(_inverse(above_target[shared]), above_source[shared]))
         return found

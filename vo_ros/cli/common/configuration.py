@@ -10,7 +10,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.settings import Settings, Value, resolve, setting, unknown_setting
-from vo_ros.cli.common.settings_files import SettingsFile, settings_yaml
+from vo_ros.base.settings_files import SettingsFile, settings_yaml
 from vo_ros.odometry.ground.settings import height_and_pitch
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 from vo_ros.recordings.open import open_recording

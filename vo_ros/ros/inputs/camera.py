@@ -92,7 +92,7 @@ class CameraInput:
         every_frame: bool = True,
     ) -> None:
         self._node, self._process, self._every_frame = node, process, every_frame
-        self._settings = settings = node.declare(CameraSettings)
+        self._settings = settings = node.declare(CameraSettings, self._on_change)
         node.queue_size = settings.queue_size
         self.depth = max(settings.queue_size, _LEAST_DEPTH)  # of the topics that carry one message a frame
         self._timeline = Timeline()
@@ -116,6 +116,10 @@ class CameraInput:
             self._optional[topic] = node.subscribe(kind, topic, backlog.append, Need.OPTIONAL, via=Via.WORKER), backlog
         node.create_service(Empty, "~/reset", self._on_reset)
         node.ticks.append(self._report_pairing)
+
+    def _on_change(self, settings: CameraSettings) -> None:
+        self._settings, self._node.queue_size = settings, settings.queue_size
+        self._synchroniser.pairer.max_skew = settings.max_skew
 
     def _on_frame(self, stamp: int, images: list[Any], messages: dict[str, Any]) -> None:
         order, held, health = self._timeline.judge(stamp), self._held, self._node.health

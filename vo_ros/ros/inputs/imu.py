@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 from geometry_msgs.msg import QuaternionStamped
 from sensor_msgs.msg import Imu
+from std_msgs.msg import Float64MultiArray
 
 from vo_ros.base.clock import to_seconds, to_stamp
 from vo_ros.geometry.quaternions import NO_TURN, turn_between
@@ -13,7 +14,8 @@ from vo_ros.ros.inputs.links import Link
 from vo_ros.ros.inputs.subscriptions import Input, Need, Via
 from vo_ros.ros.messages.serialised import IMU_DEPTH, UNUSABLE_IMU, checked_quaternion, read_imu, unpack
 from vo_ros.ros.runtime.settings import GyroSettings
-from vo_ros.ros.runtime.stage import StageNode
+from vo_ros.ros.runtime.stage import LATCHED, StageNode
+from vo_ros.sensors.cameras import ImuNoise
 from vo_ros.sensors.frames import GyroSample
 from vo_ros.sensors.gyro import Orientation
 from vo_ros.sensors.imu import MAX_GAP, ImuHistory, ImuMounting
@@ -32,12 +34,13 @@ class ImuInput:
 
     def __init__(self, node: StageNode) -> None:
         self._node = node
-        self._settings = node.declare(GyroSettings)
+        self._settings = node.declare(GyroSettings, self._on_change)
         self.history = ImuHistory()
         self._link = Link(node)
         self._recent: deque[GyroSample] = deque(maxlen=IMU_DEPTH)
         self._orientation: Orientation | None = None  # the last, while that topic is followed
         self._frame_id: str | None = None
+        self._noise: ImuNoise | None = None
         self._previous: int | None = None
         self._misses = self._received = 0
         if self._settings.use_imu:
@@ -45,6 +48,8 @@ class ImuInput:
             self._fallback = node.subscribe(
                 QuaternionStamped, "orientation", self._on_orientation, Need.OPTIONAL, IMU_DEPTH, Via.BYTES
             )
+            # An Imu message has no place for the drift of the biases, which a recording's calibration may tell.
+            node.create_subscription(Float64MultiArray, "imu_noise", self._on_noise, LATCHED)
             node.ticks.append(self._choose_topic)
 
     def wait_for(self, view: View) -> bool:
@@ -74,6 +79,9 @@ class ImuInput:
         self._recent.clear()
         return samples
 
+    def _on_change(self, settings: GyroSettings) -> None:
+        self._settings = settings
+
     def _source(self) -> Input:
         return self._imu if self._imu.has_publisher or not self._fallback.has_publisher else self._fallback
 
@@ -99,8 +107,18 @@ class ImuInput:
         elif self._link.moves:
             self._node.health.warn("mounting", _JOINT)
         else:
-            return ImuMounting(T_left_imu[:3, :3], T_left_imu[:3, 3], offset, rig.imu_noise if rig else None)
+            return ImuMounting(
+                T_left_imu[:3, :3], T_left_imu[:3, 3], offset, (rig.imu_noise if rig else None) or self._noise
+            )
         return None
+
+    def _on_noise(self, message: Float64MultiArray) -> None:
+        if len(message.data) == len(ImuNoise._fields) and all(0 <= value < np.inf for value in message.data):
+            self._noise = ImuNoise(*message.data)
+        else:
+            self._node.health.warn(
+                "imu noise", "imu_noise does not hold four densities, and is ignored; check its publisher"
+            )
 
     def _on_imu(self, serialised: bytes) -> None:
         frame_id, sample = read_imu(serialised)

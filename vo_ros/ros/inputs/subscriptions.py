@@ -1,6 +1,7 @@
 """Subscriptions that connect to any publisher and notice when nothing comes."""
 
 import enum
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -71,6 +72,7 @@ class Input:
         self._node, self._kind, self._name, self._callback = node, kind, topic, callback
         self._drained = time.monotonic()
         self._heard = self._drained + _START_UP
+        self._own_seen = -math.inf  # when its publishers were last seen to be nodes of ours
         self._lock = threading.Lock()
         self._qos = QoSProfile(depth=depth)
         self._subscription: Subscription | None = self._subscribe()
@@ -109,14 +111,17 @@ class Input:
             self._qos = qos
             self._replace(True)
 
-    def silence(self) -> str | None:
-        """The likely cause and the remedy, if this input is silent."""
+    def silence(self, has_player: bool) -> str | None:
+        """The likely cause and the remedy, if this input is silent. A player may take long to start."""
         # A polled input can only be judged up to the last look at it.
         quiet = (self._drained if self.polled else time.monotonic()) - self._heard
         if quiet < _SILENCE or not self._subscription or self.need is (Need.ONCE if self.received else Need.OPTIONAL):
             return None
         publishers = {info.node_name for info in self._node.get_publishers_info_by_topic(self.topic)}
         if publishers and publishers <= _OWN_NODES:
+            self._own_seen = time.monotonic()
+        # Our own nodes speak for themselves, also while they come, go or respawn.
+        if (has_player and not self.received) or time.monotonic() - self._own_seen < _SILENCE:
             # A recording may well have no IMU; for a robot's, the node `orientation` speaks.
             return None if self.need is Need.WANTED and not self.received else UPSTREAM
         if self.received:

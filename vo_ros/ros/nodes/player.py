@@ -32,7 +32,7 @@ _CATCH_UP = 0.02  # s of lateness that is made up for
 class PlayerNode:
     def __init__(self, **options: Any) -> None:
         self.node = node = StageNode("player", **options)
-        self._settings = settings = node.declare(PlayerSettings)
+        self._settings = settings = node.declare(PlayerSettings, self._on_change)
         calibration = node.declare(CalibrationSettings)
         if not settings.source:
             raise InputError("the player has nothing to play; set the parameter source")
@@ -60,6 +60,9 @@ class PlayerNode:
         self._has_played = False
         self._said = 0  # of the recording's warnings
         node.polls.append(self._play_once_ready)
+
+    def _on_change(self, settings: PlayerSettings) -> None:
+        self._settings = settings
 
     def _play_once_ready(self) -> None:
         if not self._has_played and self._graph_is_ready():

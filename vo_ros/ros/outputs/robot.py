@@ -21,7 +21,7 @@ class RobotOutput:
     """Call `follow` for each view, then `guess` if it is wanted, then `publish`."""
 
     def __init__(self, node: StageNode, map_topic: str | None) -> None:
-        self.settings = settings = node.declare(OutputSettings)
+        self.settings = settings = node.declare(OutputSettings, self._on_change)
         if not settings.odom_frame or settings.odom_frame in (settings.base_frame, settings.guess_frame):
             raise InputError("setting odom_frame: give it a name that differs from base_frame and guess_frame")
         self._node, self._transforms = node, node.transforms
@@ -96,6 +96,11 @@ class RobotOutput:
         if self._map:
             self._map.add(estimate.stamp, self._mounting.T_odom_origin, estimate.points)
 
+    def _on_change(self, settings: OutputSettings) -> None:
+        if settings.publish_tf and self._broadcaster is None:
+            self._broadcaster = TransformBroadcaster(self._node)
+        self.settings = settings
+
     def _reset(self) -> None:
         self._mounting, self._T_guess_base = Mounting(), None
         self._transforms.forget()
@@ -104,7 +109,7 @@ class RobotOutput:
             self._map.clear()
 
     def _send_transform(self, stamp: int, T_odom_base: Array) -> None:
-        if self._broadcaster is None:
+        if self._broadcaster is None or not self.settings.publish_tf:
             return
         parent, child, pose = self.settings.odom_frame, self._base, T_odom_base
         if self.settings.guess_frame:

@@ -1,7 +1,7 @@
 """A recording's sensors as a robot's drivers would publish them."""
 
 from sensor_msgs.msg import CameraInfo, Image, Imu
-from std_msgs.msg import Header
+from std_msgs.msg import Float64MultiArray, Header
 from tf2_ros import StaticTransformBroadcaster
 
 from vo_ros.base.clock import to_stamp
@@ -40,6 +40,7 @@ class SensorPublishers:
         self._info_publishers = [node.publisher(CameraInfo, f"{side}/camera_info") for side in sides]
         self._image_publishers = [node.publisher(Image, f"{side}/image_raw") for side in sides]
         self._imu_publisher = node.publisher(Imu, "imu", depth=IMU_DEPTH)
+        self._noise_publisher = node.publisher(Float64MultiArray, "imu_noise", latched=True)
         self._broadcaster = StaticTransformBroadcaster(node)
         self._infos: list[CameraInfo] = []
         self._imu_offset, self._has_imu = 0, False
@@ -61,6 +62,8 @@ class SensorPublishers:
         if self._has_imu:
             mounts.append(make_transform(0, left, IMU_FRAME, make_pose(rig.R_left_imu, rig.imu_position)))
         self._broadcaster.sendTransform(mounts)
+        if rig.imu_noise:
+            self._noise_publisher.publish(Float64MultiArray(data=list(map(float, rig.imu_noise))))
 
     @property
     def is_watched(self) -> bool:

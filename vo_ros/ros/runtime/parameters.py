@@ -1,15 +1,19 @@
 """ROS parameters, derived from the settings' one declaration."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
+from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Declaration, S, Settings, unknown_setting
+from vo_ros.ros.runtime.settings import LIVE
 
 # rclpy's own, and those that tools set on every node.
 _FOREIGN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_FIXED = "is read once, when the node is built; give it as a launch argument or in params_file, and start again"
 
 
 class Parameters:
@@ -25,13 +29,18 @@ class Parameters:
             if not name.startswith(_FOREIGN):
                 self._given[name] = node.get_parameter(name).value
                 node.undeclare_parameter(name)
+        self._followers: list[tuple[type[Settings], Callable[[Any], None]]] = []
+        node.add_on_set_parameters_callback(self._on_set)
 
-    def declare(self, group: type[S]) -> S:
+    def declare(self, group: type[S], on_change: Callable[[S], None] | None = None) -> S:
+        """`on_change` gets the group anew whenever one of its `LIVE` parameters is set."""
         settings = group.pick(self._given)
+        if on_change:
+            self._followers.append((group, on_change))
         for name, declaration in group.declarations().items():
             if not self._node.has_parameter(name):
                 self._node.declare_parameter(
-                    name, getattr(settings, name), _descriptor(declaration), ignore_override=True
+                    name, getattr(settings, name), _descriptor(name, declaration), ignore_override=True
                 )
         return settings
 
@@ -40,13 +49,33 @@ class Parameters:
         known = {name for group in groups for name in group.declarations()}
         return [str(unknown_setting(name, known)) for name in self._given if name not in known]
 
+    def is_given(self, name: str) -> bool:
+        return bool(self._given.get(name))
 
-def _descriptor(declaration: Declaration) -> ParameterDescriptor:
+    def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
+        # rclpy also calls this for each declaration.
+        ours = (each for each in parameters if not each.name.startswith(_FOREIGN))
+        changes = {each.name: each.value for each in ours if self._node.has_parameter(each.name)}
+        followers = [(group, tell) for group, tell in self._followers if changes.keys() & group.declarations()]
+        try:
+            for name in changes:
+                if name not in LIVE or not any(name in group.declarations() for group, _ in followers):
+                    raise InputError(f"{name} {_FIXED}")
+            renewed = [(tell, group.pick(self._given | changes)) for group, tell in followers]
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._given |= changes
+        for tell, settings in renewed:
+            tell(settings)
+        return SetParametersResult(successful=True)
+
+
+def _descriptor(name: str, declaration: Declaration) -> ParameterDescriptor:
     unit = f" ({declaration.unit})" if declaration.unit else ""
-    # Stages take their settings when they are built, so none can change later.
-    descriptor = ParameterDescriptor(description=declaration.meaning + unit, read_only=True)
-    if declaration.choices:
-        descriptor.additional_constraints = "one of " + ", ".join(declaration.choices)
+    # Not `read_only`, for which rclpy would refuse a change without our reason. Text and whole numbers are converted.
+    descriptor = ParameterDescriptor(description=declaration.meaning + unit, dynamic_typing=name in LIVE)
+    choices = ["one of " + ", ".join(declaration.choices)] * bool(declaration.choices)
+    descriptor.additional_constraints = "; ".join(choices + [_FIXED] * (name not in LIVE))
     if declaration.limits:
         low, high = declaration.limits
         if isinstance(declaration.default, int):

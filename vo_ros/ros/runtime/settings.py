@@ -68,4 +68,15 @@ class PlayerSettings(FrameSettings):
     wait_for: str = setting("", "Nodes, separated by commas, that must report ready before playing starts")
 
 
+# What a running node takes a new value of. The rest shape its topics, its frames or its estimator's state.
+LIVE = (
+    "approx_sync",
+    "approx_sync_max_interval",
+    "queue_size",
+    "max_wait",
+    "imu_time_offset",
+    "publish_tf",
+    "rate",
+    "loop",
+)
 NODE_SETTINGS = (CameraSettings, GyroSettings, OutputSettings, CompositionSettings, RigSettings, PlayerSettings)

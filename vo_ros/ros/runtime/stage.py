@@ -24,18 +24,18 @@ from vo_ros.base.errors import InputError
 from vo_ros.base.settings import S, Settings
 from vo_ros.ros.inputs.subscriptions import UPSTREAM, Input, Need, Via
 from vo_ros.ros.inputs.transforms import Transforms
+from vo_ros.ros.launching.arguments import BAD_INPUT
 from vo_ros.ros.runtime.health import Health, wording
-from vo_ros.ros.runtime.launch_arguments import BAD_INPUT
 from vo_ros.ros.runtime.parameters import Parameters
 from vo_ros.ros.runtime.settings import NODE_SETTINGS
 from vo_ros.scene.settings import SCENE_SETTINGS
 
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 IDLE_PERIOD = 0.1  # s between the worker's polls while no job comes
 _TICK = 0.2  # s between looks at the inputs
 _POLL = 0.001  # s between looks while a frame waits for another sensor
 _FIRST_JOBS = 8  # may all wait, since building a stage takes the time of a few frames
 _DEFERRED = 100  # steps that may wait; the oldest is then left out
-_SLOW_START = 5.0  # s of warming up before that is said
 _STOP_TIME = 2.0  # s; a worker that is compiling cannot be interrupted, so it is left behind
 _STOP_LIMIT = 8.0  # s from Ctrl-C until the process is ended by force
 
@@ -62,6 +62,7 @@ class StageNode(Node):
         self.queue_size = 1
         self.created = time.monotonic()
         self.stopping = threading.Event()
+        self.is_interrupted: Callable[[], bool] = self.stopping.is_set
         self._jobs: deque[tuple[float, Job]] = deque()
         self._transforms: Transforms | None = None
         self._job_came = threading.Condition()
@@ -79,9 +80,9 @@ class StageNode(Node):
         self._transforms = self._transforms or Transforms(self)
         return self._transforms
 
-    def declare(self, group: type[S]) -> S:
+    def declare(self, group: type[S], on_change: Callable[[S], None] | None = None) -> S:
         """Declare a group of settings as parameters, and give their values."""
-        return self.given.declare(group)
+        return self.given.declare(group, on_change)
 
     def warn_of_strays(self, method: Iterable[type[Settings]]) -> None:
         """Name each value given that no node of `method`'s graph knows. One node of each graph does this."""
@@ -90,8 +91,7 @@ class StageNode(Node):
 
     def publisher(self, kind: type, topic: str, latched: bool = False, depth: int = 10) -> Publisher:
         """A reliable publisher, to which any subscriber connects."""
-        qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL) if latched else QoSProfile(depth=depth)
-        return self.create_publisher(kind, topic, qos)
+        return self.create_publisher(kind, topic, LATCHED if latched else QoSProfile(depth=depth))
 
     def subscribe(
         self,
@@ -145,13 +145,13 @@ class StageNode(Node):
 
     def _tick(self) -> None:
         """Watch the inputs and report."""
+        if self.is_interrupted():
+            return  # the publishers are leaving too, which is no fault
         for chore in self.ticks:
             chore()
         for source in self.inputs:
             source.follow_publishers()
         self._report_silence()
-        if not self._is_warm and time.monotonic() - self.created > _SLOW_START:
-            self.health.warn("compiling", "compiling, which happens once; vo-ros warmup does it ahead of time")
         if not self.health.counts["processed"]:
             needed = (source for source in self.inputs if source.need is not Need.OPTIONAL)
             connected = all(source.has_publisher for source in needed)
@@ -175,7 +175,7 @@ class StageNode(Node):
         """One sentence for all the inputs that are silent for one reason."""
         silent: dict[str, list[Input]] = {}
         for source in self.inputs:
-            if reason := source.silence():
+            if reason := source.silence(has_player=self.given.is_given("source")):
                 silent.setdefault(reason, []).append(source)
         sentences = set()
         for reason, sources in silent.items():
@@ -191,10 +191,9 @@ class StageNode(Node):
         self._silences = sentences
 
     def _work(self) -> None:
-        for warm_up in self.warm_ups:
-            self._survive(warm_up)
+        if self.warm_ups:
+            self._survive(self._warm_up)
         self._is_warm = True
-        self.health.clear("compiling")
         self.health.show(state="waiting")
         while not self.stopping.is_set():
             with self._job_came:
@@ -207,6 +206,13 @@ class StageNode(Node):
                 else:
                     self.health.count("skipped")
             self._survive(self._poll)
+
+    def _warm_up(self) -> None:
+        from vo_ros.ros.runtime.compiling import saying_when_compiling  # a node without kernels is spared numba
+
+        with saying_when_compiling(self.health):
+            for warm_up in self.warm_ups:
+                warm_up()
 
     def _poll(self) -> None:
         for source in self.inputs:
@@ -254,6 +260,7 @@ def run(make_node: Callable[[], HasNode]) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     node.begin()
+    node.is_interrupted = lambda: bool(interruptions)
     while not interruptions:
         executor.spin_once()
     # Fast DDS can deadlock while other nodes leave too. rclpy then holds the GIL, which this watchdog does not need.

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from vo_ros.base.settings import Declaration
 from vo_ros.ros.runtime.settings import NODE_SETTINGS
 
 BAD_INPUT = 2  # the exit code of a node that refuses its parameters
@@ -10,6 +11,7 @@ BAD_INPUT = 2  # the exit code of a node that refuses its parameters
 class Argument(NamedTuple):
     default: str
     meaning: str
+    implied: str = ""  # what the nodes take where the default is empty
 
 
 class InputTopic(NamedTuple):
@@ -28,17 +30,23 @@ INPUT_TOPICS = {
 GRAPH_ARGUMENTS = {
     "namespace": Argument("", "Namespace of every node"),
     "use_sim_time": Argument("false", "Follow /clock; odometry needs only the messages' stamps, and works either way"),
-    "params_file": Argument("", "Settings file as for `vo-ros run --config`, or the name of one in `config/`"),
+    "params_file": Argument("", "A file as for `vo-ros run --config`, or a preset. Any setting is an argument too"),
     "rviz": Argument("false", "Open RViz"),
     "source": Argument("", "A bag or data set to play into the graph"),
     "rectified": Argument("false", "The camera's images are rectified already"),
     "composed": Argument("false", "Run the stages in one process, which costs less"),
 }
 
-_DECLARATIONS = {name: declared for group in NODE_SETTINGS for name, declared in group.declarations().items()}
-_SET_BY_THE_GRAPH = ("stereo", "wait_for", *GRAPH_ARGUMENTS)
+# The parameters that an argument of the same name sets on every node.
+DECLARATIONS = {
+    name: declared
+    for group in NODE_SETTINGS
+    for name, declared in group.declarations().items()
+    if name not in ("stereo", "wait_for", "source")  # the graph sets these
+} | {"use_sim_time": Declaration(False, "")}
 
-# Each sets the parameter of its name on every node, over the settings file. Empty leaves it alone.
 PARAMETER_ARGUMENTS = {
-    name: Argument("", declared.meaning) for name, declared in _DECLARATIONS.items() if name not in _SET_BY_THE_GRAPH
+    name: Argument("", declared.meaning, str(declared.default).lower())
+    for name, declared in DECLARATIONS.items()
+    if name not in GRAPH_ARGUMENTS
 }

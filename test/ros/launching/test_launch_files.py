@@ -62,6 +62,12 @@ def assert_stops_cleanly(launch, nodes):
     assert "Traceback" not in launch.output
 
 
+def assert_fails(launch, sentence):
+    wait(lambda: launch.process.poll() is not None, lambda: launch.output)
+    assert launch.process.returncode == 1
+    assert re.search(sentence, launch.output.splitlines()[-1]), launch.output
+
+
 def environment_of(pid):
     entries = FilePath(f"/proc/{pid}/environ").read_text().split("\0")
     return dict(entry.split("=", 1) for entry in entries if entry)
@@ -102,8 +108,10 @@ def test_the_graph_gives_the_offline_trajectory_and_what_rviz_shows(
     assert np.allclose(pose_of(last.position, last.orientation), of_base(drive.truth.poses, drive.rig.T_base_left)[-1])
 
     wait(lambda: all(map(graph.statuses, nodes | {"player"})), "a report from every node")
-    assert environment_of(launch.pids()["rectify"])[ros.PROFILE_VARIABLE].endswith("config/fastdds.xml")
+    for variable in (ros.PROFILE_VARIABLE, "FASTDDS_DEFAULT_PROFILES_FILE"):
+        assert environment_of(launch.pids()["rectify"])[variable].endswith("config/fastdds.xml")
     assert_stops_cleanly(launch, nodes | {"player"})
+    assert "silent input" not in launch.output
 
 
 def test_composed_runs_a_bag_in_one_process_with_the_settings_file(graph, drive, tmp_path):
@@ -143,9 +151,13 @@ def test_a_husky_gets_odometry_in_its_namespace_and_no_tf(drive, tmp_path):
         assert graph.probe.count_publishers("/tf") == graph.probe.count_publishers("/a200_0000/tf") == 0
         assert_stops_cleanly(launch, {"edges", "orientation", "pas"})
 
+
+def test_the_huskys_ekf_fuses_no_absolute_pose_and_keeps_its_imu():
     ekf = yaml.safe_load((ros.ROOT / "config" / "husky_ekf.yaml").read_text())["/**/ekf_node"]["ros__parameters"]
-    assert ekf["odom1"] == "odom"
-    assert np.flatnonzero(ekf["odom1_config"]).tolist() == [6, 7, 11], "vx, vy and the yaw rate"
+    assert (ekf["odom1"], ekf["imu0"]) == ("odom", "sensors/imu_0/data")
+    for source in ("odom0", "odom1"):
+        assert np.flatnonzero(ekf[f"{source}_config"]).tolist() == [6, 7, 11], "vx, vy and the yaw rate"
+    assert np.flatnonzero(ekf["imu0_config"]).tolist() == [11, 12], "as Clearpath has it"
 
 
 def test_odometry_resumes_with_no_jump_after_each_stage_is_killed(graph, tmp_path):
@@ -195,19 +207,25 @@ def test_a_node_that_hangs_with_the_gil_after_ctrl_c_ends_and_shows_where(graph)
     ("arguments", "settings", "sentence"),
     [
         ({"source": "/no/such/bag"}, None, "/no/such/bag: no such file or folder"),
-        ({}, "/**:\n  ros__parameters:\n    max_speed: 1000\n", "error: setting max_speed: 1000.0 is out of range"),
-        ({}, "max_speed: 3\n", "ros__parameters"),
+        ({"source": ros.ROOT / "rviz"}, None, "player: .*rviz: this is no recording"),
+        ({"namespace": "my robot"}, None, "'my robot' is no namespace"),
+        ({}, "/**:\n  ros__parameters:\n    max_speed: 1000\n", "pas: setting max_speed: 1000.0 is out of range"),
+        ({}, "pas:\n  ros_parameters:\n    max_speed: 3\n", "misspelt.*ros__parameters"),
     ],
-    ids=["source", "range", "form"],
+    ids=["source", "recording", "namespace", "range", "form"],
 )
-def test_bad_input_ends_the_launch_rather_than_respawning(graph, tmp_path, arguments, settings, sentence):
+def test_bad_input_ends_the_launch_with_an_error_and_its_cause_last(graph, tmp_path, arguments, settings, sentence):
     if settings:
         (tmp_path / "settings.yaml").write_text(settings)
         arguments = {"params_file": tmp_path / "settings.yaml"}
-    launch = graph.launch("stereo_pas", tmp_path / "log", composed=True, **arguments)
-    wait(lambda: launch.process.poll() is not None, lambda: launch.output)
-    assert sentence in launch.output
-    assert not settings or "Traceback" not in launch.output
+    assert_fails(graph.launch("stereo_pas", tmp_path / "log", composed=True, **arguments), sentence)
+
+
+def test_a_node_that_cannot_start_is_given_up(graph, tmp_path):
+    (tmp_path / "message_filters.py").write_text("raise ImportError('a package is missing')")
+    paths = os.pathsep.join([str(tmp_path), ros.child_environment(graph.domain)["PYTHONPATH"]])
+    launch = graph.launch("stereo_mer", tmp_path / "log", {"PYTHONPATH": paths}, composed=True)
+    assert_fails(launch, "mer: ImportError: a package is missing")
 
 
 def test_the_users_own_dds_profile_is_left_alone_and_a_preset_is_found_by_name(graph, tmp_path):

@@ -1,0 +1,73 @@
+"""A node says what is wrong, and nothing else."""
+
+import sys
+import threading
+
+import numba
+import pytest
+from support.graph import wait
+
+from vo_ros.base.errors import InputError
+from vo_ros.ros.inputs import subscriptions
+from vo_ros.ros.nodes.edges import EdgesNode
+from vo_ros.ros.nodes.ground_plane import GroundPlaneNode
+from vo_ros.ros.nodes.lanes import LanesNode
+from vo_ros.ros.nodes.mono import MonoNode
+from vo_ros.ros.nodes.objects import ObjectsNode
+from vo_ros.ros.nodes.orientation import OrientationNode
+from vo_ros.ros.nodes.rectify import RectifyNode
+from vo_ros.ros.runtime import compiling
+
+pytestmark = pytest.mark.graph
+
+
+def wait_for_reports(graph, name, count=2):
+    known = len(graph.statuses(name))
+    wait(lambda: len(graph.statuses(name)) >= known + count)
+
+
+def test_compiling_is_said_while_numba_compiles_and_not_for_a_slow_start(graph, monkeypatch):
+    monkeypatch.setattr(compiling, "_NOTICEABLE", 0.0)
+    may_compile, may_end = threading.Event(), threading.Event()
+
+    def slow_node(**options):
+        made = OrientationNode(**options)
+        made.node.created -= 3600.0
+        made.node.warm_ups += [may_compile.wait, numba.njit(lambda: 1), may_end.wait]
+        return made
+
+    node = graph.start(slow_node, use_imu=False)
+    wait_for_reports(graph, "orientation", 1)
+    assert not node.health.problems()
+    may_compile.set()
+    graph.wait_to_hear("orientation", "compiling")
+    may_end.set()
+    wait(lambda: not node.health.problems())
+
+
+def test_no_input_is_missed_while_the_player_starts(graph, monkeypatch):
+    monkeypatch.setattr(subscriptions, "_SILENCE", 0.1)
+    graph.start(OrientationNode, source="bag")
+    graph.start(RectifyNode)
+    graph.wait_to_hear("rectify", "there is no publisher")
+    wait_for_reports(graph, "orientation", 1)
+    assert not graph.said("orientation", "silent")
+
+
+def test_the_node_before_may_leave_first_at_ctrl_c(graph):
+    rectify, edges = graph.start(RectifyNode), graph.start(EdgesNode)
+    graph.wait_to_hear("edges", "the node before this one")
+    graph.stop(rectify)
+    ticks = []
+    edges.ticks.append(lambda: ticks.append(edges.count_publishers("rect/left/image")))
+    wait(lambda: ticks.count(0) > 1)
+    assert not any("no publisher" in problem for problem in edges.health.problems())
+    graph.wait_to_hear("edges", "there is no publisher")
+
+
+def test_only_objects_need_vision_msgs(graph, monkeypatch):
+    monkeypatch.setitem(sys.modules, "vision_msgs.msg", None)
+    for make_node in (MonoNode, GroundPlaneNode, LanesNode):
+        assert "/detections" not in [source.topic for source in graph.make(make_node).inputs]
+    with pytest.raises(InputError, match="vision_msgs; install it"):
+        graph.make(ObjectsNode)

@@ -1,6 +1,0 @@
-class LaunchConfiguration:
-    def __init__(self, variable_name):
-        self._name = variable_name
-
-    def perform(self, context):
-        return context.launch_configurations[self._name]
