@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.common import KITTI_STEREO, InMemory, Run, load, print_table, track
 from vo_ros.analysis.scores import pooled
-from vo_ros.backend.bundle import NO_OFFSET as FIXED_OFFSET
-from vo_ros.odometry.pas import patch_map, window
+from vo_ros.backend import window
+from vo_ros.odometry.pas import patch_map
 from vo_ros.simulation import simulate
 
 CORRIDOR_SEEDS = (11, 12, 13)  # none was looked at while the method was made
@@ -16,7 +16,7 @@ CORRIDOR_SEEDS = (11, 12, 13)  # none was looked at while the method was made
 
 # Parts that are no settings are taken out here: (module, name, replacement).
 NO_RIM = [(patch_map, "_RIM_PLACE_ERROR", 0.0), (patch_map, "_RIM_DISPARITY_ERROR", 0.0)]
-NO_OFFSET = [(window, "UNLEARNED", FIXED_OFFSET), (window, "learned", lambda *_: FIXED_OFFSET)]
+NO_OFFSET = [(window, "_OFFSET_SIGMA", 1e-6), (window, "_OFFSET_WALK", 1e-9)]
 VARIANTS = {
     "search alone": ({"refinement": "none"}, []),
     "search and the paper's refinement": ({"refinement": "kernel"}, []),

@@ -18,6 +18,7 @@ from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.recording import Recording
 from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.wheels import WheelFeed
 
 DATA = Path(os.environ.get("VO_ROS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SOURCES = {
@@ -53,7 +54,11 @@ class InMemory(Recording):
     def backwards(self) -> "InMemory":
         """The same drive in reverse: time runs the other way, and so do the gyro's rates."""
         end = max(item.stamp for item in self) + min(item.stamp for item in self)
-        samples = [GyroSample(end - item.stamp, -item.rate) for item in self if isinstance(item, GyroSample)]
+        samples = [
+            dataclasses.replace(item, stamp=end - item.stamp, rate=-item.rate)
+            for item in self
+            if isinstance(item, GyroSample)
+        ]
         frames = [dataclasses.replace(frame, stamp=end - frame.stamp) for frame in self.frames()]
         lead = 200_000_000  # ns by which the gyro runs ahead, so that each frame finds a sample beyond it
         items = sorted(samples + frames, key=lambda item: item.stamp - lead * isinstance(item, GyroSample))
@@ -103,13 +108,16 @@ class Run:
         return float(np.mean([each.milliseconds.get(stage, 0.0) for each in self.estimates]))
 
 
-def track(recording: Recording, method: str = "pas", **settings: Any) -> Run:
+def track(recording: Recording, method: str = "pas", wheels: Trajectory | None = None, **settings: Any) -> Run:
     """Run a method. Times hold compilation unless the same kernels have run before: see `warm_up`."""
     odometry = Odometry(recording.rig, method, **settings)
     estimates, wall, cpu = [], [], 0.0
+    feed = WheelFeed(wheels)
     for item in recording:
         cpu_start, start = time.process_time(), time.perf_counter()
         if isinstance(item, Frame):
+            for stamp, pose in feed.until(item.stamp):
+                odometry.add_wheels(stamp, pose)
             estimates.append(odometry.track(item))
             wall.append(1e3 * (time.perf_counter() - start))
         else:

@@ -47,7 +47,7 @@ def ablated_poses(recording, fixed_model):
     rectifier = Rectifier(Rig(recording.rig.left))
     settings = {"camera_height": KITTI_HEIGHT}
     whole, two_view = MetricMono(rectifier.rig, settings), MetricMono(rectifier.rig, settings)
-    two_view.mono.mapper = TwoViewMapper(MonoSettings())
+    two_view.mono.tracks.mapper = TwoViewMapper(MonoSettings())
     changes = {
         "Fixed variances": {"ground_model": str(fixed_model)},
         "Dense cue alone": {"ground_cues": "dense"},

@@ -3,17 +3,16 @@
 import itertools
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from benchmarks.common import print_table
 from vo_ros.base.clock import to_stamp
 from vo_ros.frontend.edges import Edges
 from vo_ros.geometry.poses import invert, make_pose, rotation_exp, transform
-from vo_ros.odometry.estimate import Hints
-from vo_ros.odometry.motion import MotionSettings
-from vo_ros.odometry.pas.odometry import PasOdometry
-from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.odometry.pipeline import Odometry
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.imu import ImuMounting
 
 RIG = RectifiedRig(640, 480, 400.0, 319.5, 239.5, 0.175)
 RATES = (5, 10, 15, 30)  # frames a second
@@ -52,8 +51,9 @@ def route(rate: int) -> list[np.ndarray]:
 def position_errors(rate: int, seed: int = 0, **settings) -> np.ndarray:
     """The distance from the truth at each frame, with no alignment."""
     world, signs = wireframe(seed)
-    odometry = PasOdometry(RIG, PasSettings(recovery_budget=0, **settings), MotionSettings())
-    blank, errors, last = np.zeros((RIG.height, RIG.width), np.uint8), [], None
+    odometry = Odometry(RIG, recovery_budget=0, **settings)
+    odometry.imu.mounting = ImuMounting(np.eye(3))
+    blank, errors, last, gyro = np.zeros((RIG.height, RIG.width), np.uint8), [], np.eye(4), np.eye(3)
     for index, pose in enumerate(route(rate)):
         points = transform(invert(pose), world)
         pixels, disparities = RIG.project(points), RIG.focal * RIG.baseline / points[:, 2]
@@ -61,8 +61,9 @@ def position_errors(rate: int, seed: int = 0, **settings) -> np.ndarray:
             (points[:, 2] > 0.5) & (pixels[:, 0] > disparities) & ((pixels > 0) & (pixels < blank.shape[::-1])).all(1)
         )
         edges = Edges(to_stamp(index / rate), *(each[seen].astype(np.float32) for each in (pixels, disparities, signs)))
-        turn = None if last is None else last[:3, :3].T @ pose[:3, :3] @ rotation_exp(np.full(3, GYRO_DRIFT / rate))
-        estimate = odometry.align(Frame(edges.stamp, blank, blank), edges, Hints(turn))
+        gyro = gyro @ last[:3, :3].T @ pose[:3, :3] @ rotation_exp(np.full(3, GYRO_DRIFT / rate))
+        odometry.imu.add_orientation(edges.stamp, tuple(Rotation.from_matrix(gyro).as_quat()))
+        estimate = odometry.track(Frame(edges.stamp, blank, blank), first_stage=edges)
         errors.append(np.linalg.norm(estimate.pose[:3, 3] - pose[:3, 3]))
         last = pose
     return np.array(errors)

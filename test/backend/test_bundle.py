@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from vo_ros.backend.bundle import DisparityOffset, Observations, PosePrior, adjust_bundle, refine_pose
+from vo_ros.backend.bundle import PosePrior, adjust_bundle, observations, refine_pose
 from vo_ros.geometry.poses import invert, pose_from_vector, pose_to_vector, transform
 from vo_ros.sensors.cameras import RectifiedRig
 
@@ -26,7 +26,7 @@ def scene(pose_count, point_count, noise=0.0, seed=0):
     points = transform(start, random.uniform((-3, -2, 4), (3, 2, 10), (point_count, 3)))
     measured = measure(poses, points) + random.normal(0, noise, (pose_count * point_count, 3))
     pose_of, point_of = np.divmod(np.arange(len(measured)), point_count)
-    return poses, points, Observations(pose_of, point_of, measured[:, :2], 1.0, measured[:, 2])
+    return poses, points, observations(pose_of, point_of, measured[:, :2], 1.0, measured[:, 2])
 
 
 def moved(poses, steps):
@@ -45,30 +45,27 @@ def test_optimum_and_covariance_are_those_of_numeric_jacobians():
     roots = random.normal(0, 10, (36, 2, 2))
     roots[::4, 1] = 0  # edges
     seen.disparities[1::3] = np.nan
-    seen = seen._replace(information=roots.transpose(0, 2, 1) @ roots, disparity_information=400.0)
-    prior_root = random.normal(0, 30, (6, 6))
-    prior = PosePrior(1, 2, invert(poses[1]) @ shaken(poses)[2], prior_root.T @ prior_root)
-    fit = adjust_bundle(RIG, shaken(poses), points + 0.1, seen, priors=[prior], iterations=20, loss_scale=NO_LOSS)
+    seen = observations(*seen[:3], roots.transpose(0, 2, 1) @ roots, seen.disparities, 400.0)
+    fit = adjust_bundle(RIG, shaken(poses), points + 0.1, seen, iterations=20, loss_scale=NO_LOSS)
 
     def residuals(state):
         now = moved(fit.poses, state[:12])
         measured = measure(now, fit.points + state[12:].reshape(-1, 3))
         pixel = np.einsum("nij,nj->ni", roots, measured[:, :2] - seen.pixels)
         disparity = 20 * np.nan_to_num(measured[:, 2] - seen.disparities)
-        motion = prior_root @ pose_to_vector(invert(prior.T_first_second) @ invert(now[1]) @ now[2])
-        return np.concatenate((np.column_stack((pixel, disparity)).ravel(), motion))
+        return np.column_stack((pixel, disparity)).ravel()
 
     reference = least_squares(residuals, np.zeros(48), jac="3-point")
     assert fit.converged
     assert np.abs(reference.x).max() < 1e-5
     covariance = np.linalg.inv(reference.jac.T @ reference.jac)[6:12, 6:12]
     np.testing.assert_allclose(fit.covariance, covariance, atol=1e-3 * covariance.max())
-    np.testing.assert_allclose(fit.errors, np.linalg.norm(reference.fun[:-6].reshape(-1, 3), axis=1), atol=1e-2)
+    np.testing.assert_allclose(fit.errors, np.linalg.norm(reference.fun.reshape(-1, 3), axis=1), atol=1e-2)
 
 
 def test_one_camera_with_two_fixed_poses_recovers_the_scene():
     poses, points, seen = scene(5, 60)
-    fit = adjust_bundle(RIG, shaken(poses, 2), points + 0.2, Observations(*seen[:3]), fixed_poses=2, iterations=20)
+    fit = adjust_bundle(RIG, shaken(poses, 2), points + 0.2, observations(*seen[:3]), fixed_poses=2, iterations=20)
     np.testing.assert_allclose(fit.poses, poses, atol=1e-5)
     np.testing.assert_allclose(fit.points, points, atol=1e-3)
 
@@ -85,9 +82,9 @@ def test_wrong_matches_are_outvoted_and_shown():
 def test_what_is_fixed_or_unobserved_stays():
     poses, points, seen = scene(3, 20, noise=1.0)
     kept = (seen.poses < 2) & (seen.points < 19)
-    seen = Observations(seen.poses[kept], seen.points[kept], seen.pixels[kept], 1.0, seen.disparities[kept])
-    fit = adjust_bundle(RIG, poses, points, seen, fixed_points=np.arange(20) < 5)
-    np.testing.assert_array_equal(np.flatnonzero((fit.points != points).any(axis=1)), np.arange(5, 19))
+    seen = observations(seen.poses[kept], seen.points[kept], seen.pixels[kept], 1.0, seen.disparities[kept])
+    fit = adjust_bundle(RIG, poses, points, seen)
+    np.testing.assert_array_equal(np.flatnonzero((fit.points != points).any(axis=1)), np.arange(19))
     np.testing.assert_array_equal((fit.poses != poses).any(axis=(1, 2)), [False, True, False])
     assert np.diag(fit.covariance).min() > 1e3
 
@@ -95,7 +92,9 @@ def test_what_is_fixed_or_unobserved_stays():
 def test_a_far_point_comes_home_in_a_few_steps():
     poses, points, seen = scene(2, 1)
     far = poses[1, :3, 3] + 30 * (points - poses[1, :3, 3])
-    fit = adjust_bundle(RIG, poses, far, seen._replace(information=100.0), fixed_poses=2, loss_scale=NO_LOSS)
+    fit = adjust_bundle(
+        RIG, poses, far, seen._replace(information=100 * seen.information), fixed_poses=2, loss_scale=NO_LOSS
+    )
     np.testing.assert_allclose(fit.points, points, atol=1e-3)
 
 
@@ -113,10 +112,12 @@ def test_an_index_out_of_range_is_refused():
         adjust_bundle(RIG, poses, points[:4], seen)
 
 
-def test_travel_reveals_a_disparity_offset():
-    poses, points, seen = scene(4, 80, noise=0.05)
-    seen = seen._replace(information=400.0, disparities=seen.disparities + 0.4, disparity_information=400.0)
-    fit = adjust_bundle(RIG, poses, points, seen, disparity_offset=DisparityOffset(0.0, 1.0), iterations=10)
-    sigma = fit.disparity_offset.information**-0.5
-    assert abs(fit.disparity_offset.value - 0.4) < 3 * sigma < 0.15
-    assert abs(adjust_bundle(RIG, poses, points, seen).disparity_offset.value) < 1e-12
+def test_a_prior_holds_the_pose_along_lines_and_stays_out_of_what_the_fit_reports():
+    points = np.random.default_rng(0).uniform((-3, -2, 4), (3, 2, 10), (60, 3))
+    # Horizontal edges say nothing of a motion along x.
+    across = np.tile(np.diag([0.0, 100.0]), (60, 1, 1))
+    prior = PosePrior(pose_from_vector(np.array([0.2, 0.01, 0, 0, 0, 0])), np.full(6, 0.05))
+    fit = refine_pose(RIG, np.eye(4), points, RIG.project(points), across, iterations=20, prior=prior).fit
+    np.testing.assert_allclose(pose_to_vector(fit.pose), [0.2, 0, 0, 0, 0, 0], atol=1e-4)
+    assert fit.information[0, 0] < 1e-3 < 1e5 < fit.information[1, 1]
+    assert fit.slope[1] == pytest.approx(0.01 / 0.05**2, rel=0.01)

@@ -108,8 +108,8 @@ def test_a_second_ctrl_c_does_not_wait_for_the_frame_and_more_do_not_stop_the_wr
 
 
 def test_the_gyro_is_used_with_a_time_offset_from_the_settings(cli, office, monkeypatch):
-    turn, turns = ImuHistory.turn, []
-    monkeypatch.setattr(ImuHistory, "turn", lambda *arguments: turns.append(turn(*arguments)) or turns[-1])
+    turn, turns = ImuHistory.span, []
+    monkeypatch.setattr(ImuHistory, "span", lambda *arguments: turns.append(turn(*arguments)) or turns[-1])
     assert cli("run", office, "--set", "imu_time_offset=0.02").code == 0
     assert [each is not None for each in turns[:9]] == [True] * 9
 

@@ -19,11 +19,11 @@ from support.trials import (
     with_rates,
 )
 
+from vo_ros.backend.gyro_monitor import DISAGREEMENT
 from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.poses import invert, pose_to_vector, rotation_log
 from vo_ros.odometry.estimate import State
-from vo_ros.odometry.gyro_model import DISAGREEMENT
-from vo_ros.odometry.motion import LOST
+from vo_ros.odometry.output import LOST
 from vo_ros.recordings.open import open_recording
 from vo_ros.sensors.frames import Frame, GyroSample
 

@@ -1,50 +1,52 @@
-"""Bundle adjustment: the poses and points that best explain their observations.
+"""Gauss-Newton on reprojection errors alone: one pose among known points, or a batch of poses and points.
 
-Gauss-Newton under a Cauchy loss, with the points eliminated by the Schur complement. It is made for
-windows of up to a few dozen poses. Poses are `T_world_camera` of the rectified left camera.
+Poses are `T_world_camera` of the rectified left camera.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from vo_ros.backend.bundle_kernels import Problem
-from vo_ros.backend.bundle_solver import minimise
+from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.backend.factors.reprojection import Observations, Problem, System, move_points, reduced_system
+from vo_ros.backend.normal_equations import cholesky_step
+from vo_ros.backend.state import move_poses
 from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import kernel
 from vo_ros.sensors.cameras import RectifiedRig
 
-_UPPER = np.triu(np.ones((7, 7)))
+LOSS_SCALE = 2.0  # standard deviations
 
-
-class Observations(NamedTuple):
-    """Row k says that pose `poses[k]` saw point `points[k]` at `pixels[k]`. Rows may come in any order."""
-
-    poses: Array  # (n,) indices
-    points: Array  # (n,) indices
-    pixels: Array  # (n, 2)
-    information: Array | float = 1.0  # 1/px^2: one for all, (n,), or (n, 2, 2), which for an edge has rank 1
-    disparities: Array | None = None  # (n,) px; NaN where the right camera did not see the point
-    disparity_information: Array | float = 1.0  # 1/px^2: one for all, or (n,)
+_SETTLED = 1e-4  # share of the cost; a step that gains less is the last
+_NEGLIGIBLE_COST = 1e-9
+_UNKNOWN_INFORMATION = 1e-4 * np.eye(6)  # keeps the covariance of what nothing observes finite
 
 
 class PosePrior(NamedTuple):
-    """A measured motion between two poses. A gyro's has zeros for the translation's information."""
+    """Holds the last pose near `pose`, in the directions of which the points say nothing."""
 
-    first: int
-    second: int
-    T_first_second: Array
-    information: Array  # 6x6, in the second pose's frame
+    pose: Array
+    sigmas: Array  # (6,) in its own frame
 
 
-class DisparityOffset(NamedTuple):
-    """What every measured disparity is too large by. A rig gains one when a camera turns a little on its mount."""
-
-    value: float  # px
-    information: float  # 1/px^2
+NO_PRIOR = PosePrior(np.eye(4), np.full(6, np.inf))
 
 
-NO_OFFSET = DisparityOffset(0.0, 1e30)
+class PoseFit(NamedTuple):
+    """What an image alone says of its pose: the cost of a small step from `pose`, without any prior."""
+
+    pose: Array
+    information: Array  # 6x6 in the camera's frame; singular along a direction that the image does not show
+    slope: Array  # (6,) of the cost; zero unless a prior holds the pose off the image's own best
+
+    @classmethod
+    def of(cls, pose: Array, covariance: Array) -> "PoseFit":
+        return cls(pose, np.linalg.inv(covariance), np.zeros(6))
+
+    @classmethod
+    def at(cls, pose: Array) -> "PoseFit":
+        """One that says nothing."""
+        return cls(pose, np.zeros((6, 6)), np.zeros(6))
 
 
 class Adjusted(NamedTuple):
@@ -52,56 +54,62 @@ class Adjusted(NamedTuple):
     points: Array  # (m, 3)
     errors: Array  # (n,) of each observation in standard deviations; infinite behind the camera
     converged: bool
-    disparity_offset: DisparityOffset
-    factor: Array  # of the free poses and the offset: Cholesky's in the upper triangle, and one more column
+    normal: Array  # (6f, 6f + 1) information and gradient of the f free poses, without the prior
 
     @property
     def covariance(self) -> Array:
         """6x6 of the last pose in its own frame, given what is fixed."""
-        if len(self.factor) == 1:
+        if not len(self.normal):
             return np.zeros((6, 6))
-        # The end of a Cholesky factor is the factor of the last unknowns, with all the others marginalised.
-        root = np.linalg.inv(self.factor[-7:, -8:-1] * _UPPER)[:6]
-        return root @ root.T
+        unknown = np.kron(np.eye(len(self.normal) // 6), _UNKNOWN_INFORMATION)
+        return np.linalg.inv(self.normal[:, :-1] + unknown)[-6:, -6:]
+
+    @property
+    def fit(self) -> PoseFit:
+        """Of the one free pose."""
+        return PoseFit(self.poses[-1], self.normal[:, :6].copy(), self.normal[:, 6].copy())
+
+
+def observations(
+    poses: Array,
+    points: Array,
+    pixels: Array,
+    information: Array | float = 1.0,
+    disparities: Array | None = None,
+    disparity_information: Array | float = 1.0,
+) -> Observations:
+    """`Observations` from looser forms. Information is one for all or (n,), and a missing disparity is NaN."""
+    count, given = len(pixels), np.asarray(information, float)
+    if not len(poses) == len(points) == count:
+        raise ValueError("each observation needs one pose, one point and one pixel")
+    if given.ndim < 3:
+        given = np.broadcast_to(given, count)[:, None, None] * np.eye(2)
+    if disparities is None:
+        disparities = stereo = np.zeros(count)
+    else:
+        stereo = np.where(np.isfinite(disparities), disparity_information, 0.0)
+    indices = (np.ascontiguousarray(each, np.int64) for each in (poses, points))
+    return Observations(*indices, *(np.ascontiguousarray(each, float) for each in (pixels, given, disparities, stereo)))
 
 
 def adjust_bundle(
     rig: RectifiedRig,
     poses: Array,
     points: Array,
-    observations: Observations,
+    seen: Observations,
     *,
     fixed_poses: int = 1,
-    fixed_points: Array | bool = False,
-    priors: Sequence[PosePrior] = (),
-    disparity_offset: DisparityOffset = NO_OFFSET,
+    fixed_points: bool = False,
     iterations: int = 4,
-    loss_scale: float = 2.0,
+    loss_scale: float = LOSS_SCALE,
 ) -> Adjusted:
-    """Refine (p, 4, 4) `poses` but for the first `fixed_poses`, and (m, 3) `points` but for `fixed_points`.
-
-    An observation that is `loss_scale` standard deviations off has half its weight. The cost never rises.
-    `disparity_offset` is a prior: given a finite one, the offset is adjusted too, which takes some travel.
-    """
+    """Refine (p, 4, 4) `poses` but for the first `fixed_poses`, and (m, 3) `points`. The cost never rises."""
+    for indices, count in ((seen.poses, len(poses)), (seen.points, len(points))):
+        if indices.size and indices.view(np.uint64).max() >= count:
+            raise ValueError("an observation names a pose or a point that does not exist")
+    problem = Problem(rig.intrinsics, seen, min(int(fixed_poses), len(poses)), not fixed_points, float(loss_scale))
     poses, points = np.array(poses, float, order="C"), np.array(points, float, order="C")
-    pose_of, point_of = _indices(observations.poses, len(poses)), _indices(observations.points, len(points))
-    if not len(pose_of) == len(point_of) == len(observations.pixels):
-        raise ValueError("each observation needs one pose, one point and one pixel")
-    problem = Problem(
-        (float(rig.focal), float(rig.cx), float(rig.cy), float(rig.focal * rig.baseline)),
-        pose_of,
-        point_of,
-        *_measurements(observations),
-        min(int(fixed_poses), len(poses)),
-        np.full(len(points), np.logical_not(fixed_points)),
-        float(loss_scale),
-        (float(disparity_offset.value), float(disparity_offset.information)),
-        _indices([prior[:2] for prior in priors], len(poses)).reshape(-1, 2),
-        np.array([prior.T_first_second for prior in priors], float, order="C").reshape(-1, 4, 4),
-        np.array([prior.information for prior in priors], float, order="C").reshape(-1, 6, 6),
-    )
-    poses, points, offset, errors, factor, converged = minimise(problem, poses, points, int(iterations))
-    return Adjusted(poses, points, errors, converged, DisparityOffset(offset, factor[-1, -2] ** 2), factor)
+    return Adjusted(*_minimise(problem, poses, points, *NO_PRIOR, int(iterations)))
 
 
 def refine_pose(
@@ -111,33 +119,65 @@ def refine_pose(
     pixels: Array,
     information: Array | float = 1.0,
     iterations: int = 6,
-    loss_scale: float = 2.0,
+    loss_scale: float = LOSS_SCALE,
+    prior: PosePrior = NO_PRIOR,
 ) -> Adjusted:
     """Refine the one `pose` that saw the known (n, 3) `points` at (n, 2) `pixels`."""
-    seen = Observations(np.zeros(len(points), np.int64), np.arange(len(points)), pixels, information)
-    return adjust_bundle(
-        rig, pose[None], points, seen, fixed_poses=0, fixed_points=True, iterations=iterations, loss_scale=loss_scale
-    )
+    seen = observations(np.zeros(len(points), np.int64), np.arange(len(points)), pixels, information)
+    problem = Problem(rig.intrinsics, seen, 0, False, float(loss_scale))
+    poses, points = np.array(pose[None], float, order="C"), np.ascontiguousarray(points, float)
+    return Adjusted(*_minimise(problem, poses, points, *prior, int(iterations)))
 
 
-def _indices(given: Array | list[tuple[int, int]], count: int) -> Array:
-    indices = np.array(given, np.int64)
-    if indices.view(np.uint64).max(initial=0) >= count and indices.size:
-        raise ValueError("an observation or a prior names a pose or a point that does not exist")
-    return indices
+@kernel
+def _minimise(
+    problem: Problem, poses: Array, points: Array, expected: Array, sigmas: Array, iterations: int
+) -> tuple[Array, Array, Array, bool, Array]:
+    """The fields of `Adjusted`. A step that raises the cost is halved."""
+    cost, system, step = _evaluate(problem, poses, points, expected, sigmas)
+    share, converged = 1.0, False
+    for _ in range(iterations):
+        new_poses, new_points = poses.copy(), points.copy()
+        move_poses(step, share, new_poses[problem.fixed_poses :])
+        move_points(system, step, share, new_points)
+        new_cost, new_system, new_step = _evaluate(problem, new_poses, new_points, expected, sigmas)
+        converged = abs(cost - new_cost) <= _SETTLED * cost + _NEGLIGIBLE_COST
+        if new_cost <= cost:
+            poses, points, cost, system, step, share = new_poses, new_points, new_cost, new_system, new_step, 1.0
+        else:
+            share /= 2
+        if converged:
+            break
+    return poses, points, system.errors, converged, _without_offset(system.poses)
 
 
-def _measurements(seen: Observations) -> tuple[Array, Array]:
-    """The values and the information of `seen`, as the kernels take them."""
-    measured, information = np.zeros((len(seen.pixels), 3)), np.zeros((len(seen.pixels), 4))
-    measured[:, :2] = seen.pixels
-    given = np.asarray(seen.information)
-    if given.ndim == 3:
-        information[:, :2], information[:, 2] = given[:, 0], given[:, 1, 1]
-    else:
-        information[:, 0] = information[:, 2] = given
-    if seen.disparities is not None:
-        stereo = np.isfinite(seen.disparities)
-        measured[:, 2] = np.where(stereo, seen.disparities, 0.0)
-        information[:, 3] = np.where(stereo, seen.disparity_information, 0.0)
-    return measured, information
+@kernel
+def _evaluate(
+    problem: Problem, poses: Array, points: Array, expected: Array, sigmas: Array
+) -> tuple[float, System, Array]:
+    """The cost with the prior on the last pose, the points' own system, and the step of the free poses."""
+    cost, system = reduced_system(problem, poses, points, 0.0)
+    normal = _without_offset(system.poses)
+    start = len(normal) - 6
+    if start >= 0:
+        jacobian, values = pose_error(expected, poses[-1])
+        for a in range(6):
+            weight = 1.0 / sigmas[a] ** 2
+            cost += weight * values[a] ** 2
+            for i in range(6):
+                normal[start + i, start + 6] += weight * jacobian[a, i] * values[a]
+                for j in range(6):
+                    normal[start + i, start + j] += weight * jacobian[a, i] * jacobian[a, j]
+    return cost, system, cholesky_step(normal)
+
+
+@kernel
+def _without_offset(reduced: Array) -> Array:
+    """The poses' part of a reduced system, with both triangles filled."""
+    size = len(reduced) - 1
+    normal = np.empty((size, size + 1))
+    for i in range(size):
+        normal[i, size] = reduced[i, size + 1]
+        for j in range(size):
+            normal[i, j] = reduced[min(i, j), max(i, j)]
+    return normal

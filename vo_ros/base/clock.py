@@ -20,6 +20,9 @@ class Stopwatch:
         self.milliseconds: dict[str, float] = {}
         self._last = time.perf_counter()
 
+    def restart(self) -> None:
+        self.milliseconds, self._last = {}, time.perf_counter()
+
     def lap(self, name: str) -> None:
         now = time.perf_counter()
         self.milliseconds[name] = self.milliseconds.get(name, 0.0) + 1e3 * (now - self._last)

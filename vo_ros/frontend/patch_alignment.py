@@ -50,37 +50,51 @@ def read_patch(image: Array, top: int, left: int) -> Any:
 
 @kernel
 def follow_patches(
-    keyframes: Array, image: Array, scale: float, sources: Array, expected: Array, floor: float, found: Array
-) -> None:
+    keyframes: Array,
+    image: Array,
+    scale: float,
+    hosts: Array,
+    origins: Array,
+    warps: Array,
+    expected: Array,
+    floor: float,
+) -> tuple[Array, Array]:
     """Find patches of `keyframes` (k, height, width) in `image`, all at `scale` times the full size.
 
-    sources:  (n, 7) keyframe, pixel in it, and the 2x2 step there per pixel's step in the image
+    hosts:    (n,) the keyframe of each patch
+    origins:  (n, 2) its pixel there, at full size
+    warps:    (n, 2, 2) the step there for a pixel's step in the image
     expected: (n, 2) pixels at full size
     floor:    the least standard deviation of a patch's place, in pixels of `image`
-    found:    (n, 6) pixel at full size and its 2x2 information, which is zero where the patch is not found
+
+    Returns the pixels (n, 2) at full size and their information (n, 2, 2), which is zero where a patch is not found.
     """
+    pixels, information = expected.copy(), np.zeros((len(expected), 2, 2))
     framed, template = np.empty((_FRAMED + 1, _FRAMED), np.float32), np.empty((3, AREA), np.float32)
     count, height, width = keyframes.shape
     flat_keyframes, flat_framed = keyframes.reshape(count, height * width), framed.reshape(1, framed.size)
-    for k in range(len(sources)):
-        found[k, 0], found[k, 1] = expected[k, 0], expected[k, 1]
-        found[k, 2] = found[k, 3] = found[k, 4] = found[k, 5] = 0.0
-        if not _cut_patch(flat_keyframes, width, sources, k, scale, flat_framed):
+    for k in range(len(expected)):
+        warp = warps[k, 0, 0], warps[k, 0, 1], warps[k, 1, 0], warps[k, 1, 1]
+        if not _cut_patch(
+            flat_keyframes, width, hosts[k], origins[k, 0] * scale, origins[k, 1] * scale, warp, flat_framed
+        ):
             continue
         xx, xy, yy = _make_template(framed, template)
         x, y, correlation = _align(image, template, xx, xy, yy, expected[k, 0] * scale, expected[k, 1] * scale)
         if correlation > _MIN_CORRELATION:
             xx, xy, yy = _information(xx, xy, yy, 2.0 * (1.0 - correlation), floor)
-            found[k, 0], found[k, 1] = x / scale, y / scale
-            found[k, 2], found[k, 5] = xx * scale**2, yy * scale**2
-            found[k, 3] = found[k, 4] = xy * scale**2
+            pixels[k, 0], pixels[k, 1] = x / scale, y / scale
+            information[k, 0, 0], information[k, 1, 1] = xx * scale**2, yy * scale**2
+            information[k, 0, 1] = information[k, 1, 0] = xy * scale**2
+    return pixels, information
 
 
 @inner_kernel
-def _cut_patch(keyframes: Array, width: int, sources: Array, k: int, scale: float, framed: Array) -> bool:
-    """Resample a source as the image should show it, if it lies within its keyframe. Both arrays are flattened."""
-    a, b, c, d = sources[k, 3], sources[k, 4], sources[k, 5], sources[k, 6]
-    x, y, half = sources[k, 1] * scale, sources[k, 2] * scale, MIDDLE + 1.01
+def _cut_patch(
+    keyframes: Array, width: int, host: int, x: float, y: float, warp: tuple[float, float, float, float], framed: Array
+) -> bool:
+    """Resample a patch as the image should show it, if it lies within its keyframe. Both arrays are flattened."""
+    (a, b, c, d), half = warp, MIDDLE + 1.01
     across, down = half * (abs(a) + abs(b)), half * (abs(c) + abs(d))
     if not (across < x < width - 1 - across and down < y < keyframes.shape[1] // width - 1 - down):
         return False
@@ -89,8 +103,8 @@ def _cut_patch(keyframes: Array, width: int, sources: Array, k: int, scale: floa
         u, v = steps_x * a + steps_y * b + x, steps_x * c + steps_y * d + y
         columns, rows = convert(u, np.int32), convert(v, np.int32)
         right, lower = u - convert(columns, np.float32), v - convert(rows, np.float32)
-        p, q = gather_pairs(keyframes, int(sources[k, 0]), 0, rows * width + columns)
-        r, s = gather_pairs(keyframes, int(sources[k, 0]), width, rows * width + columns)
+        p, q = gather_pairs(keyframes, host, 0, rows * width + columns)
+        r, s = gather_pairs(keyframes, host, width, rows * width + columns)
         upper_row = convert(p, np.float32) + convert(q - p, np.float32) * right
         lower_row = convert(r, np.float32) + convert(s - r, np.float32) * right
         store(framed, 0, start, upper_row + (lower_row - upper_row) * lower)

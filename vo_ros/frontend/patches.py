@@ -43,11 +43,12 @@ def align_patches(patches: Array, image: Array, guesses: Array, warps: Array | N
 
     `warps` (n, 2, 2) take a step in the image to the step in the patch.
     """
-    sources, result = np.empty((len(patches), 7)), np.empty((len(patches), 6))
-    sources[:, 0], sources[:, 1:3] = np.arange(len(patches)), patches.shape[1] // 2
-    sources[:, 3:] = (np.eye(2) if warps is None else warps).reshape(-1, 4)
-    follow_patches(patches, image, 1.0, sources, np.ascontiguousarray(guesses, float), _LEAST_SIGMA, result)
-    return Aligned(result[:, :2], result[:, 2:].reshape(-1, 2, 2), result[:, 2] + result[:, 5] > 0)
+    count = len(patches)
+    origins = np.full((count, 2), float(patches.shape[1] // 2))
+    warps = _no_warps(count) if warps is None else np.ascontiguousarray(warps, float)
+    guesses = np.ascontiguousarray(guesses, float)
+    pixels, information = follow_patches(patches, image, 1.0, np.arange(count), origins, warps, guesses, _LEAST_SIGMA)
+    return Aligned(pixels, information, information[:, 0, 0] + information[:, 1, 1] > 0)
 
 
 def match_stereo(left: Array, right: Array, pixels: Array, max_disparity: float) -> Disparities:
@@ -66,13 +67,13 @@ def match_stereo(left: Array, right: Array, pixels: Array, max_disparity: float)
 
 def refine_disparities(left: Array, right: Array, pixels: Array, guesses: Array) -> Disparities:
     """The disparities at (n, 2) left `pixels`, from (n,) `guesses` that are right within a pixel or two."""
-    sources, starts, found = np.zeros((len(pixels), 7)), np.rint(pixels, dtype=float), np.empty((len(pixels), 6))
-    sources[:, 1:3], sources[:, 3], sources[:, 6] = starts, 1.0, 1.0
+    origins, hosts = np.rint(pixels, dtype=float, order="C"), np.zeros(len(pixels), np.int64)
+    starts = origins.copy()
     starts[:, 0] -= guesses
-    follow_patches(left[None], right, 1.0, sources, np.ascontiguousarray(starts), _LEAST_SIGMA, found)
-    disparities, row_errors = sources[:, 1] - found[:, 0], sources[:, 2] - found[:, 1]
+    found, weights = follow_patches(left[None], right, 1.0, hosts, origins, _no_warps(len(hosts)), starts, _LEAST_SIGMA)
+    disparities, row_errors = origins[:, 0] - found[:, 0], origins[:, 1] - found[:, 1]
     # An edge may have slid along itself and goes back to its row; a corner may show that the rows are a little off.
-    uu, uv, _, vv = found[:, 2:].T
+    uu, uv, vv = weights[:, 0, 0], weights[:, 0, 1], weights[:, 1, 1]
     with np.errstate(invalid="ignore"):
         row_share = _ROW_INFORMATION / (_ROW_INFORMATION + vv - uv * uv / uu)
         disparities += row_share * row_errors * uv / uu
@@ -81,3 +82,9 @@ def refine_disparities(left: Array, right: Array, pixels: Array, guesses: Array)
         (information > _LEAST_INFORMATION) & (np.abs(row_errors) <= _MAX_ROW_ERROR) & (disparities > -_MAX_ROW_ERROR)
     )
     return Disparities(np.where(valid, disparities, np.nan), np.where(valid, information, 0.0))
+
+
+def _no_warps(count: int) -> Array:
+    warps = np.zeros((count, 2, 2))
+    warps[:, 0, 0] = warps[:, 1, 1] = 1.0
+    return warps

@@ -57,6 +57,7 @@ def gather_samples(
     for index, frame in enumerate(frames):
         method.track(rectifier.rectify(frame), Hints(boxes=tuple(boxes(index))))
         unscaled, tracker = method.unscaled, method.ground.tracker
+        assert unscaled is not None
         steps[frame.stamp] = _Step(unscaled.pose[:3, 3], unscaled.map_number, tracker.plane.normal, tracker.readings)
         if stereo and (estimate := stereo.track(frame)).state is State.TRACKING:
             stereo_poses[frame.stamp] = estimate.pose

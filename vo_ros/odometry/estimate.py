@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from vo_ros.backend.factors.sensor import Readings
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.frames import Frame
+
+UNKNOWN_VARIANCE = 9999.0  # the value by which ROS odometry sources say "do not use this"
 
 
 class State(str, enum.Enum):
@@ -21,10 +24,9 @@ class State(str, enum.Enum):
 
 @dataclass(frozen=True, eq=False)
 class Hints:
-    """Other sensors' view of the left camera's motion since the last frame that was tracked."""
+    """What comes with a frame."""
 
-    gyro_turn: Array | None = None  # R_previous_current, with the gyro's bias still in it
-    guess: Array | None = None  # T_previous_current, such as from wheel odometry
+    readings: Readings = field(default_factory=Readings)
     boxes: tuple[Box, ...] = ()  # what a detector saw in this frame
     first_stage: Any = None  # what the method's first stage made of this frame, where another process has run it
 
@@ -45,6 +47,8 @@ class Estimate:
     warnings: tuple[str, ...] = ()  # what is wrong now, each with its remedy
     milliseconds: dict[str, float] = field(default_factory=dict)  # by stage
     ground: GroundPlane | None = None  # the ground ahead in the rectified camera's frame, where it is measured
+    gravity: Array | None = None  # (3,) m/s^2 in the origin's axes, where an accelerometer shows it
+    calibration: dict[str, float] = field(default_factory=dict)  # what has been learned about the IMU and the wheels
 
 
 class Estimator(ABC):

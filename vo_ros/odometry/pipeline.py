@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from vo_ros.backend.factors.sensor import Readings
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.base.errors import InputError
@@ -16,6 +17,7 @@ from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
+from vo_ros.sensors.wheels import WheelHistory
 
 
 class Odometry:
@@ -29,6 +31,7 @@ class Odometry:
         self.settings = resolve(self._method.settings, settings)
         self._rectifier: Rectifier | None = None
         self.imu = ImuHistory()  # a node puts its own here, which outlives each rig
+        self.wheels = WheelHistory(rig.T_base_left if isinstance(rig, Rig) else None)  # the same
         if isinstance(rig, Rig):
             if not self._method.stereo:
                 rig = dataclasses.replace(rig, right=None, T_right_left=None)
@@ -48,6 +51,12 @@ class Odometry:
         """Take a `GyroSample` or an `ImuSample`. Without `Rig.R_left_imu` it is of no use, and is ignored."""
         self.imu.add(sample)
 
+    def add_wheels(self, stamp: int, pose: Array) -> None:
+        """Take the base's 4x4 pose by wheel odometry, in any fixed frame, at a stamp on the cameras' clock."""
+        if self.wheels.T_base_left is None:
+            raise InputError("wheels need the camera's place on the base; give it in a mounting.yaml or in tf")
+        self.wheels.add(stamp, pose)
+
     def track(
         self, frame: Frame, guess: Array | None = None, boxes: Iterable[Box] = (), first_stage: object = None
     ) -> Estimate:
@@ -64,9 +73,10 @@ class Odometry:
             raise InputError("the guess is not a finite 4x4 pose; leave it out where the motion is unknown")
         watch = Stopwatch()
         rectified = frame if self._rectifier is None else self._rectifier.rectify(frame)
-        turn = None if last is None else self.imu.turn(last.stamp, frame.stamp)
         watch.lap("rectify")
-        estimate = self.estimator.track(rectified, Hints(turn, guess, tuple(boxes), first_stage))
+        estimate = self.estimator.track(
+            rectified, Hints(Readings(self.imu, self.wheels, guess), tuple(boxes), first_stage)
+        )
         self.rectified = rectified
         return dataclasses.replace(estimate, milliseconds=watch.milliseconds | estimate.milliseconds)
 

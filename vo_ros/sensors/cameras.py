@@ -1,6 +1,7 @@
 """Cameras as they were calibrated, and the ideal rig that rectification makes of them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import cv2
@@ -157,6 +158,11 @@ class RectifiedRig:
     cy: float
     baseline: float  # m
     R_rect_left: Array = field(default_factory=lambda: np.eye(3))
+
+    @cached_property
+    def intrinsics(self) -> tuple[float, float, float, float]:
+        """Focal length, cx, cy and baseline, as kernels take them."""
+        return float(self.focal), float(self.cx), float(self.cy), float(self.baseline)
 
     @property
     def matrix(self) -> Array:

@@ -9,12 +9,12 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import NANOSECONDS, to_seconds, to_stamp
-from vo_ros.geometry.poses import rotation_exp
-from vo_ros.geometry.quaternions import NO_TURN, Quaternion, turn_between, turned
+from vo_ros.geometry.quaternions import NO_TURN, Quaternion, turn_between
 from vo_ros.sensors.cameras import ImuNoise, Rig
 from vo_ros.sensors.frames import GyroSample, ImuSample
 
 MAX_GAP = to_stamp(0.3)  # between samples; over a longer one the motion is unknown
+_OUTLOOK = to_stamp(0.06)  # beyond the last sample, for which it is taken to last
 _HISTORY = 10 * NANOSECONDS
 _MAX_RATE = 1e4  # rad/s; far beyond any gyro, even one that reports degrees
 _UNMEASURED = [math.nan] * 3
@@ -87,24 +87,14 @@ class ImuHistory:
 
     def span(self, earlier: int, later: int) -> ImuSpan | None:
         """What was measured between two stamps on the IMU's clock, or None where the samples do not cover that."""
-        if not self.reaches(later) or not self._stamps[0] <= earlier < later:
+        if len(self._stamps) < 2 or not self.reaches(later - _OUTLOOK) or not self._stamps[0] <= earlier < later:
             return None
-        first, last = bisect.bisect_right(self._stamps, earlier), bisect.bisect_left(self._stamps, later)
+        newest = len(self._stamps) - 1
+        first = min(bisect.bisect_right(self._stamps, earlier), newest)
+        last = min(bisect.bisect_left(self._stamps, later), newest)
         bounds = np.array([earlier, *self._stamps[first:last], later])
         rates, accelerations = self._rates[first : last + 1], self._accelerations[first : last + 1]
         return ImuSpan((bounds[1:] - bounds[:-1]) / NANOSECONDS, np.array(rates), np.array(accelerations))
-
-    def turn(self, earlier: int, later: int) -> Array | None:
-        """R_earlier_later of the left camera between two of its stamps, where the samples and the mounting tell."""
-        if self.mounting is None:
-            return None
-        offset = to_stamp(self.mounting.time_offset)
-        if (span := self.span(earlier + offset, later + offset)) is None:
-            return None
-        orientation = NO_TURN
-        for duration, rate in zip(span.durations.tolist(), span.rates.tolist(), strict=True):
-            orientation = turned(orientation, rate, duration)
-        return rotation_exp(self.mounting.R_left_imu @ np.array(turn_between(NO_TURN, orientation)))
 
     def _append(self, stamp: int, rate: Sequence[float], acceleration: Sequence[float]) -> None:
         if self._stamps and not 0 < stamp - self._stamps[-1] <= MAX_GAP:

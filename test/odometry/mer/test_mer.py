@@ -81,7 +81,7 @@ def test_each_detector_follows_a_rover_with_a_vertical_rig(terrain, detector):
     np.testing.assert_array_less(differences(poses, truth).max(axis=0), (0.005, 0.1))
 
 
-def test_a_fit_that_does_not_converge_gives_no_motion(terrain, monkeypatch):
+def test_a_fit_that_does_not_converge_is_a_lost_frame(terrain, monkeypatch):
     def frames():
         for index, frame in enumerate(terrain.frames()):
             monkeypatch.setattr(alignment, "_MAX_ITERATIONS", 0 if index == 3 else 50)
@@ -89,7 +89,7 @@ def test_a_fit_that_does_not_converge_gives_no_motion(terrain, monkeypatch):
 
     estimates = estimates_of(terrain.rig, frames(), "mer")
     assert [estimate.state is State.LOST for estimate in estimates] == [False] * 3 + [True] + [False] * 2
-    np.testing.assert_allclose(estimates[3].pose, estimates[2].pose, atol=1e-12)
+    assert differences(poses_of(estimates), truth_of(terrain))[:, 0].max() < 0.03
 
 
 def test_ransac_is_what_keeps_a_real_drive_on_track(data):

@@ -11,7 +11,7 @@ from vo_ros.odometry.mono.local_map import FAR, RECENT_VIEWS, LocalMap
 from vo_ros.odometry.mono.mapper import Mapper
 from vo_ros.odometry.mono.matching import Found, TrackingImage
 from vo_ros.odometry.mono.pose import locate
-from vo_ros.odometry.mono.restart import Restarted, Turned, bridge
+from vo_ros.odometry.mono.restart import Restarted, Turned, from_two_views
 from vo_ros.odometry.mono.settings import MonoSettings
 from vo_ros.sensors.cameras import RectifiedRig
 
@@ -77,7 +77,7 @@ def test_the_firewall_replaces_a_spoiled_map_and_keeps_its_scale():
     local_map, found = map_of(4), seen_from(pose_at(4))
     local_map.points[60:] += np.random.default_rng(1).normal(0.0, 1.0, (90, 3))
     assert locate(local_map, found, pose_at(4)) is None
-    result = bridge(local_map, IMAGE, found, pose_at(3), depth=1.0)
+    result = from_two_views(local_map, IMAGE, found, pose_at(3), depth=1.0)
     assert isinstance(result, Restarted)
     assert result.same_scale
     np.testing.assert_allclose(result.local_map.poses[-1], pose_at(4), atol=0.005)
@@ -86,14 +86,14 @@ def test_the_firewall_replaces_a_spoiled_map_and_keeps_its_scale():
 
 
 def test_without_old_points_the_speed_carries_the_scale_and_vouches_for_nothing():
-    result = bridge(map_of(1, stable=False), IMAGE, seen_from(pose_at(4)), pose_at(4), depth=1.0)
+    result = from_two_views(map_of(1, stable=False), IMAGE, seen_from(pose_at(4)), pose_at(4), depth=1.0)
     assert not result.same_scale
     np.testing.assert_allclose(result.local_map.poses[-1], pose_at(4), atol=1e-4)
 
 
 def test_a_turn_on_the_spot_makes_no_map():
     pose = pose_from_vector(np.array([0, 0, 0, 0.01, 0.1, 0]))
-    result = bridge(map_of(1, stable=False), IMAGE, seen_from(pose), np.eye(4), depth=1.0)
+    result = from_two_views(map_of(1, stable=False), IMAGE, seen_from(pose), np.eye(4), depth=1.0)
     assert isinstance(result, Turned)
     np.testing.assert_allclose(result.pose, pose, atol=1e-9)
 

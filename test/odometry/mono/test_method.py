@@ -13,9 +13,8 @@ from support.trials import differences, estimates_of, poses_of
 from vo_ros.analysis.scores import distances_along, drift, from_first, pooled
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
-from vo_ros.odometry.estimate import State
+from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, State
 from vo_ros.odometry.ground.odometry import NO_SCALE
-from vo_ros.odometry.motion import UNKNOWN_VARIANCE
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.open import open_recording
 from vo_ros.sensors.boxes import Box, inside_boxes

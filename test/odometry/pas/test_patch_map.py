@@ -3,7 +3,7 @@ import pytest
 
 from vo_ros.geometry.poses import pose_from_vector, transform
 from vo_ros.odometry.pas.patch_choice import choose_edges
-from vo_ros.odometry.pas.patch_geometry import predict_patches, sift_patches
+from vo_ros.odometry.pas.patch_geometry import keep_found, predict_patches
 from vo_ros.sensors.cameras import RectifiedRig
 
 pytestmark = pytest.mark.kernels
@@ -17,23 +17,20 @@ def test_the_predicted_warp_is_the_derivative_of_the_patchs_projection():
         point = RIG.triangulate(np.array([[patch[1] + dx, patch[2] + dy]]), np.array([patch[3]]))
         return point, RIG.project(transform(motion, point))[0]
 
-    expected, sources = np.empty((1, 2)), np.empty((1, 7))
-    intrinsics = (RIG.focal, RIG.cx, RIG.cy, RIG.baseline)
-    predict_patches(intrinsics, motion[None], motion, seen(0, 0)[0], np.array([patch]), expected, sources)
+    hosts, origins, disparities = np.array([patch[0]]), np.array([patch[1:3]]), np.array([patch[3]])
+    expected, warps = predict_patches(RIG.intrinsics, motion[None], motion, seen(0, 0)[0], hosts, origins, disparities)
     numeric = np.column_stack([seen(*step)[1] - seen(*-step)[1] for step in 1e-4 * np.eye(2)]) / 2e-4
     np.testing.assert_allclose(expected[0], seen(0, 0)[1])
-    np.testing.assert_allclose(sources[0, 3:].reshape(2, 2) @ numeric, np.eye(2), atol=1e-6)
+    np.testing.assert_allclose(warps[0] @ numeric, np.eye(2), atol=1e-6)
 
 
 def test_the_rims_error_adds_to_a_patchs_covariance_and_lost_patches_go():
     information = np.array([[30.0, 8.0], [8.0, 5.0]])
-    found = np.array([[50, 50, 0, 0, 0, 0], [200, 150, *information.ravel()]])
+    pixels, found = np.array([[50.0, 50], [200, 150]]), np.array([0 * information, information])
     indices, shifts = np.array([4, 9]), np.zeros(2)
-    count, in_view = sift_patches((200, 150), 1.5, np.array([[50.0, 50], [197, 146]]), indices, found, shifts)
+    count, in_view = keep_found((200, 150), 1.5, np.array([[50.0, 50], [197, 146]]), indices, pixels, found, shifts)
     assert (count, in_view, indices[0], shifts[0]) == (1, 1, 9, 5.0)
-    np.testing.assert_allclose(
-        np.linalg.inv(found[0, 2:].reshape(2, 2)), np.linalg.inv(information) + 1.5**2 * np.eye(2)
-    )
+    np.testing.assert_allclose(np.linalg.inv(found[0]), np.linalg.inv(information) + 1.5**2 * np.eye(2))
 
 
 def test_corners_are_chosen_before_edges_and_nothing_flat_or_at_the_border():

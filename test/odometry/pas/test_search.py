@@ -54,7 +54,6 @@ def test_the_search_finds_the_best_score_of_all_translations(seed):
     reach = np.array([*rng.integers(5, 12, 3), 0, 0, 0])
     grid = Grid(make_pose(motion[:3, :3]), np.full(6, 0.03), reach, pull=0.02 * (seed % 3))
     found = search(table, query, grid, NO_LIMIT)
-    assert found.exact
     assert found.value == exhaustive_best(table, query, grid)
 
 
@@ -66,7 +65,6 @@ def test_the_search_finds_the_best_score_of_all_rotations_and_translations(seed)
     table, query = scene(rng, motion, related=seed % 2)
     grid = Grid(np.eye(4), np.repeat((0.05, turn_step), 3), np.array([2, 1, 2, 3, 3, 2]))
     found = search(table, query, grid, NO_LIMIT)
-    assert found.exact
     assert found.value == exhaustive_best(table, query, grid)
 
 
@@ -79,11 +77,10 @@ def test_the_search_finds_the_true_translation_and_scores_few_of_the_poses():
     assert found.nodes < 101**3 / 100
 
 
-def test_a_spent_budget_ends_the_search_with_a_pose_and_says_so():
+def test_a_spent_budget_ends_the_search_with_a_pose():
     table, query = scene(np.random.default_rng(0), np.eye(4), related=False)
     found = search(table, query, Grid(np.eye(4), np.full(6, 0.02), np.full(6, 2000)), 500)
-    assert not found.exact
-    assert found.nodes < 700
+    assert 500 <= found.nodes < 700
 
 
 def test_ties_go_to_the_prediction():

@@ -20,7 +20,7 @@ from vo_ros.geometry.poses import invert
 from vo_ros.geometry.ransac import ransac
 from vo_ros.learning.detector.course import LEAST_DISPARITY, Part, View
 from vo_ros.learning.tags.masks import tag_mask
-from vo_ros.odometry.feature_odometry import LEAST_FEATURES
+from vo_ros.odometry.features import LEAST_FEATURES
 from vo_ros.odometry.resection import reprojection_errors
 from vo_ros.sensors.cameras import RectifiedRig
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from vo_ros.backend.bundle import Observations, adjust_bundle
+from vo_ros.backend.bundle import adjust_bundle, observations
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.learning.tags.detection import Tags
@@ -118,7 +118,7 @@ class _Surveyor:
         corners = np.array([self._views[frame][0][number] for _, frame, number in seen])
         sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
         information = np.repeat(_PIXEL_SIGMA**-2 / (1 + (_SMALL_TAG / sides) ** 2), _CORNERS)
-        observations = Observations(
+        measured = observations(
             np.repeat([index for index, _, _ in seen], _CORNERS),
             np.concatenate([_CORNERS * places[number] + np.arange(_CORNERS) for _, _, number in seen]),
             corners.reshape(-1, 2),
@@ -130,7 +130,7 @@ class _Surveyor:
             self._rig,
             np.array([self._poses[frame] for frame in frames]),
             np.vstack(list(self._tags.values())),
-            observations,
+            measured,
             fixed_poses=int(with_tags),
             fixed_points=not with_tags,
             iterations=_ITERATIONS,

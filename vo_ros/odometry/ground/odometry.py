@@ -5,15 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from vo_ros.backend.estimator import AT_THE_ORIGIN, Motion
+from vo_ros.backend.extrapolation import Extrapolation
+from vo_ros.backend.settings import MotionSettings
 from vo_ros.base.arrays import Array
-from vo_ros.base.clock import Stopwatch
+from vo_ros.base.clock import Stopwatch, to_seconds
 from vo_ros.base.errors import InputError
-from vo_ros.geometry.poses import invert, make_pose, transform
-from vo_ros.odometry.estimate import Estimate, Hints, State
+from vo_ros.geometry.poses import adjoint, invert, make_pose, orthonormalised, pose_to_vector
+from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, State
 from vo_ros.odometry.ground.settings import LEAST_HEIGHT, GroundSettings
 from vo_ros.odometry.ground.tracker import GroundTracker
 from vo_ros.odometry.ground.unscaled import Unscaled
-from vo_ros.odometry.motion import UNKNOWN_VARIANCE, MotionModel, MotionSettings
+from vo_ros.odometry.output import Output, OutputSettings
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
@@ -41,18 +44,20 @@ class _Detour:
 class GroundOdometry:
     """Each step is scaled as it comes and never again, so the pose stays continuous when the scale changes."""
 
-    def __init__(self, rig: RectifiedRig, settings: GroundSettings) -> None:
+    def __init__(self, rig: RectifiedRig, settings: GroundSettings, output: OutputSettings | None = None) -> None:
         if settings.camera_height < LEAST_HEIGHT:
             raise InputError(NO_HEIGHT)
         self.tracker = GroundTracker(rig, settings)
         self._camera_height = settings.camera_height
         self._T_rect_left = make_pose(rig.R_rect_left)
-        self._motion = MotionModel(MotionSettings(), np.eye(3))
+        self._output = Output(np.eye(3), output or OutputSettings())
+        self._extrapolation = Extrapolation(MotionSettings())
+        self._motion = AT_THE_ORIGIN
         self._last_pose: Array | None = None  # without a scale
         self._map_number: float | None = None
         self._detour: _Detour | None = _Detour(np.zeros(3), 0.0)
         self._has_had_scale = False
-        self._last_stamp = 0
+        self._last_stamp: int | None = None
         self._last_length = 0.0  # m, of the last step
         self._path = 0.0  # m
 
@@ -67,14 +72,16 @@ class GroundOdometry:
         step[:3, 3] *= scale
         self._last_length = float(np.linalg.norm(step[:3, 3]))
 
+        elapsed = 0.0 if self._last_stamp is None else to_seconds(frame.stamp - self._last_stamp)
+        expected, self._last_stamp = self._extrapolation.advance(elapsed), frame.stamp
         if unscaled.is_tracked and self.tracker.has_height:
-            estimate = self._tracked(frame.stamp, step, scale, unscaled)
+            estimate = self._tracked(frame.stamp, elapsed, step, scale, unscaled)
         else:
-            self._motion.predict(frame.stamp, Hints(guess=step))
-            estimate = self._motion.lost()
+            self._extrapolation.coasted()
+            self._advance(self._motion.pose, step, np.diag(self._extrapolation.guessed(step, expected).sigmas ** 2))
+            estimate = self._output.give(frame.stamp, State.LOST, self._motion)
             if unscaled.is_tracked or not self._has_had_scale:
                 estimate = replace(estimate, state=State.INITIALISING, warnings=(NO_SCALE,))
-        self._last_stamp = frame.stamp
         watch.lap("ground")
         return replace(estimate, milliseconds=watch.milliseconds)
 
@@ -97,27 +104,35 @@ class GroundOdometry:
             self.tracker.new_units()
         self.tracker.update(frame.left, unscaled.positions, boxes)
 
-    def _tracked(self, stamp: int, step: Array, scale: float, unscaled: Unscaled) -> Estimate:
+    def _advance(self, start: Array, step: Array, covariance: Array, twist_covariance: Array | None = None) -> None:
+        """Take a `step` of this `covariance` from `start`."""
+        carry, twist = adjoint(invert(step)), self._extrapolation.twist
+        covariance = carry @ self._motion.covariance @ carry.T + covariance
+        twist = np.zeros(6) if twist is None else twist
+        self._motion = Motion(orthonormalised(start @ step), covariance, step, twist, twist_covariance)
+
+    def _tracked(self, stamp: int, elapsed: float, step: Array, scale: float, unscaled: Unscaled) -> Estimate:
         start = self._motion.pose
         if self._detour is not None:
             start, self._detour = make_pose(start[:3, :3], self._detour.start + scale * self._detour.way), None
         if not self._has_had_scale:
             # Nobody has relied on a pose yet, so the first may be right at once. Later corrections are blended in.
-            self._motion, self._has_had_scale = MotionModel(MotionSettings(), np.eye(3)), True
-            self._motion.predict(self._last_stamp, Hints())
-            self._motion.pose, self._path = start, float(np.linalg.norm(start[:3, 3]))
-        self._motion.predict(stamp, Hints())
-        pose = start @ step
-        scale_variance = self.tracker.filter.height_sigma**2 + _SCALE_BIAS**2
-        covariance = np.zeros((6, 6))
-        if unscaled.twist_covariance.max() < UNKNOWN_VARIANCE:
-            units = np.repeat((scale, 1.0), 3) * self._motion.elapsed
-            covariance = unscaled.twist_covariance * np.outer(units, units)
-        covariance[:3, :3] += scale_variance * np.outer(step[:3, 3], step[:3, 3])
-        estimate = self._motion.tracked(
-            pose,
-            covariance,
-            points=transform(pose @ self._T_rect_left.T, scale * unscaled.new_positions),
+            self._output.restart()
+            self._motion, self._has_had_scale, self._path = AT_THE_ORIGIN, True, float(np.linalg.norm(start[:3, 3]))
+        is_measured = elapsed > 0 and unscaled.twist_covariance.max() < UNKNOWN_VARIANCE
+        units = np.repeat((scale, 1.0), 3) * elapsed * is_measured
+        covariance = unscaled.twist_covariance * np.outer(units, units)
+        covariance[:3, :3] += (self.tracker.filter.height_sigma**2 + _SCALE_BIAS**2) * np.outer(
+            step[:3, 3], step[:3, 3]
+        )
+        if is_measured:
+            self._extrapolation.measured(pose_to_vector(step) / elapsed, np.sqrt(covariance.diagonal()) / elapsed)
+        self._advance(start, step, covariance, covariance / elapsed**2 if is_measured else None)
+        estimate = self._output.give(
+            stamp,
+            State.TRACKING,
+            self._motion,
+            points=scale * unscaled.new_positions @ self._T_rect_left[:3, :3],
             warnings=(GROUND_UNSEEN,) if self.tracker.unmeasured > _LONG_WAY else (),
             features=len(unscaled.points),
             score=max(1.0 - self.tracker.unmeasured / _LONG_WAY, 0.0),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.frontend.patches import PATCH_RADIUS
 from vo_ros.sensors.cameras import RectifiedRig
 
 _NEAREST = 0.01  # m; in place of the depth of a point behind the camera, which throws it out of the image
@@ -12,11 +13,11 @@ _NEAREST = 0.01  # m; in place of the depth of a point behind the camera, which 
 
 class Landmarks(NamedTuple):
     ids: Array  # (n,) increasing
-    points: Array  # (n, 3) in the world
+    points: Array  # (n, 3) in the map
     descriptors: Array  # (n, 4) uint64, from the last keyframe that saw the landmark
     masks: Array  # (n, 4) uint64
     patches: Array  # (n, s, s) uint8, from the first keyframe, so that a landmark cannot creep
-    patch_axes: Array  # (n, 3, 2) m in the world, of one pixel's step along the patch's rows and columns
+    patch_axes: Array  # (n, 3, 2) m in the map, of one pixel's step along the patch's rows and columns
     confirmed: Array  # (n,) bool; whether it has stayed in place from one frame to another
 
     def take(self, rows: Array) -> "Landmarks":
@@ -24,6 +25,17 @@ class Landmarks(NamedTuple):
 
     def joined(self, more: "Landmarks") -> "Landmarks":
         return Landmarks(*(np.concatenate(columns) for columns in zip(self, more, strict=True)))
+
+
+NO_LANDMARKS = Landmarks(
+    np.empty(0, np.int64),
+    np.empty((0, 3)),
+    np.empty((0, 4), np.uint64),
+    np.empty((0, 4), np.uint64),
+    np.empty((0, 2 * PATCH_RADIUS + 1, 2 * PATCH_RADIUS + 1), np.uint8),
+    np.empty((0, 3, 2)),
+    np.empty(0, bool),
+)
 
 
 def project(rig: RectifiedRig, pose: Array, points: Array) -> tuple[Array, Array]:

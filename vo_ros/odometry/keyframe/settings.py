@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from vo_ros.base.settings import setting
-from vo_ros.odometry.feature_odometry import FeatureSettings
+from vo_ros.odometry.features import FeatureSettings
 
 
 @dataclass(frozen=True)

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vo_ros.backend.bundle import refine_pose
+from vo_ros.backend.bundle import PoseFit, refine_pose
+from vo_ros.backend.prediction import Region
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.matching import Guide, match_descriptors
 from vo_ros.frontend.patches import align_patches
-from vo_ros.odometry.feature_odometry import LEAST_FEATURES
+from vo_ros.odometry.features import LEAST_FEATURES
 from vo_ros.odometry.keyframe.landmarks import Landmarks, patch_warps, project
 from vo_ros.odometry.keyframe.view import View
-from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.resection import resect
 from vo_ros.sensors.cameras import RectifiedRig
 
-OUTLIER_SIGMAS = 4.0
+_OUTLIER_SIGMAS = 4.0
 
 _LEAST_RADIUS = 8.0  # px around a predicted pixel
 _MAX_DISTANCE = 50  # bits
@@ -27,28 +27,23 @@ _MAX_ZOOM = 2.0  # a patch that has grown or shrunk by more cannot be placed
 _LEAST_SCORE = 0.15  # in a scene full of like corners, up to a tenth of the landmarks fit a wrong pose by chance
 
 
-class Sighting(NamedTuple):
+class Located(NamedTuple):
     """The landmarks that were found in a frame, and the pose that they give."""
 
-    pose: Array  # T_world_camera
-    covariance: Array  # 6x6
+    fit: PoseFit
     rows: Array  # (n,) of the landmarks
     pixels: Array  # (n, 2)
     information: Array  # (n, 2, 2)
     agreeing: Array  # (n,) bool
     expected: int  # landmarks in view from the pose
 
-    @property
-    def score(self) -> float:
-        return float(self.agreeing.sum() / self.expected)
 
-
-def match_pose(rig: RectifiedRig, landmarks: Landmarks, view: View, prediction: Prediction | None) -> Array | None:
-    """A rough pose from matched descriptors. They are sought near the `prediction`, or without one everywhere."""
+def match_pose(rig: RectifiedRig, landmarks: Landmarks, view: View, region: Region | None) -> Array | None:
+    """A rough pose from matched descriptors. They are sought in the `region`, or without one everywhere."""
     guide = None
-    if prediction is not None:
-        pixels, depths = project(rig, prediction.pose, landmarks.points)
-        radii = _LEAST_RADIUS + rig.focal * (3 * prediction.turn_sigma + prediction.reach / depths)
+    if region is not None:
+        pixels, depths = project(rig, region.pose, landmarks.points)
+        radii = _LEAST_RADIUS + rig.focal * (3 * region.turn_sigma + region.reach / depths)
         guide = Guide(pixels, radii, view.keypoints.pixels)
     matches = match_descriptors(landmarks.descriptors, view.descriptors, landmarks.masks, guide)
     rows, keypoints, *_ = matches.distinct(_MAX_DISTANCE, _RATIO)
@@ -63,7 +58,7 @@ def match_pose(rig: RectifiedRig, landmarks: Landmarks, view: View, prediction: 
     return refine_pose(rig, found.model, points[found.inliers], pixels[found.inliers], loss_scale=1.0).poses[0]
 
 
-def sight_landmarks(rig: RectifiedRig, landmarks: Landmarks, view: View, pose: Array) -> Sighting | None:
+def locate_landmarks(rig: RectifiedRig, landmarks: Landmarks, view: View, pose: Array) -> Located | None:
     """Place every landmark that is in view from a rough `pose` by its patch, and fit the pose to them."""
     pixels, depths = project(rig, pose, landmarks.points)
     rows = np.flatnonzero(inside(pixels, view.left.shape))
@@ -73,7 +68,7 @@ def sight_landmarks(rig: RectifiedRig, landmarks: Landmarks, view: View, pose: A
     pixels, information, found = align_patches(landmarks.patches[rows], view.left, pixels[rows], warps[usable])
     pixels, information = pixels[found], information[found]
     fit = refine_pose(rig, pose, landmarks.points[rows[found]], pixels, information)
-    agreeing = fit.errors < OUTLIER_SIGMAS
+    agreeing = fit.errors < _OUTLIER_SIGMAS
     if agreeing.sum() < max(LEAST_FEATURES, _LEAST_SCORE * len(rows)):
         return None
-    return Sighting(fit.poses[0], fit.covariance, rows[found], pixels, information, agreeing, len(rows))
+    return Located(fit.fit, rows[found], pixels, information, agreeing, len(rows))

@@ -1,11 +1,11 @@
 """The method `mer`."""
 
-from vo_ros.odometry.mer.odometry import MerOdometry
+from vo_ros.odometry.frame_loop import LOOP_SETTINGS, FrameLoop
 from vo_ros.odometry.mer.settings import MerSettings
+from vo_ros.odometry.mer.tracker import MerTracker
 from vo_ros.odometry.methods import Method
-from vo_ros.odometry.motion import MotionSettings
 
 METHOD = Method(
-    (MerSettings, MotionSettings),
-    lambda rig, values: MerOdometry(rig, MerSettings.pick(values), MotionSettings.pick(values)),
+    (MerSettings, *LOOP_SETTINGS),
+    lambda rig, values: FrameLoop(rig, values, lambda _: MerTracker(rig, MerSettings.pick(values))),
 )

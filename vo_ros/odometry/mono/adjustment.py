@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vo_ros.backend.bundle import Observations, adjust_bundle
+from vo_ros.backend.bundle import adjust_bundle, observations
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import invert, orthonormalised
 from vo_ros.odometry.mono.local_map import LocalMap
@@ -41,11 +41,11 @@ def adjust(local_map: LocalMap, moving_views: int, iterations: int = _ITERATIONS
     seen = local_map.seen
     tracks = np.flatnonzero(local_map.stable & seen[fixed:].any(axis=0) & (seen.sum(axis=0) > 1))
     views, columns = np.nonzero(seen[:, tracks])
-    observations = Observations(
+    measured = observations(
         views, columns, local_map.pixels[views, tracks[columns]], local_map.information[tracks[columns]]
     )
     adjusted = adjust_bundle(
-        local_map.rig, local_map.poses, local_map.points[tracks], observations, fixed_poses=fixed, iterations=iterations
+        local_map.rig, local_map.poses, local_map.points[tracks], measured, fixed_poses=fixed, iterations=iterations
     )
     misfits = np.bincount(columns, np.square(adjusted.errors) - _MISFIT**2, len(tracks)) > 0
     return Adjustment(adjusted.poses, tracks, adjusted.points, tracks[misfits])

@@ -57,7 +57,7 @@ class Mapper:
         self, local_map: LocalMap, image: TrackingImage, located: Located, found: Found, boxes: Sequence[Box]
     ) -> LocalMap:
         """The map with this view: the epipolar search runs beside the local adjustment and re-finding."""
-        pose = located.pose
+        pose = located.fit.pose
         extended = local_map.with_view(image, pose, found)
         extended.reject(found.tracks[~located.fitting])
 

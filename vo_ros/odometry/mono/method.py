@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from vo_ros.backend.settings import GyroNoiseSettings
 from vo_ros.base.arrays import Array
 from vo_ros.base.settings import Value
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
@@ -12,14 +13,16 @@ from vo_ros.odometry.ground.unscaled import Unscaled
 from vo_ros.odometry.methods import Method
 from vo_ros.odometry.mono.odometry import MonoOdometry
 from vo_ros.odometry.mono.settings import MonoSettings
+from vo_ros.odometry.output import OutputSettings
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 
 
 class MetricMono(Estimator):
     def __init__(self, rig: RectifiedRig, settings: Mapping[str, Value]) -> None:
-        self.ground = GroundOdometry(rig, GroundSettings.pick(settings))
-        self.mono = MonoOdometry(rig, MonoSettings.pick(settings))
+        self.ground = GroundOdometry(rig, GroundSettings.pick(settings), OutputSettings.pick(settings))
+        self.mono = MonoOdometry(rig, settings)
+        self.unscaled: Unscaled | None = None  # of the last frame
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         if hints.first_stage is not None:
@@ -33,6 +36,7 @@ class MetricMono(Estimator):
             features=free.features,
             score=free.score,
             warnings=tuple(dict.fromkeys(free.warnings + metric.warnings)),
+            calibration=free.calibration,
             milliseconds=free.milliseconds | metric.milliseconds,
         )
 
@@ -40,6 +44,6 @@ class MetricMono(Estimator):
         return self.mono.debug_image()
 
 
-METHOD = Method((MonoSettings, GroundSettings), MetricMono, stereo=False)
+METHOD = Method((MonoSettings, GroundSettings, GyroNoiseSettings, OutputSettings), MetricMono, stereo=False)
 # The first stage alone, for the node `mono`.
-UNSCALED = Method((MonoSettings,), lambda rig, values: MonoOdometry(rig, MonoSettings.pick(values)), stereo=False)
+UNSCALED = Method((MonoSettings, GyroNoiseSettings), MonoOdometry, stereo=False)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vo_ros.backend.bundle import refine_pose
+from vo_ros.backend.bundle import PoseFit, refine_pose
 from vo_ros.base.arrays import Array
 from vo_ros.odometry.mono.local_map import LocalMap
 from vo_ros.odometry.mono.matching import Found
@@ -20,8 +20,7 @@ _FIREWALL = 0.5  # of the matches; where fewer fit one pose, the map itself is w
 
 
 class Located(NamedTuple):
-    pose: Array  # T_world_camera
-    covariance: Array  # 6x6 in the camera's frame
+    fit: PoseFit
     fitting: Array  # (m,) bool
 
 
@@ -32,8 +31,8 @@ def locate(local_map: LocalMap, found: Found, predicted: Array) -> Located | Non
     points = local_map.points[found.tracks]
 
     def refined(start: Array) -> Located:
-        fit = refine_pose(local_map.rig, start, points, found.pixels, found.information)
-        return Located(fit.poses[0], fit.covariance, fit.errors < _INLIER_SIGMAS)
+        refined = refine_pose(local_map.rig, start, points, found.pixels, found.information)
+        return Located(refined.fit, refined.errors < _INLIER_SIGMAS)
 
     best = refined(predicted)
     if best.fitting.sum() < _CLEAR_MAJORITY * len(points):

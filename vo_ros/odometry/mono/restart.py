@@ -37,7 +37,7 @@ class Restarted(NamedTuple):
     same_scale: bool  # whether points of the old map vouch for it
 
 
-def bridge(
+def from_two_views(
     old: LocalMap, image: TrackingImage, found: Found, predicted: Array, depth: float
 ) -> Turned | Restarted | None:
     """What two views tell of the frame that shows `found`. `depth` is the scene's, as last known."""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from vo_ros.backend.bundle import PoseFit
+from vo_ros.backend.prediction import Region
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import invert, pose_from_vector, pose_to_vector, transform
-from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
-from vo_ros.odometry.pas.keyframe import Keyframe
-from vo_ros.odometry.pas.refiner import Fit, Refiner
+from vo_ros.odometry.pas.keyframe import EdgeKeyframe
+from vo_ros.odometry.pas.refiner import WEAK_SCORE, Alignment, Refiner
 from vo_ros.odometry.pas.search import NEAREST
 from vo_ros.odometry.pas.table import PEAK, RADIUS
 from vo_ros.sensors.frames import Frame
@@ -25,22 +26,24 @@ _ABOVE_CHANCE = 0.15  # by which a fit must beat the table's mean
 class KernelRefiner(Refiner):
     """With no iterations it leaves the pose alone, and only rates it."""
 
-    def __init__(self, keyframe: Keyframe, iterations: int) -> None:
+    def __init__(self, keyframe: EdgeKeyframe, iterations: int) -> None:
         self._keyframe, self._iterations = keyframe, iterations
+        self._pixels, self._points, self._classes = np.empty((0, 2)), np.empty((0, 3)), np.empty(0, np.int64)
+        self._depth = 0.0
 
-    def see(self, frame: Frame, cloud: EdgeCloud) -> None:
-        chosen = cloud.sample(_POINTS)
+    def prepare(self, frame: Frame, cloud: EdgeCloud) -> None:
+        chosen, self._depth = cloud.sample(_POINTS), cloud.near_depth
         self._pixels, self._points, self._classes = (
             cloud.edges.pixels[chosen],
             cloud.points[chosen],
             cloud.polarities[chosen],
         )
 
-    def refine(self, start: Array, prediction: Prediction) -> Fit:
+    def refine(self, start: Array, region: Region) -> Alignment:
         pose = invert(self._keyframe.pose) @ start
-        T_predicted_keyframe = invert(prediction.pose) @ self._keyframe.pose
+        T_predicted_keyframe = invert(region.pose) @ self._keyframe.pose
         # The prior in the units of a score, where one cell is one standard deviation.
-        stiffness = _CURVATURE / _INDEPENDENT_SHARE / prediction.sigmas**2
+        stiffness = _CURVATURE / _INDEPENDENT_SHARE / region.prior.sigmas**2
 
         def merit(trial: Array) -> float:
             return self._sample(trial)[0].sum() - stiffness @ pose_to_vector(T_predicted_keyframe @ trial) ** 2 / 2
@@ -57,19 +60,11 @@ class KernelRefiner(Refiner):
             pose, best = trials[int(np.argmax(merits))], max(merits)
             scores, gradient, curvature = self._linearise(pose)
 
-        covariance = _CURVATURE / _INDEPENDENT_SHARE * np.linalg.inv(curvature + np.diag(stiffness))
+        fit = PoseFit(self._keyframe.pose @ pose, _INDEPENDENT_SHARE / _CURVATURE * curvature, np.zeros(6))
         score = float(scores.mean())
         trusted = score > self._keyframe.table.scores.mean() / PEAK + _ABOVE_CHANCE
-        share = min(score / _FULL_SCORE, 1.0)
-        return Fit(
-            self._keyframe.pose @ pose, prediction, covariance, self._pixels[scores > _AGREES], share, share, trusted
-        )
-
-    def begin(self, pose: Array) -> bool:
-        return True
-
-    def accept(self, fit: Fit, as_keyframe: bool) -> Array:
-        return fit.pose
+        share, agreeing = min(score / _FULL_SCORE, 1.0), self._pixels[scores > _AGREES]
+        return Alignment(fit, len(agreeing), share, self._depth, share < WEAK_SCORE, agreeing, share, trusted)
 
     def _sample(self, T_keyframe_camera: Array) -> tuple[Array, Array, Array]:
         """Each point's score from 0 to 1, the (n, 2) slope of the table there, and the point in the keyframe."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from vo_ros.backend.prediction import Region
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import invert
-from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.search import Grid, Query, search
 from vo_ros.odometry.pas.settings import PasSettings
@@ -21,14 +21,14 @@ _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02
 
 
-class Keyframe:
+class EdgeKeyframe:
     """Holds one frame's edges at a time, so that the table's memory is used again."""
 
     def __init__(self, rig: RectifiedRig, settings: PasSettings) -> None:
         self._rig, self._settings = rig, settings
         radius, self._step = _RESOLUTIONS[settings.refinement]
         self.table = empty_table(rig, radius, classes=2)
-        self.pose = np.eye(4)  # T_world_camera
+        self.pose = np.eye(4)  # T_map_camera
         self.cloud: EdgeCloud | None = None
 
     def replace(self, cloud: EdgeCloud, pose: Array) -> None:
@@ -36,12 +36,12 @@ class Keyframe:
         cloud.image = cloud.image.copy()  # the caller may fill its buffer again
         draw_table(self.table, cloud.points, cloud.polarities)
 
-    def search_translation(self, cloud: EdgeCloud, prediction: Prediction) -> Array:
-        """PAS: the T_world_camera with the prediction's rotation and the best translation within its reach."""
+    def search_translation(self, cloud: EdgeCloud, region: Region) -> Array:
+        """PAS: the T_map_camera with the prediction's rotation and the best translation within its reach."""
         steps = grid_steps(self._rig, cloud, self._step)
         # One step more, because the velocity behind the prediction may come from this same grid.
-        reach = grid_reach(steps, prediction.reach + steps.item(0), 0.0)
-        grid = Grid(invert(self.pose) @ prediction.pose, steps, reach, _PULL)
+        reach = grid_reach(steps, region.reach + steps.item(0), 0.0)
+        grid = Grid(invert(self.pose) @ region.pose, steps, reach, _PULL)
         chosen = cloud.sample(self._settings.search_points)
         found = search(
             self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, self._settings.search_budget

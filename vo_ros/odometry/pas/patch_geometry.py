@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import kernel
 from vo_ros.frontend.patch_alignment import MIDDLE
@@ -13,25 +15,25 @@ _MIN_AREA = 0.2  # of a patch as seen now, beside the keyframe's; it is then too
 def predict_patches(
     intrinsics: tuple[float, float, float, float],
     T_camera_hosts: Array,
-    T_camera_world: Array,
-    landmarks: Array,
-    patches: Array,
-    expected: Array,
-    sources: Array,
-) -> None:
-    """Fill `expected` (n, 2) and `sources` (n, 7) for `follow_patches`; a patch that cannot show gets NaN.
+    T_camera_map: Array,
+    points: Array,
+    hosts: Array,
+    origins: Array,
+    disparities: Array,
+) -> tuple[Array, Array]:
+    """The expected pixels (n, 2) and the warps (n, 2, 2) for `follow_patches`; a patch that cannot show gets NaN.
 
-    intrinsics: focal length, cx, cy and baseline
-    patches:    (n, 4) host keyframe, and the pixel and disparity there
+    `origins` and `disparities` are those of the patches in their `hosts`, and `points` are their landmarks.
     """
     focal, cx, cy, baseline = intrinsics
-    for k in range(len(patches)):
-        x, y, z = _apply(T_camera_world, landmarks[k, 0], landmarks[k, 1], landmarks[k, 2], 1.0)
+    expected, warps = np.empty((len(points), 2)), np.empty((len(points), 2, 2))
+    for k in range(len(points)):
+        x, y, z = _apply(T_camera_map, points[k, 0], points[k, 1], points[k, 2], 1.0)
         expected[k, 0], expected[k, 1] = focal * x / z + cx, focal * y / z + cy
 
         # The patch faces its host, so its points (u - cx, v - cy, focal, disparity / baseline) are linear in u and v.
-        T = T_camera_hosts[int(patches[k, 0])]
-        qx, qy, qz = _apply(T, patches[k, 1] - cx, patches[k, 2] - cy, focal, patches[k, 3] / baseline)
+        T = T_camera_hosts[hosts[k]]
+        qx, qy, qz = _apply(T, origins[k, 0] - cx, origins[k, 1] - cy, focal, disparities[k] / baseline)
         ux, uy, uz = T[0, 0], T[1, 0], T[2, 0]
         vx, vy, vz = T[0, 1], T[1, 1], T[2, 1]
         a, b = focal * (ux - uz * qx / qz) / qz, focal * (vx - vz * qx / qz) / qz
@@ -39,17 +41,18 @@ def predict_patches(
         area = a * d - b * c
         if not (z > 0 and qz > 0 and area > _MIN_AREA):
             area = expected[k, 0] = expected[k, 1] = math.nan
-        sources[k, 0], sources[k, 1], sources[k, 2] = patches[k, 0], patches[k, 1], patches[k, 2]
-        sources[k, 3], sources[k, 4], sources[k, 5], sources[k, 6] = d / area, -b / area, -c / area, a / area
+        warps[k, 0, 0], warps[k, 0, 1], warps[k, 1, 0], warps[k, 1, 1] = d / area, -b / area, -c / area, a / area
+    return expected, warps
 
 
 @kernel
-def sift_patches(
+def keep_found(
     size: tuple[int, int],
     rim_error: float,
     expected: Array,
     patches: Array,
-    found: Array,
+    pixels: Array,
+    information: Array,
     shifts: Array,
 ) -> tuple[int, int]:
     """Move the rows of the patches that were found to the front, with their shifts, and allow for `rim_error`.
@@ -57,30 +60,30 @@ def sift_patches(
     Returns how many were found, and how many were expected within an image of this `size`.
     """
     count = in_view = 0
-    for k in range(len(found)):
+    for k in range(len(pixels)):
         x, y = expected[k, 0], expected[k, 1]
         in_view += MIDDLE < x < size[0] - MIDDLE and MIDDLE < y < size[1] - MIDDLE
-        u, v, xx, xy, yy = found[k, 0], found[k, 1], found[k, 2], found[k, 3], found[k, 5]
+        u, v, xx, xy, yy = pixels[k, 0], pixels[k, 1], information[k, 0, 0], information[k, 0, 1], information[k, 1, 1]
         if xx + yy == 0:
             continue
         # The variance is added to the inverse of the information.
         variance = (rim_error * _rim_share(u, v, size)) ** 2
         both = variance * (xx * yy - xy * xy)
         factor = 1.0 / (1.0 + variance * (xx + yy + both))
-        found[count, 0], found[count, 1] = u, v
-        found[count, 2], found[count, 5] = (xx + both) * factor, (yy + both) * factor
-        found[count, 3] = found[count, 4] = xy * factor
+        pixels[count, 0], pixels[count, 1] = u, v
+        information[count, 0, 0], information[count, 1, 1] = (xx + both) * factor, (yy + both) * factor
+        information[count, 0, 1] = information[count, 1, 0] = xy * factor
         patches[count], shifts[count] = patches[k], math.sqrt((u - x) ** 2 + (v - y) ** 2)
         count += 1
     return count, in_view
 
 
 @kernel
-def weigh_disparities(size: tuple[int, int], floor: float, rim_error: float, values: Array) -> None:
-    """Add these standard deviations to the disparities of sightings' `values` (n, 8)."""
-    for k in range(len(values)):
-        variance = floor**2 + (rim_error * _rim_share(values[k, 0], values[k, 1], size)) ** 2
-        values[k, 7] /= 1.0 + values[k, 7] * variance
+def weigh_disparities(size: tuple[int, int], floor: float, rim_error: float, pixels: Array, information: Array) -> None:
+    """Add these standard deviations to the (n,) `information` of the disparities at (n, 2) `pixels`."""
+    for k in range(len(pixels)):
+        variance = floor**2 + (rim_error * _rim_share(pixels[k, 0], pixels[k, 1], size)) ** 2
+        information[k] /= 1.0 + information[k] * variance
 
 
 @kernel

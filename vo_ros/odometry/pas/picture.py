@@ -6,17 +6,18 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
-from vo_ros.odometry.pas.keyframe import Keyframe
+from vo_ros.odometry.pas.keyframe import EdgeKeyframe
 
 _GREEN, _RED = (0, 255, 0), (0, 0, 255)
 _SHOWN_POINTS = 400
 
 
-def draw_alignment(image: Array, cloud: EdgeCloud, agreeing: Array, keyframe: Keyframe, pose: Array) -> Array:
+def draw_alignment(cloud: EdgeCloud, agreeing: Array, keyframe: EdgeKeyframe, pose: Array) -> Array:
     """Edges from blue (far) to red (near), with a green ring on each feature that agrees with `pose`.
 
     On the table, red dots are the frame's edges as seen from the keyframe: they should lie on the bright ridges.
     """
+    image = cloud.image
     matches = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
     table = cv2.cvtColor(cv2.resize(keyframe.table.scores.max(axis=0), image.shape[::-1]), cv2.COLOR_GRAY2BGR)
     if len(cloud):

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
+from vo_ros.backend.prediction import Region
 from vo_ros.geometry.poses import invert, transform
-from vo_ros.odometry.motion import Prediction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
-from vo_ros.odometry.pas.keyframe import Keyframe, grid_reach, grid_steps
+from vo_ros.odometry.pas.keyframe import EdgeKeyframe, grid_reach, grid_steps
 from vo_ros.odometry.pas.lookalikes import find_lookalikes
-from vo_ros.odometry.pas.refiner import Fit, Refiner
+from vo_ros.odometry.pas.refiner import Alignment, Refiner
 from vo_ros.odometry.pas.search import Grid, Query, search
 from vo_ros.odometry.pas.table import RADIUS, draw_table, empty_table
 from vo_ros.sensors.cameras import RectifiedRig
@@ -37,15 +37,15 @@ _TURN_SIGMA = 0.1  # rad; the prediction has failed, so it must not hold the ref
 
 
 def recover(
-    rig: RectifiedRig, keyframe: Keyframe, refiner: Refiner, cloud: EdgeCloud, prediction: Prediction, budget: int
-) -> Fit | None:
-    """The best fit in a wide range around `prediction`; None if it is weak, or if another pose fits nearly as well."""
+    rig: RectifiedRig, keyframe: EdgeKeyframe, refiner: Refiner, cloud: EdgeCloud, region: Region, budget: int
+) -> Alignment | None:
+    """The best pose in a wide range around `region`; None if it is weak, or if another fits nearly as well."""
     known = keyframe.cloud
     assert known is not None
     steps = grid_steps(rig, cloud, _STEP_ANGLE * rig.focal)
-    angle = min(_GYRO_SIGMAS * prediction.turn_sigma, _MAX_ANGLE) if prediction.from_gyro else _MAX_ANGLE
+    angle = min(_GYRO_SIGMAS * region.turn_sigma, _MAX_ANGLE) if region.from_gyro else _MAX_ANGLE
     # Beyond the near depth, two views share too little.
-    grid = Grid(invert(keyframe.pose) @ prediction.pose, steps, grid_reach(steps, cloud.near_depth, angle))
+    grid = Grid(invert(keyframe.pose) @ region.pose, steps, grid_reach(steps, cloud.near_depth, angle))
 
     chosen, partners = find_lookalikes(rig, cloud, known, _POINTS)
     targets = known.points[partners]
@@ -53,7 +53,7 @@ def recover(
     query = Query(cloud.points[chosen], np.arange(len(chosen)), (targets[:, 2] / doubt, targets[:, 2] * doubt))
     table = empty_table(rig, _KERNEL_ANGLE * rig.focal, classes=len(chosen))
 
-    fits, unused, least = [], np.ones(len(chosen), bool), _WEAK
+    alignments, unused, least = [], np.ones(len(chosen), bool), _WEAK
     for _ in range(_CANDIDATES):
         draw_table(table, targets[unused], query.classes[unused])
         found = search(table, query, grid, int(budget * _SHARE_OF_BUDGET), least)
@@ -61,25 +61,25 @@ def recover(
         if found.score <= least:
             break
         pose = keyframe.pose @ found.pose
-        fit = refiner.refine(pose, Prediction(pose, cloud.near_depth, _TURN_SIGMA))
-        if fit.trusted and fit.score >= _WEAK_FIT:
-            fits.append(fit)
+        alignment = refiner.refine(pose, Region(pose, cloud.near_depth, _TURN_SIGMA))
+        if alignment.is_trusted and alignment.score >= _WEAK_FIT:
+            alignments.append(alignment)
             least = _RIVAL * found.score
         # The next candidate must do without the edges that pinned this one.
         misses = np.linalg.norm(table.cells(transform(found.pose, query.points)) - table.cells(targets), axis=1)
         hits = unused & (misses < RADIUS)
         near_hits = hits & (targets[:, 2] < _FAR * cloud.near_depth)
         unused &= ~(near_hits if near_hits.any() else hits)
-    return _unrivalled(fits, RADIUS * steps[0])
+    return _unrivalled(alignments, RADIUS * steps[0])
 
 
-def _unrivalled(fits: list[Fit], apart: float) -> Fit | None:
-    best = max(fits, key=lambda fit: fit.score, default=None)
-    for fit in fits:
+def _unrivalled(alignments: list[Alignment], apart: float) -> Alignment | None:
+    best = max(alignments, key=lambda alignment: alignment.score, default=None)
+    for alignment in alignments:
         if (
             best is not None
-            and fit.score > _RIVAL * best.score
-            and math.dist(fit.pose[:3, 3], best.pose[:3, 3]) > apart
+            and alignment.score > _RIVAL * best.score
+            and math.dist(alignment.fit.pose[:3, 3], best.fit.pose[:3, 3]) > apart
         ):
             return None
     return best

@@ -63,7 +63,6 @@ class Found(NamedTuple):
     value: int
     score: float  # 0 to 1
     nodes: int  # that were scored
-    exact: bool  # False where the budget ran out first
 
 
 class _Problem(NamedTuple):
@@ -94,20 +93,17 @@ def search(table: Table, query: Query, grid: Grid, budget: int, least: float = 0
     boxes = np.empty((budget + _LONGEST_DIVE, 2, 6), np.int16)
     boxes[0], boxes[1] = 0, (-grid.reach, grid.reach)
     perfect = UNIT * PEAK * max(count, 1)
-    best, value, nodes, exact = _branch_and_bound(table, problem, boxes, budget, int(least * perfect))
+    best, value, nodes = _branch_and_bound(table, problem, boxes, budget, int(least * perfect))
     index = boxes[best, 0].astype(np.int64)
-    return Found(grid.pose(index), value, (value + int(penalties @ index**2)) / perfect, nodes, exact)
+    return Found(grid.pose(index), value, (value + int(penalties @ index**2)) / perfect, nodes)
 
 
 @kernel
-def _branch_and_bound(
-    table: Table, problem: _Problem, boxes: Array, budget: int, least: int
-) -> tuple[int, int, int, bool]:
+def _branch_and_bound(table: Table, problem: _Problem, boxes: Array, budget: int, least: int) -> tuple[int, int, int]:
     """`boxes` (n, 2, 6) holds each node's lowest and highest indices, and starts with the centre and the root."""
     nodes, best = as_int(2), as_int(0)
     best_value = max(_bound(table, problem, boxes, best), least)
     queue = [-((_bound(table, problem, boxes, best + 1) << _INDEX_BITS) + 1)]
-    diving = False
     while queue and -queue[0] >> _INDEX_BITS > best_value and nodes < budget:
         node = -heapq.heappop(queue) & (1 << _INDEX_BITS) - 1
         diving = nodes >= (1 - _DIVING_SHARE) * budget
@@ -125,7 +121,7 @@ def _branch_and_bound(
                 elif value > node_value:
                     node, node_value = child, value
             nodes += 2
-    return best, _bound(table, problem, boxes, best), nodes, not diving and nodes < budget
+    return best, _bound(table, problem, boxes, best), nodes
 
 
 @inner_kernel

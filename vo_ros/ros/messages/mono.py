@@ -14,8 +14,8 @@ from std_msgs.msg import Header
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import make_pose
+from vo_ros.odometry.estimate import UNKNOWN_VARIANCE
 from vo_ros.odometry.ground.unscaled import POINT_FIELDS, Unscaled
-from vo_ros.odometry.motion import UNKNOWN_VARIANCE
 from vo_ros.ros.messages.common import make_pose_message, pose_of, table_of
 from vo_ros.sensors.boxes import UNLABELLED, Box
 

@@ -1,11 +1,10 @@
-"""What vision has taught about the gyro: its bias, its noise and whether it can be believed."""
+"""Whether the gyro can be believed at all. It is judged outside the window, so that a wrong one can stay outside."""
 
 import math
 
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.poses import rotation_exp, rotation_log
 
 _START_BIAS_SIGMA = 0.1  # rad/s; an uncalibrated MEMS gyro
 _BIAS_WALK = 2e-4  # rad/s per root second
@@ -24,11 +23,11 @@ DISAGREEMENT = (
 )
 
 
-class GyroModel:
+class GyroMonitor:
     """A Kalman filter on the bias, fed with each frame's turn as gyro and vision saw it."""
 
     def __init__(self) -> None:
-        self.bias = np.zeros(3)  # rad/s
+        self._bias = np.zeros(3)  # rad/s
         self._bias_variance = _START_BIAS_SIGMA**2
         self._noise_variance = _START_NOISE**2
         self._mean_squares = np.zeros(2)  # of the gyro's rate error, and of the rate that vision saw
@@ -39,21 +38,16 @@ class GyroModel:
         error, rate = map(math.sqrt, self._mean_squares.tolist())
         return self._frames >= _FRAMES_TO_JUDGE and error > max(_WRONG_RATE, _WRONG_SHARE * rate)
 
-    def corrected(self, turn: Array, elapsed: float) -> Array:
-        return rotation_exp(rotation_log(turn) - self.bias * elapsed)
-
-    def sigma(self, elapsed: float) -> float:
-        """Of a corrected turn about each axis, in radians."""
-        return math.sqrt(self._noise_variance + self._bias_variance * elapsed**2)
-
-    def learn(self, gyro_turn: Array, seen_turn: Array, elapsed: float) -> None:
-        seen = rotation_log(seen_turn)
-        error = rotation_log(gyro_turn) - self.bias * elapsed - seen
+    def compare(self, measured: Array, seen: Array, elapsed: float) -> None:
+        """Take one frame's rotation vector, as the gyro `measured` it and as vision has `seen` it."""
+        error = measured - self._bias * elapsed - seen
         self._bias_variance += _BIAS_WALK**2 * elapsed
         # A wild error is given a wide variance, so that one glitch cannot move the bias.
-        variance = max(self.sigma(elapsed) ** 2, float(error @ error) / _OUTLIER_SIGMAS**2)
+        variance = max(
+            self._noise_variance + self._bias_variance * elapsed**2, float(error @ error) / _OUTLIER_SIGMAS**2
+        )
         gain = self._bias_variance * elapsed / variance
-        self.bias = self.bias + gain * error
+        self._bias = self._bias + gain * error
         self._bias_variance *= 1.0 - gain * elapsed
         square = float(error @ error) * (1.0 - gain * elapsed) ** 2
 

@@ -1,4 +1,4 @@
-"""The observations and the points of bundle adjustment: linearised, eliminated and moved.
+"""The reprojection factor: observations of points under a Cauchy loss, with the points eliminated and moved.
 
 A pose moves by a small step in its own frame, translation first; a point moves in the world.
 """
@@ -19,19 +19,26 @@ _LEAST_PIVOT = 1e-150
 _MAX_RANGE_FACTOR = 4.0  # by which one step may change a point's distance
 
 
+class Observations(NamedTuple):
+    """Row k says that pose `poses[k]` saw point `points[k]` at `pixels[k]`. Rows may come in any order."""
+
+    poses: Array  # (n,) int64 indices
+    points: Array  # (n,) int64 indices
+    pixels: Array  # (n, 2)
+    information: Array  # (n, 2, 2) 1/px^2, which for an edge has rank 1
+    disparities: Array  # (n,) px; anything where their information is 0
+    disparity_information: Array  # (n,) 1/px^2
+
+    def take(self, rows: Array | slice) -> "Observations":
+        return Observations(*(each[rows] if isinstance(rows, slice) else each.take(rows, axis=0) for each in self))
+
+
 class Problem(NamedTuple):
-    intrinsics: tuple[float, float, float, float]  # focal, cx, cy, focal times baseline
-    pose_of: Array  # (n,) int64
-    point_of: Array  # (n,) int64
-    measured: Array  # (n, 3) u, v, disparity
-    information: Array  # (n, 4) uu, uv, vv, disparity
-    fixed_poses: int
-    free_points: Array  # (m,) bool
-    loss_scale: float
-    offset_prior: tuple[float, float]  # the disparity offset and its information
-    prior_poses: Array  # (k, 2) int64
-    prior_motions: Array  # (k, 4, 4)
-    prior_information: Array  # (k, 6, 6)
+    intrinsics: tuple[float, float, float, float]  # focal length, cx, cy and baseline
+    observations: Observations
+    fixed_poses: int  # the first so many do not move
+    free_points: bool
+    loss_scale: float  # an observation that is so many standard deviations off has half its weight
 
 
 class System(NamedTuple):
@@ -42,8 +49,20 @@ class System(NamedTuple):
 
     poses: Array  # (s, s + 1)
     points: Array  # (m, 3, 4)
-    coupling: Array  # (s + 1, 3, m); its last row is filled by `eliminate_points`
-    errors: Array  # (n,) sigmas
+    coupling: Array  # (s + 1, 3, m); its last row is filled by `_eliminate_points`
+    centres: Array  # (m, 3) of a camera that sees each point
+    errors: Array  # (n,) of each observation in standard deviations; infinite behind the camera
+
+
+@kernel
+def reduced_system(problem: Problem, poses: Array, points: Array, offset: float) -> tuple[float, System]:
+    """The cost at this state, and the normal equations with the points eliminated."""
+    size, count = 6 * (len(poses) - problem.fixed_poses) + 1, len(points) if problem.free_points else 0
+    blocks = np.zeros((size, size + 1)), np.zeros((count, 3, 4)), np.zeros((size + 1, 3, count))
+    system = System(*blocks, np.zeros((count, 3)), np.empty(len(problem.observations.pixels)))
+    cost = _linearise(problem, poses, points, offset, system)
+    _eliminate_points(system, points)
+    return cost, system
 
 
 @inner_kernel
@@ -66,16 +85,17 @@ def _row(slope: Vector, point: Vector, pose: Array, residual: float) -> tuple[fl
 
 
 @inner_kernel
-def linearise(problem: Problem, poses: Array, points: Array, offset: float, system: System) -> float:
+def _linearise(problem: Problem, poses: Array, points: Array, offset: float, system: System) -> float:
     """Add every observation to a zeroed `system`, and return the cost under the Cauchy loss."""
-    focal, cx, cy, focal_baseline = problem.intrinsics
-    measured, information = problem.measured, problem.information
-    pose_blocks, point_blocks, coupling, errors = system
+    focal, cx, cy, baseline = problem.intrinsics
+    pose_of, point_of, pixels, information, disparities, disparity_information = problem.observations
+    pose_blocks, point_blocks, coupling, centres, errors = system
+    focal_baseline, free_point = focal * baseline, problem.free_points
     scale = problem.loss_scale**2
     last, gradient = len(pose_blocks) - 1, len(pose_blocks)
     cost = 0.0
-    for k in range(len(measured)):
-        index, m = problem.pose_of[k], problem.point_of[k]
+    for k in range(len(pixels)):
+        index, m = pose_of[k], point_of[k]
         pose = poses[index]
         dx, dy, dz = points[m, 0] - pose[0, 3], points[m, 1] - pose[1, 3], points[m, 2] - pose[2, 3]
         x = pose[0, 0] * dx + pose[1, 0] * dy + pose[2, 0] * dz
@@ -87,14 +107,14 @@ def linearise(problem: Problem, poses: Array, points: Array, offset: float, syst
             continue
 
         # Whitening by the information's Cholesky factor leaves three independent residuals of unit variance.
-        uu = math.sqrt(information[k, 0])
-        uv = information[k, 1] / max(uu, _LEAST_PIVOT)
-        vv = math.sqrt(max(information[k, 2] - uv * uv, 0.0))
-        dd = math.sqrt(information[k, 3])
+        uu = math.sqrt(information[k, 0, 0])
+        uv = information[k, 0, 1] / max(uu, _LEAST_PIVOT)
+        vv = math.sqrt(max(information[k, 1, 1] - uv * uv, 0.0))
+        dd = math.sqrt(disparity_information[k])
         q = 1.0 / z
         f = focal * q
-        du, dv = f * x + cx - measured[k, 0], f * y + cy - measured[k, 1]
-        point, excess = (x, y, z), focal_baseline * q + offset - measured[k, 2]
+        du, dv = f * x + cx - pixels[k, 0], f * y + cy - pixels[k, 1]
+        point, excess = (x, y, z), focal_baseline * q + offset - disparities[k] if dd > 0 else 0.0
         a = _row((uu * f, uv * f, -f * q * (uu * x + uv * y)), point, pose, uu * du + uv * dv)
         b = _row((0.0, vv * f, -f * q * vv * y), point, pose, vv * dv)
         c = _row((0.0, 0.0, -dd * focal_baseline * q * q), point, pose, dd * excess)
@@ -105,9 +125,9 @@ def linearise(problem: Problem, poses: Array, points: Array, offset: float, syst
 
         pose_blocks[last, last] += weight * dd * dd
         pose_blocks[last, gradient] += weight * dd * c[9]
-        free_point = problem.free_points[m]
         if free_point:
             for i in range(3):
+                centres[m, i] = pose[i, 3]
                 coupling[last, i, m] += weight * dd * c[6 + i]
                 for j in range(i, 4):
                     point_blocks[m, i, j] += weight * (a[6 + i] * a[6 + j] + b[6 + i] * b[6 + j] + c[6 + i] * c[6 + j])
@@ -127,13 +147,13 @@ def linearise(problem: Problem, poses: Array, points: Array, offset: float, syst
 
 
 @kernel
-def eliminate_points(system: System, points: Array, centres: Array) -> None:
+def _eliminate_points(system: System, points: Array) -> None:
     """Turn `system.poses` into its Schur complement.
 
     Each point's block becomes its Cholesky factor, with the diagonal inverted, and the coupling is
-    whitened by it. `centres` (m, 3) are those of cameras that see the points.
+    whitened by it.
     """
-    pose_blocks, blocks, coupling, _ = system
+    pose_blocks, blocks, coupling, centres, _ = system
     size, count = len(pose_blocks), len(blocks)
     for m in range(count):
         # Damping by the point's own distance holds one that has no parallax, and no other.
@@ -165,15 +185,15 @@ def eliminate_points(system: System, points: Array, centres: Array) -> None:
 
 
 @kernel
-def move_points(system: System, pose_step: Array, share: float, points: Array, centres: Array) -> None:
-    """Move `points` by `share` of the step that goes with `pose_step`, after `eliminate_points`.
+def move_points(system: System, pose_step: Array, share: float, points: Array) -> None:
+    """Move `points` by `share` of the step that goes with `pose_step` in a reduced `system`.
 
     Along its ray a point moves in inverse distance, in which its projections are nearly linear.
     """
-    _, blocks, coupling, _ = system
+    _, blocks, coupling, centres, _ = system
     size = len(pose_step)
     for m in range(len(blocks)):
-        a, b, c = coupling[size, 0, m], coupling[size, 1, m], coupling[size, 2, m]
+        a, b, c = coupling[-1, 0, m], coupling[-1, 1, m], coupling[-1, 2, m]
         for row in range(size):
             a += coupling[row, 0, m] * pose_step[row]
             b += coupling[row, 1, m] * pose_step[row]

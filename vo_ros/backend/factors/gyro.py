@@ -1,0 +1,114 @@
+"""The gyro: the turn between two frames."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vo_ros.backend.factors.relative_poses import motion_rows
+from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor, Outcome, Readings, adapted
+from vo_ros.backend.gyro_monitor import DISAGREEMENT, GyroMonitor
+from vo_ros.backend.imu_model import Corrected, ImuModel
+from vo_ros.backend.normal_equations import Linearised
+from vo_ros.backend.settings import ImuSettings
+from vo_ros.backend.state import State
+from vo_ros.backend.window import Window
+from vo_ros.base.arrays import Array
+from vo_ros.base.clock import to_stamp
+from vo_ros.geometry.poses import make_pose, rotation_log
+from vo_ros.sensors.cameras import ImuNoise
+from vo_ros.sensors.imu import ImuMounting, ImuSpan
+
+_SAMPLING_ERROR = 0.2  # share of a change of rate that samples miss, over the time between two of them
+_LEAST_SIGMA = 1e-5  # rad
+_IDENTITY = np.eye(3)
+
+
+@dataclass(frozen=True, eq=False)
+class GyroFactor:
+    interval: Interval
+    samples: Corrected
+    sigma: float  # rad
+
+    def linearise(self, state: State) -> Linearised:
+        motion, first, second = self.samples.motion, self.interval.first, self.interval.second
+        columns, by_poses, error = motion_rows(state, first, second, make_pose(motion.turn))
+        # The residual moves with the measured turn as it does with the first pose, in that pose's axes.
+        by_turn = by_poses[3:, 3:6]
+        by_rate = by_turn @ motion.turn @ motion.turn_by_rate @ self.samples.rate_slopes
+        by_misalignment = by_turn @ (_IDENTITY - motion.turn) @ self.samples.misalignment_slopes
+        jacobian = np.concatenate((by_poses[3:], by_rate, by_misalignment), axis=1)
+        columns = np.concatenate((columns, self.samples.columns[:10]))
+        return Linearised(columns, jacobian, error[3:], _IDENTITY / self.sigma**2)
+
+
+class ImuInterval(NamedTuple):
+    """What the accelerometer needs of the gyro's work."""
+
+    span: ImuSpan
+    samples: Corrected
+    mounting: ImuMounting
+    noise: ImuNoise
+    model: ImuModel
+
+
+class Gyro(MotionSensor):
+    def __init__(self, window: Window, R_rect_left: Array, settings: ImuSettings) -> None:
+        self._window, self._R_rect_left, self._settings = window, R_rect_left, settings
+        self._model: ImuModel | None = None
+        self._monitor = GyroMonitor()
+        self._inflation = 1.0
+        self._last_rate: Array | None = None
+        self._mounting: ImuMounting | None = None
+        self._raw_turn: Array | None = None  # of this interval, with the bias still in it
+        self.last: ImuInterval | None = None  # None unless this interval gave a reading
+
+    def measure(self, interval: Interval, readings: Readings) -> MotionReading | None:
+        self.last = self._raw_turn = None
+        self._mounting = mounting = readings.imu.mounting
+        if mounting is None:
+            return None
+        delay = 0.0 if self._model is None else self._model.delay
+        offset = to_stamp(mounting.time_offset + delay)
+        if (span := readings.imu.span(interval.start + offset, interval.end + offset)) is None:
+            return None
+        R_camera_imu, turned = self._R_rect_left @ mounting.R_left_imu, span.durations @ span.rates
+        self._raw_turn = R_camera_imu @ turned
+        if self._monitor.disagrees:
+            return None
+
+        self._model = self._model or ImuModel(self._window)
+        noise = self._settings.noise(mounting.noise)
+        samples = self._model.correct(span, delay, R_camera_imu, noise.gyro_density)
+        self.last = ImuInterval(span, samples, mounting, noise, self._model)
+        rate, last_rate = turned / interval.seconds, self._last_rate
+        change, self._last_rate = 0.0 if last_rate is None else math.dist(rate.tolist(), last_rate.tolist()), rate
+        missed = _SAMPLING_ERROR * change * span.durations.max() ** 2 / interval.seconds
+        variance = noise.gyro_density**2 * interval.seconds + missed**2 + _LEAST_SIGMA**2
+        factor = GyroFactor(interval, samples, math.sqrt(self._inflation * variance))
+        return MotionReading(factor, samples.motion.turn)
+
+    def conclude(self, interval: Interval, outcome: Outcome) -> None:
+        self._inflation = adapted(self._inflation, outcome)
+        if self._model is not None and self._mounting is not None:
+            walk = self._settings.noise(self._mounting.noise).gyro_walk
+            self._window.diffuse(self._model.gyro_bias, walk**2 * interval.seconds)
+        if self._raw_turn is not None and outcome.seen_turn is not None:
+            self._monitor.compare(self._raw_turn, rotation_log(outcome.seen_turn), interval.seconds)
+        if self._monitor.disagrees and self._model is not None:
+            # What a wrong gyro has taught is wrong too, and must not outlast the fault.
+            for unknown in self._model.unknowns:
+                self._window.marginalise(unknown)
+            self._model, self._inflation = None, 1.0
+        self.warnings = (DISAGREEMENT,) if self._raw_turn is not None and self._monitor.disagrees else ()
+
+    def calibration(self) -> dict[str, float]:
+        if self._model is None or self._mounting is None:
+            return {}
+        turn = np.degrees(self._R_rect_left.T @ self._window.state[self._model.misalignment]).tolist()
+        names = ("imu_misalignment_x", "imu_misalignment_y", "imu_misalignment_z")
+        return {
+            "imu_time_offset": self._mounting.time_offset + self._model.delay,
+            **dict(zip(names, turn, strict=True)),
+        }

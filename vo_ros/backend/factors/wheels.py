@@ -1,0 +1,93 @@
+"""The wheels: the base's motion between two frames, with a scale and a turn factor that vision teaches."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vo_ros.backend.factors.relative_poses import motion_rows
+from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor, Outcome, Readings
+from vo_ros.backend.normal_equations import Linearised
+from vo_ros.backend.state import State, Vector
+from vo_ros.backend.window import Window
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.poses import adjoint, invert, make_pose, pose_to_vector, rotation_exp, skew
+
+_START_SIGMAS = np.array([0.05, 0.3])  # of the scale and the turn factor; a skid-steer's turns are far off
+_WALK = 1e-3  # of both, per root metre or radian, as the floor changes
+# The errors of x, y, z, roll, pitch and yaw in the base's frame. Wheels know nothing of bumps or of sliding sideways.
+_PER_METRE = np.array([0.03, 0.04, 0.1, 0.2, 0.2, 0.03])
+_PER_RADIAN = np.array([0.05, 0.1, 0.03, 0.1, 0.1, 0.1])
+_PER_SECOND = np.array([2e-3, 2e-3, 5e-3, 0.02, 0.02, 2e-3])
+_LEAST_SIGMA = 1e-4  # m and rad; an encoder's tick
+_SLIP_TIME = 0.3  # s of slip until it is said
+
+SLIP = "the wheels disagree with the other sensors and are ignored for now; they slip, or the robot is pushed or lifted"
+
+
+@dataclass(frozen=True, eq=False)
+class WheelFactor:
+    """Its residual is the difference of two twists in the base's frame, each times the interval."""
+
+    interval: Interval
+    measured: Array  # (6,)
+    T_base_camera: Array
+    factors: Vector  # on the distance and on the turn, that make the wheels right
+
+    def linearise(self, state: State) -> Linearised:
+        columns, by_poses, motion = motion_rows(state, self.interval.first, self.interval.second)
+        to_base, by_motion = adjoint(self.T_base_camera), np.eye(6)
+        by_motion[:3, :3] -= skew(motion[3:] / 2)
+        by_motion[:3, 3:] = skew(motion[:3] / 2)
+        by_factors = np.zeros((6, 2))
+        by_factors[:3, 0], by_factors[3:, 1] = -self.measured[:3], -self.measured[3:]
+        residual = to_base @ _along_the_arc(motion) + by_factors @ state[self.factors]
+        jacobian = np.concatenate((to_base @ by_motion @ by_poses, by_factors), axis=1)
+        distance, angle = _extent(self.measured)
+        sigmas = _PER_METRE * distance + _PER_RADIAN * angle + _PER_SECOND * self.interval.seconds + _LEAST_SIGMA
+        return Linearised(np.concatenate((columns, self.factors.columns)), jacobian, residual, np.diag(sigmas**-2))
+
+
+class Wheels(MotionSensor):
+    def __init__(self, window: Window, R_rect_left: Array, max_speed: float) -> None:
+        self._window, self._T_left_rect, self._max_speed = window, make_pose(R_rect_left.T), max_speed
+        self._factors: Vector | None = None
+        self._measured: Array | None = None  # of this interval
+        self._slipped_for = 0.0  # s
+
+    def measure(self, interval: Interval, readings: Readings) -> MotionReading | None:
+        step, T_base_left = readings.wheels.step(interval.start, interval.end), readings.wheels.T_base_left
+        self._measured = None
+        if step is None or T_base_left is None:
+            return None
+        measured = _along_the_arc(pose_to_vector(step))
+        distance, angle = _extent(measured)
+        if distance > self._max_speed * interval.seconds:  # their odometry was reset
+            return None
+        self._factors = self._factors or self._window.new_vector(np.ones(2), _START_SIGMAS)
+        self._measured, T_base_camera = measured, T_base_left @ self._T_left_rect
+        turn = rotation_exp(invert(T_base_camera)[:3, :3] @ measured[3:] * self._window.state[self._factors][1])
+        factor = WheelFactor(interval, measured, T_base_camera, self._factors)
+        return MotionReading(factor, turn, True, may_slip=True, at_rest=max(distance, angle) < _LEAST_SIGMA)
+
+    def conclude(self, interval: Interval, outcome: Outcome) -> None:
+        slips = self._measured is not None and not outcome.used
+        self._slipped_for = self._slipped_for + interval.seconds if slips else 0.0
+        self.warnings = (SLIP,) if self._slipped_for >= _SLIP_TIME else ()
+        if self._factors is not None and self._measured is not None and (extent := sum(_extent(self._measured))):
+            self._window.diffuse(self._factors, _WALK**2 * extent)
+
+    def calibration(self) -> dict[str, float]:
+        if self._factors is None:
+            return {}
+        return dict(zip(("wheel_scale", "wheel_turn_factor"), self._window.state[self._factors].tolist(), strict=True))
+
+
+def _along_the_arc(motion: Array) -> Array:
+    """A translation and rotation vector as the steady twist that leads there, to second order."""
+    return np.concatenate((motion[:3] - skew(motion[3:] / 2) @ motion[:3], motion[3:]))
+
+
+def _extent(motion: Array) -> tuple[float, float]:
+    values = motion.tolist()
+    return math.hypot(*values[:3]), math.hypot(*values[3:])

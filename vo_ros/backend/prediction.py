@@ -1,0 +1,79 @@
+"""Where the camera should be before its image is looked at, and how far a fit lies from there."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vo_ros.backend.bundle import PoseFit, PosePrior
+from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.base.arrays import Array
+
+# A fit takes the landmarks as exact. But the keyframe that placed them was as noisy as this frame is,
+# and the errors of their depths show in proportion to the way from there.
+_KEYFRAME_NOISE = 2.0  # factor on the fit's covariance
+_DEPTH_SHARE = 0.005  # of the way and of the turn
+_LEAST_SIGMA = 1e-6  # m and rad
+_UNKNOWN = 1e-2 * np.eye(6)  # information of what an image does not show
+_IDENTITY = np.eye(6)
+_GATE = 45.0  # squared standard deviations; far out, since real errors have heavier tails than a Gaussian's
+
+
+class Surprise(NamedTuple):
+    """The squared Mahalanobis distance between a fit and the sensors' prediction, in two parts of three degrees."""
+
+    turn: float = 0.0
+    travel: float = 0.0
+
+    @property
+    def is_consistent(self) -> bool:
+        return is_consistent(self.turn + self.travel)
+
+
+def is_consistent(squared_distance: float) -> bool:
+    return squared_distance < _GATE
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Where to look for the rectified left camera."""
+
+    pose: Array  # T_map_camera
+    reach: float  # m; a bound on the position's error
+    turn_sigma: float  # rad; the standard deviation of the orientation's error
+    from_gyro: bool = False
+
+    @property
+    def prior(self) -> PosePrior:
+        return PosePrior(
+            self.pose, np.array([self.reach / 3 + _LEAST_SIGMA] * 3 + [self.turn_sigma + _LEAST_SIGMA] * 3)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    elapsed: float  # s since the last frame
+    regions: tuple[Region, ...]  # the likeliest first; the last one rests on no sensor
+    keyframe_pose: Array  # T_map_camera of the newest keyframe
+    covariance: Array | None = None  # 6x6 of the first region's pose given the keyframe's, if a sensor has a part in it
+    measures_travel: bool = False  # whether sensors measured the translation too
+    at_rest: bool = False  # whether they look like a standstill
+    moves: bool = False  # whether they rule one out
+
+    def surprise(self, fit: PoseFit) -> Surprise:
+        if self.covariance is None:
+            return Surprise()
+        _, information, slope = with_map_errors(fit, self.keyframe_pose)
+        own = np.linalg.inv(information + _UNKNOWN)
+        error, covariance = pose_error(fit.pose, self.regions[0].pose)[1] + own @ slope, own + self.covariance
+        turn = float(error[3:] @ np.linalg.solve(covariance[3:, 3:], error[3:]))
+        return Surprise(turn, float(error @ np.linalg.solve(covariance, error)) - turn)
+
+
+def with_map_errors(fit: PoseFit, keyframe_pose: Array) -> PoseFit:
+    """What `fit` says of the motion from the keyframe."""
+    step = pose_error(keyframe_pose, fit.pose)[1].tolist()
+    sigmas = [_DEPTH_SHARE * math.hypot(*step[:3])] * 3 + [_DEPTH_SHARE * math.hypot(*step[3:])] * 3
+    softening = np.linalg.inv(_KEYFRAME_NOISE * _IDENTITY + fit.information * np.square(sigmas))
+    return PoseFit(fit.pose, softening @ fit.information, softening @ fit.slope)

@@ -1,0 +1,152 @@
+"""The sliding window: the last keyframes, the last two frames and the sensors' parameters, in one Gaussian.
+
+All that has left the window, and every measurement but those of the landmarks still in it, is summed up in one prior.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from vo_ros.backend.factors.factor import Factor, VectorPrior
+from vo_ros.backend.factors.relative_poses import RelativePoses
+from vo_ros.backend.factors.reprojection import System
+from vo_ros.backend.landmarks import Keyframe, LandmarkMap
+from vo_ros.backend.normal_equations import Linearised, NormalEquations, Solution
+from vo_ros.backend.state import Pose, State, Variable, Vector
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.poses import invert, orthonormalised
+from vo_ros.sensors.cameras import RectifiedRig
+
+# A camera that has turned by 0.02 degrees on its mount shifts every disparity by a quarter of a pixel
+# at KITTI's focal length, which is one percent of scale on a road.
+_OFFSET_SIGMA = 0.1  # px
+_OFFSET_WALK = 1e-3  # px per root keyframe
+_ORIGIN_SIGMA = 1e-5  # m and rad, of the first pose, which defines the world
+_ITERATIONS = 2  # every keyframe adjusts the older ones again
+
+
+class Window:
+    """For each frame: `advance`, `absorb` its factors, `solve` or `add_keyframe`, and `retire` the frame before."""
+
+    def __init__(self, rig: RectifiedRig, size: int) -> None:
+        self._size = size
+        self.state = State(pose_slots=max(size, 2) + 1)
+        self.map = LandmarkMap(rig)
+        self.lasting: list[Factor] = []  # linearised anew in every solution
+        self._prior = NormalEquations.empty(len(self.state))
+        self._vision: RelativePoses | None = None  # what the landmarks say of the keyframes
+        self._disparity_offset = self.new_vector(np.zeros(1), _OFFSET_SIGMA)
+        self.current = self.previous = self.state.new_pose(np.eye(4))
+        self.keyframes: list[Pose] = []
+        self._prior.add(Linearised(self.current.columns, np.eye(6), np.zeros(6), np.eye(6) / _ORIGIN_SIGMA**2))
+
+    def new_vector(self, value: Array, sigma: Array | float | None = None) -> Vector:
+        """A new unknown, which lies within `sigma` of `value`, or is not known at all."""
+        vector = self.state.new_vector(value)
+        if len(self.state) > len(self._prior.matrix):
+            self._prior = self._prior.grown(len(self.state))
+        if sigma is not None:
+            self.absorb(VectorPrior(vector, value, sigma))
+        return vector
+
+    def advance(self, pose: Array) -> None:
+        """Begin a frame, with a first guess of its pose."""
+        self.previous, self.current = self.current, self.state.new_pose(orthonormalised(pose))
+
+    def place(self, pose: Array) -> None:
+        """A better guess of the current pose. Each pose goes into the next several times, so rounding must go."""
+        self.state[self.current] = orthonormalised(pose)
+
+    def absorb(self, factor: Factor) -> None:
+        """Make `factor` a part of the prior, as it is linearised now."""
+        self._prior.add(factor.linearise(self.state))
+
+    def diffuse(self, vector: Vector, variance: float) -> None:
+        """Let a bias or another parameter take a random step."""
+        self._prior.diffuse(vector.columns, variance)
+
+    def marginalise(self, variable: Variable) -> None:
+        self._prior.marginalise(variable.columns)
+        self.state.release(variable)
+
+    def retire(self) -> None:
+        """End a frame: the one before it leaves, unless it is a keyframe."""
+        if self.previous is not self.current and self.previous not in self.keyframes:
+            self.marginalise(self.previous)
+        self.previous = self.current
+
+    def equations(self, factors: Iterable[Factor] = ()) -> NormalEquations:
+        """All that is known, and further `factors`. The window does not change."""
+        equations = self._prior.grown(len(self.state))
+        for factor in (*self.lasting, *factors, *([self._vision] if self._vision else [])):
+            equations.add(factor.linearise(self.state))
+        return equations
+
+    def solve(self) -> Solution:
+        """One step of Gauss-Newton. A frame adds so little that one is enough."""
+        solution = self.equations().solve()
+        self.state.move(solution.step)
+        self._prior.recentre(solution.step, len(self.state.poses))
+        return solution
+
+    def adjusts(self, keyframe: Keyframe) -> bool:
+        """Whether `add_keyframe` ties this one to the others. If not, its pose needs a factor of its own."""
+        return self._size > 1 and len(keyframe.ids) > 0
+
+    def add_keyframe(self, pose: Array, keyframe: Keyframe) -> Solution:
+        """Make the current frame a keyframe, at `pose` in the map's frame, and adjust the window."""
+        if not self.adjusts(keyframe):
+            self._drop_landmarks()
+        self.map.add(orthonormalised(pose), keyframe)
+        self.keyframes.append(self.current)
+        if not self.adjusts(keyframe):
+            self._remove_keyframes(len(self.keyframes) - 1)
+            return self.solve()
+
+        self.diffuse(self._disparity_offset, _OFFSET_WALK**2)
+        is_full = len(self.keyframes) == self._size
+        for iteration in range(_ITERATIONS):
+            system = self.map.linearise()
+            self._vision = vision = self._as_factor(system)
+            if is_full and iteration == _ITERATIONS - 1:
+                self._marginalise_oldest_observations(vision)
+            solution = self.solve()
+            self.map.move(system, vision.linearise(self.state).residual)
+        self._remove_keyframes(int(is_full), system.errors)
+        return solution
+
+    def _marginalise_oldest_observations(self, whole: RelativePoses) -> None:
+        """Move into the prior what the oldest keyframe's observations add to those of the others.
+
+        Their landmarks live on with the other observations, so no track is cut and nothing counts twice.
+        """
+        rest = self._as_factor(self.map.linearise(without_oldest=True))
+        assert whole.slope is not None
+        assert rest.slope is not None
+        self.absorb(replace(whole, information=whole.information - rest.information, slope=whole.slope - rest.slope))
+        # The rest says nothing of the oldest pose, so the next one can be its reference.
+        measured = invert(rest.measured[0]) @ rest.measured[1:]
+        self._vision = RelativePoses(
+            rest.poses[1:], measured, rest.information[6:, 6:].copy(), rest.slope[6:], rest.parameter
+        )
+
+    def _as_factor(self, system: System) -> RelativePoses:
+        upper = np.triu(system.poses[:, :-1])
+        information = upper + upper.T
+        information.flat[:: len(upper) + 1] /= 2
+        measured = invert(self.map.poses[0]) @ self.map.poses[1:]
+        offset = self._disparity_offset, self.map.disparity_offset
+        return RelativePoses(tuple(self.keyframes), measured, information, system.poses[:, -1], offset)
+
+    def _drop_landmarks(self) -> None:
+        if self._vision is not None:
+            self.absorb(self._vision)
+            self._vision = None
+
+    def _remove_keyframes(self, count: int, errors: Array | None = None) -> None:
+        self.map.forget(count, errors)
+        leaving, self.keyframes = self.keyframes[:count], self.keyframes[count:]
+        for pose in leaving:
+            if pose is not self.previous:  # that one leaves with `retire`
+                self.marginalise(pose)

@@ -1,0 +1,74 @@
+"""One frame, for every method. The tracker measures, the supervisor decides, and the back end estimates."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from vo_ros.backend.estimator import Backend
+from vo_ros.backend.landmarks import NO_LANDMARKS, LandmarkMap
+from vo_ros.backend.settings import ImuSettings, MotionSettings
+from vo_ros.base.arrays import Array
+from vo_ros.base.settings import Value
+from vo_ros.odometry.estimate import Estimate, Estimator, Hints
+from vo_ros.odometry.output import Output, OutputSettings
+from vo_ros.odometry.supervisor import Supervisor
+from vo_ros.odometry.tracker import NO_POINTS, Measurement, Tracker
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
+
+LOOP_SETTINGS = (MotionSettings, ImuSettings, OutputSettings)
+
+
+class FrameLoop(Estimator):
+    def __init__(
+        self,
+        rig: RectifiedRig,
+        settings: Mapping[str, Value],
+        make_tracker: Callable[[LandmarkMap], Tracker[Any]],
+        window_size: int = 1,
+        blends: bool = True,
+    ) -> None:
+        self.backend = Backend(rig, window_size, MotionSettings.pick(settings), ImuSettings.pick(settings))
+        self.tracker = make_tracker(self.backend.map)
+        self.supervisor = Supervisor(self.tracker.patience)
+        self.output = Output(rig.R_rect_left, OutputSettings.pick(settings), blends)
+
+    def track(self, frame: Frame, hints: Hints) -> Estimate:
+        backend, tracker, supervisor, watch = self.backend, self.tracker, self.supervisor, self.tracker.watch
+        watch.restart()
+
+        prediction = backend.predict(frame.stamp, hints.readings)
+        watch.lap("fusion")
+        candidates = tracker.propose(frame, hints, prediction, supervisor.is_standing)
+        verdict = supervisor.judge(candidates, prediction)
+
+        measurement: Measurement | None
+        if verdict.candidate is not None:
+            measurement = tracker.accept(verdict.candidate)
+            motion = backend.update(measurement.fit, verdict.surprise, measurement.keyframe)
+            features, score = verdict.candidate.features, verdict.candidate.score
+        else:
+            motion, features, score = backend.coast(verdict.stands), 0, 0.0
+            measurement = tracker.begin(backend.pose_in_map) if verdict.begin_anew else None
+            if measurement is not None:
+                backend.begin_map(measurement.keyframe or NO_LANDMARKS)
+                if supervisor.began_map():
+                    features, score = len(measurement.points), 1.0
+        if measurement is not None and measurement.keyframe is not None:
+            tracker.renew()
+        watch.lap("fusion")
+
+        return self.output.give(
+            frame.stamp,
+            supervisor.state,
+            motion,
+            points=NO_POINTS if measurement is None else measurement.points,
+            features=features,
+            score=score,
+            warnings=backend.warnings,
+            milliseconds=watch.milliseconds,
+            gravity=backend.gravity,
+            calibration=backend.calibration,
+        )
+
+    def debug_image(self) -> Array | None:
+        return self.tracker.debug_image()

@@ -1,0 +1,126 @@
+"""Perspective Alignment Search: search the translation around the prediction, refine, and renew the keyframe."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from vo_ros.backend.bundle import PoseFit
+from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.backend.landmarks import Keyframe, LandmarkMap
+from vo_ros.backend.prediction import Prediction, Region
+from vo_ros.base.arrays import Array
+from vo_ros.frontend.depth_range import MAP_DISPARITY
+from vo_ros.frontend.edges import EdgeStereo
+from vo_ros.geometry.poses import make_pose
+from vo_ros.odometry.estimate import Hints
+from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.odometry.pas.kernel_refinement import KernelRefiner
+from vo_ros.odometry.pas.keyframe import EdgeKeyframe
+from vo_ros.odometry.pas.photometric import PhotometricRefiner
+from vo_ros.odometry.pas.picture import draw_alignment
+from vo_ros.odometry.pas.recovery import recover
+from vo_ros.odometry.pas.refiner import Alignment, Refiner
+from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.odometry.tracker import Candidates, Measurement, Tracker
+from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
+
+_MIN_EDGES = 20
+_KERNEL_ITERATIONS = 10
+_PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
+_STANDING = 0.1  # of the spacing of keyframes
+_OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreement, a new one is due
+
+
+class PasTracker(Tracker[Alignment]):
+    def __init__(self, rig: RectifiedRig, stereo: EdgeStereo, settings: PasSettings, landmarks: LandmarkMap) -> None:
+        super().__init__()
+        self._rig, self._stereo, self._settings, self._map = rig, stereo, settings, landmarks
+        self._keyframe = EdgeKeyframe(rig, settings)
+        self._refiner: Refiner
+        if settings.refinement == "photometric":
+            self._refiner = PhotometricRefiner(rig, settings, landmarks)
+        else:
+            self._refiner = KernelRefiner(self._keyframe, _KERNEL_ITERATIONS if settings.refinement == "kernel" else 0)
+        self._cloud: EdgeCloud | None = None
+        self._accepted: Alignment | None = None
+
+    def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[Alignment]:
+        edges = self._stereo.match(frame) if hints.first_stage is None else hints.first_stage
+        self.watch.lap("edges")
+        self._cloud, self._accepted = EdgeCloud(self._rig, frame.left, edges), None
+        if len(edges) < _MIN_EDGES:
+            return Candidates((), (), lambda: False)
+        self._refiner.prepare(frame, self._cloud)
+        self.watch.lap("refine")
+        near = (each for each in self._alignments(self._cloud, prediction.regions) if each.is_trusted)
+        return Candidates(near, self._recovered(self._cloud, prediction.regions[0]), lambda: True)
+
+    def accept(self, candidate: Alignment) -> Measurement:
+        self._accepted, spacing = candidate, self._spacing(candidate.fit.pose)
+        if spacing < 1 and candidate.overlap >= (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING):
+            return Measurement(candidate.fit)
+        return self._as_keyframe(candidate.fit, self._refiner.measure_keyframe(candidate))
+
+    def begin(self, pose: Array) -> Measurement | None:
+        if self._cloud is None or len(self._cloud) < _MIN_EDGES or (keyframe := self._refiner.begin(pose)) is None:
+            return None
+        return self._as_keyframe(PoseFit.at(pose), keyframe)
+
+    def renew(self) -> None:
+        assert self._cloud is not None
+        self.watch.lap("fusion")
+        self._refiner.renew()
+        self._keyframe.replace(self._cloud, self._map.poses[-1].copy())
+        self.watch.lap("keyframe")
+
+    def debug_image(self) -> Array | None:
+        if self._cloud is None:
+            return None
+        if self._accepted is None:
+            return draw_alignment(self._cloud, np.empty((0, 2)), self._keyframe, self._keyframe.pose)
+        return draw_alignment(self._cloud, self._accepted.agreeing, self._keyframe, self._accepted.fit.pose)
+
+    def _alignments(self, cloud: EdgeCloud, regions: tuple[Region, ...]) -> Iterator[Alignment]:
+        for region in regions:
+            yield self._refine(self._search(cloud, region), region)
+        if self._settings.search:
+            # Without a gyro the rotation may be too wrong for the search, and yet near enough for refinement.
+            alignment = self._refine(region.pose, region)
+            yield alignment
+            turned = dataclasses.replace(region, pose=make_pose(alignment.fit.pose[:3, :3], region.pose[:3, 3]))
+            yield self._refine(self._search(cloud, turned), region)
+
+    def _recovered(self, cloud: EdgeCloud, region: Region) -> Iterator[Alignment]:
+        if budget := self._settings.recovery_budget:
+            alignment = recover(self._rig, self._keyframe, self._refiner, cloud, region, budget)
+            self.watch.lap("search")
+            if alignment is not None:
+                yield alignment
+
+    def _search(self, cloud: EdgeCloud, region: Region) -> Array:
+        pose = self._keyframe.search_translation(cloud, region) if self._settings.search else region.pose
+        self.watch.lap("search")
+        return pose
+
+    def _refine(self, start: Array, region: Region) -> Alignment:
+        alignment = self._refiner.refine(start, region)
+        self.watch.lap("refine")
+        return alignment
+
+    def _spacing(self, pose: Array) -> float:
+        """How far `pose` is from the keyframe, where 1 calls for a new one."""
+        assert self._keyframe.cloud is not None
+        step = pose_error(self._keyframe.pose, pose)[1].tolist()
+        distance = min(self._settings.keyframe_distance, _PARALLAX * self._keyframe.cloud.near_depth)
+        return max(
+            math.hypot(*step[:3]) / distance, math.degrees(math.hypot(*step[3:])) / self._settings.keyframe_angle
+        )
+
+    def _as_keyframe(self, fit: PoseFit, keyframe: Keyframe) -> Measurement:
+        assert self._cloud is not None
+        points = self._cloud.points.compress(self._cloud.edges.disparities > MAP_DISPARITY, axis=0)
+        self.watch.lap("keyframe")
+        return Measurement(fit, keyframe, points)
