@@ -75,7 +75,7 @@ def test_a_parents_launch_keeps_its_parameters_its_arguments_and_its_life(graph,
 
 
 def test_a_flat_file_serves_and_the_compressed_topic_of_a_husky_is_found(graph, tmp_path):
-    (tmp_path / "flat.yaml").write_text("max_speed: 3\ncomposed: true\nuse_sim_time: true\n")
+    (tmp_path / "flat.yaml").write_text("composed: true\nuse_sim_time: true\n/**/pas: {max_speed: 3}\n")
     graph.launch("husky", tmp_path / "log", params_file=tmp_path / "flat.yaml", image_transport="compressed")
     expected = {"max_speed": 3.0, "composed": True, "use_sim_time": True, "publish_tf": False}
     wait(lambda: graph.probe.count_subscribers("/a200_0000/sensors/camera_0/left/compressed"), "the subscription")

@@ -26,15 +26,6 @@ class LaunchParameters:
         """`inherited` is launch_ros's list of the parent's names with values, and of its files."""
         self._namespace, self._file, self._given = namespace.rstrip("/"), file, given
         self._inherited = [dict([each]) if isinstance(each, tuple) else _parents_file(each) for each in inherited]
-        self._from_file: dict[str, Any] = {}  # what ROS cannot read in it
-        if file:
-            run = {name: value for name, value in file.section(RUN_SECTION).items() if name in DECLARATIONS}
-            # A result's file repeats its run, but what that run left alone should not undo a robot's defaults.
-            changed = {name: value for name, value in run.items() if value != DECLARATIONS[name].default}
-            self._from_file = file.values_for(()) if file.is_flat else changed
-            for name, value in self._from_file.items():
-                if not isinstance(value, bool | int | float | str):
-                    raise InputError(f"{file.path}: setting {name}: {value!r:.60} is no number, truth value or text")
 
     def value(self, node: str, name: str, defaults: Mapping[str, Value]) -> Value:
         """What `node` will take for a parameter in `DECLARATIONS`."""
@@ -46,13 +37,28 @@ class LaunchParameters:
         is_set = self._set_for(node)
         left = {name: value for name, value in defaults.items() if name not in is_set}
         files = [str(self._file.path.absolute())] if self._file and not self._file.is_flat else []
-        return [*files, {**left, **self._from_file, **self._given, **forced}]
+        return [*files, {**left, **self._unread_by_ros(node), **self._given, **forced}]
+
+    def _unread_by_ros(self, node: str) -> dict[str, Any]:
+        """All of a flat file, and of a result's file the settings of its run."""
+        if not (file := self._file):
+            return {}
+        if file.is_flat:
+            values = file.values_for(()) | file.values_of(f"{self._namespace}/{node}")
+        else:
+            # What that run left alone should not undo a robot's defaults.
+            run = {name: value for name, value in file.section(RUN_SECTION).items() if name in DECLARATIONS}
+            values = {name: value for name, value in run.items() if value != DECLARATIONS[name].default}
+        for name, value in values.items():
+            if not isinstance(value, bool | int | float | str):
+                raise InputError(f"{file.path}: setting {name}: {value!r:.60} is no number, truth value or text")
+        return values
 
     def _set_for(self, node: str) -> dict[str, Any]:
         values: dict[str, Any] = {}
         for source in (*self._inherited, self._file or {}):
             values |= source if isinstance(source, dict) else source.values_of(f"{self._namespace}/{node}")
-        return {**values, **self._from_file, **self._given}
+        return {**values, **self._unread_by_ros(node), **self._given}
 
 
 def given_settings(
