@@ -12,6 +12,7 @@ from vo_ros.backend.factors.accelerometer import Accelerometer
 from vo_ros.backend.factors.factor import Factor
 from vo_ros.backend.factors.gyro import Gyro
 from vo_ros.backend.factors.relative_poses import NO_MOTION, RelativePoses, between, motion_rows
+from vo_ros.backend.factors.rolling import Rolling
 from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor, Outcome, Readings
 from vo_ros.backend.factors.wheels import Wheels
 from vo_ros.backend.landmarks import Keyframe
@@ -54,9 +55,10 @@ class Backend:
         gyro = Gyro(window, rig.R_rect_left, imu)
         self._accelerometer = Accelerometer(window, rig.R_rect_left, gyro)
         self._wheels = Wheels(window, rig.R_rect_left, motion.max_speed)
+        rolling = Rolling(window, rig.R_rect_left, self._accelerometer)
         inertial = [gyro, self._accelerometer] if imu.use_accelerometer else [gyro]
         # The most trusted first.
-        self._sensors: list[MotionSensor] = [*inertial, self._wheels]
+        self._sensors: list[MotionSensor] = [*inertial, self._wheels, rolling]
         self._stamp = 0
         self._frame: _Frame | None = None
         self._last_fit: Array | None = None  # T_map_camera, if the last frame had one
@@ -165,7 +167,7 @@ class Backend:
         covariance = solution.covariance(columns, jacobian)
         variances, measures_travel = covariance.diagonal().tolist(), frame.measures_travel(frame.predicting)
         reach = _REACH_SIGMAS * math.sqrt(max(variances[:3])) if measures_travel else expected.reach
-        regions = Region(pose, reach, math.sqrt(max(variances[3:])), from_gyro=True), plain
+        regions = Region(pose, reach, math.sqrt(max(variances[3:])), covariance, measures_travel), plain
 
         columns, jacobian, step = motion_rows(state, window.previous, window.current)
         step += jacobian @ solution.step[columns]
@@ -173,8 +175,10 @@ class Backend:
         rests = [each.at_rest for each in map(frame.readings.__getitem__, frame.predicting) if each.at_rest is not None]
         is_slow = math.hypot(*step[:3].tolist()) < _RESTING_SPEED * frame.interval.seconds
         at_rest = bool(rests) and all(rests) and is_slow and not moves
+        witnesses = [frame.readings[sensor] for sensor in frame.predicting if frame.readings[sensor].measures_travel]
+        is_inertial = not all(each.may_slip for each in witnesses)
         return Prediction(
-            frame.interval.seconds, regions, self.map.poses[-1], covariance, measures_travel, at_rest, moves
+            frame.interval.seconds, regions, self.map.poses[-1], at_rest, moves, is_inertial, len(witnesses) > 1
         )
 
     def _agreeing(

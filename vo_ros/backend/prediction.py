@@ -42,7 +42,8 @@ class Region:
     pose: Array  # T_map_camera
     reach: float  # m; a bound on the position's error
     turn_sigma: float  # rad; the standard deviation of the orientation's error
-    from_gyro: bool = False
+    covariance: Array | None = None  # 6x6 given the keyframe, where sensors have a part in the pose
+    measures_travel: bool = False  # whether they measured the translation too
 
     @property
     def prior(self) -> PosePrior:
@@ -56,17 +57,17 @@ class Prediction:
     elapsed: float  # s since the last frame
     regions: tuple[Region, ...]  # the likeliest first; the last one rests on no sensor
     keyframe_pose: Array  # T_map_camera of the newest keyframe
-    covariance: Array | None = None  # 6x6 of the first region's pose given the keyframe's, if a sensor has a part in it
-    measures_travel: bool = False  # whether sensors measured the translation too
-    at_rest: bool = False  # whether they look like a standstill
+    at_rest: bool = False  # whether the sensors look like a standstill
     moves: bool = False  # whether they rule one out
+    is_inertial: bool = False  # whether a sensor that cannot slip measured the translation
+    has_two_witnesses: bool = False  # whether two did, and agree
 
     def surprise(self, fit: PoseFit) -> Surprise:
-        if self.covariance is None:
+        if (expected := self.regions[0]).covariance is None:
             return Surprise()
         _, information, slope = with_map_errors(fit, self.keyframe_pose)
         own = np.linalg.inv(information + _UNKNOWN)
-        error, covariance = pose_error(fit.pose, self.regions[0].pose)[1] + own @ slope, own + self.covariance
+        error, covariance = pose_error(fit.pose, expected.pose)[1] + own @ slope, own + expected.covariance
         turn = float(error[3:] @ np.linalg.solve(covariance[3:, 3:], error[3:]))
         return Surprise(turn, float(error @ np.linalg.solve(covariance, error)) - turn)
 

@@ -11,6 +11,7 @@ import numpy as np
 from vo_ros.backend.factors.relative_poses import pose_error
 from vo_ros.backend.prediction import Prediction, Surprise
 from vo_ros.base.arrays import Array
+from vo_ros.odometry.arbiter import Arbiter, Rated
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.tracker import C, Candidate, Candidates
 
@@ -45,6 +46,7 @@ class Supervisor:
     def __init__(self, patience: float) -> None:
         self._patience = patience
         self.mode = Mode.STARTING
+        self._arbiter = Arbiter()
         self._score = 1.0  # of the last fit
         self._spot, self._still_for = np.eye(4), 0.0  # where the camera has stayed, and for how many seconds
         self._strange_for = 0.0  # s of frames that showed a scene, but not the map
@@ -61,11 +63,13 @@ class Supervisor:
     def judge(self, candidates: Candidates[C], prediction: Prediction) -> Verdict[C]:
         if self.mode is Mode.STARTING:
             return Verdict(None, Surprise(), begin_anew=True)
-        best = self._choose(candidates, prediction)
-        if best is None or self._is_sliver(best, prediction):
+        rated = self._best(candidates, prediction)
+        if rated is not None:
+            rated = self._arbiter.decide(rated, candidates, prediction)
+        if rated is None or self._is_sliver(rated.candidate, prediction):
             return self._without_fit(candidates, prediction)
-        self._with_fit(best, prediction)
-        return Verdict(best, prediction.surprise(best.fit))
+        self._with_fit(rated.candidate, prediction)
+        return Verdict(*rated)
 
     def began_map(self) -> bool:
         """Whether the frame counts as tracked. The first map defines the origin; a later one waits for a fit."""
@@ -73,14 +77,15 @@ class Supervisor:
         self._score, self._strange_for = 1.0, 0.0
         return self.mode is Mode.MOVING
 
-    def _choose(self, candidates: Candidates[C], prediction: Prediction) -> C | None:
+    def _best(self, candidates: Candidates[C], prediction: Prediction) -> Rated | None:
+        """The motion that most of the image supports."""
         self._recovery_pause -= prediction.elapsed
         best = self._best_of(candidates.near, None)
         if (best is None or (best.is_weak and not self._convinces(best))) and self._recovery_pause <= 0:
             best = self._best_of(candidates.far, best)
             if (best is None or best.is_weak) and candidates.shows_scene():
                 self._recovery_pause = _RECOVERY_PAUSE
-        return best
+        return None if best is None else Rated(best, prediction.surprise(best.fit))
 
     def _best_of(self, candidates: Iterable[C], best: C | None) -> C | None:
         for candidate in candidates:
@@ -101,7 +106,7 @@ class Supervisor:
     def _with_fit(self, candidate: Candidate, prediction: Prediction) -> None:
         self._score, self._strange_for = candidate.score, 0.0
         self._still_for += prediction.elapsed
-        if _displacement(self._spot, candidate) > 1 or self.mode is Mode.LOST:
+        if _displacement(self._spot, candidate) > 1 or self.mode is Mode.LOST or prediction.moves:
             self._spot, self._still_for = candidate.fit.pose, 0.0
         self.mode = Mode.STANDING if self._still_for >= _STILL_TIME else Mode.MOVING
 

@@ -2,20 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from vo_ros.backend.bundle import PoseFit
 from vo_ros.backend.landmarks import Keyframe
-from vo_ros.backend.prediction import Prediction
+from vo_ros.backend.prediction import Prediction, Region
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch
 from vo_ros.odometry.estimate import Hints
 from vo_ros.sensors.frames import Frame
 
 NO_POINTS = np.empty((0, 3))
+
+
+class Support(NamedTuple):
+    """The features behind a candidate, from a tracker that can tell rival motions apart."""
+
+    ids: Array  # (n,) the same for a feature in each candidate of a frame
+    points: Array  # (n, 3) in the map
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,7 @@ class Candidate:
     score: float  # their share of the features in view
     depth: float  # of the nearer part of the scene, in the map's units
     is_weak: bool  # so little agrees that a repeating pattern, or a sliver beside something that passes, may be all
+    support: Support = field(default=Support(np.empty(0, np.int64), NO_POINTS), kw_only=True)
 
 
 C = TypeVar("C", bound=Candidate)
@@ -39,6 +47,7 @@ class Candidates(Generic[C]):
     near: Iterable[C]  # around the prediction, ever dearer
     far: Iterable[C]  # from a search that costs as much as dozens of frames
     shows_scene: Callable[[], bool]  # False for a dark or blank image
+    rival: Callable[[C, Region], C | None] = lambda candidate, region: None  # the best motion of the other features
 
 
 class Measurement(NamedTuple):

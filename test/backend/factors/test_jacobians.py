@@ -7,6 +7,7 @@ from vo_ros.backend.factors.accelerometer import AccelerometerFactor, GravityMag
 from vo_ros.backend.factors.factor import VectorPrior
 from vo_ros.backend.factors.gyro import GyroFactor
 from vo_ros.backend.factors.relative_poses import RelativePoses
+from vo_ros.backend.factors.rolling import RollingFactor
 from vo_ros.backend.factors.sensor import Interval
 from vo_ros.backend.factors.wheels import WheelFactor
 from vo_ros.backend.imu_model import ImuModel
@@ -56,6 +57,9 @@ class Scene:
     def wheels(self):
         return WheelFactor(self.interval, np.array([0.1, 0.01, 0, 0, 0, 0.05]), self.T_base_camera, self.wheel_factors)
 
+    def rolling(self):
+        return RollingFactor(self.interval, self.T_base_camera, 0.1)
+
     def relative_poses(self):
         return RelativePoses(tuple(self.poses), self.measured, np.eye(13), parameter=(self.offset, 0.3))
 
@@ -64,7 +68,7 @@ class Scene:
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", ["gyro", "accelerometer", "gravity", "wheels", "relative_poses", "prior"])
+@pytest.mark.parametrize("name", ["gyro", "accelerometer", "gravity", "wheels", "rolling", "relative_poses", "prior"])
 def test_the_jacobian_is_the_numeric_one(name, seed):
     def residual_after(step):
         scene = Scene(seed)
@@ -80,7 +84,7 @@ def test_the_jacobian_is_the_numeric_one(name, seed):
     np.testing.assert_array_less(np.abs(analytic - numeric).max(axis=0), 2e-3 * np.abs(numeric).max(axis=0) + 1e-8)
 
 
-@pytest.mark.parametrize("name", ["gyro", "wheels", "relative_poses", "accelerometer"])
+@pytest.mark.parametrize("name", ["gyro", "wheels", "rolling", "relative_poses", "accelerometer"])
 def test_no_factor_says_where_the_world_is(name):
     scene, move = Scene(0), pose_from_vector(np.array([3.0, -2.0, 1.0, 0.3, 0.2, -0.5]))
     before = getattr(scene, name)().linearise(scene.state).residual

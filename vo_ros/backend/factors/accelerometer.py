@@ -20,14 +20,15 @@ from vo_ros.base.kernels import kernel
 from vo_ros.geometry.poses import skew
 
 _GRAVITY_SIGMA = 0.03  # m/s^2; covers every place on Earth
-_START_GRAVITY_SIGMA = 3.0  # m/s^2; the robot may be speeding up or braking at the start
+_START_GRAVITY_SIGMA = 1.5  # m/s^2; the robot may be speeding up or braking at the start
+_CALM_GRAVITY_SIGMA = 0.5  # the same for one that does not shake
 _START_SPEED_SIGMA = 30.0  # m/s
 _POSITION_SIGMA, _UNKNOWN_POSITION_SIGMA = 0.01, 0.15  # m, of the IMU beside the camera
 _LONGEST_INTERVAL = 2.0  # s; over a longer one the gyro's error would matter, which the factor leaves out
 _LEAST_SIGMA = 1e-5  # m
 _SAMPLING_ERROR = 1.0  # m/s^2 that samples may miss, over the time between two of them
 _USELESS_SPEED_SIGMA = 0.5  # m/s; beyond it the accelerometer alone no longer carries the pose
-_SHAKEN_BIAS = 0.1  # m/s^2 by which the bias is doubted after a reading that vision refuted
+_SHAKEN_BIAS = 0.1  # m/s^2 by which the bias and gravity are doubted after a reading that vision refuted
 _CALM, _CALM_RATE = 0.1, 0.02  # m/s^2 of vibration and rad/s, below which the robot may be at rest
 _PLAUSIBLE = (0.5 * GRAVITY, 1.5 * GRAVITY)
 _AVERAGING_TIME = 2.0  # s
@@ -116,6 +117,11 @@ class Accelerometer(MotionSensor):
         self._magnitude, self._averaged_time = 0.0, 0.0  # the recent mean of the readings' lengths
         self._fault = ""
 
+    @property
+    def is_running(self) -> bool:
+        """Whether it has given a reading for this interval."""
+        return self._unknowns is not None
+
     def measure(self, interval: Interval, readings: Readings) -> MotionReading | None:
         imu, window = self._gyro.last, self._window
         if imu is None or not self._is_plausible(imu, interval.seconds):
@@ -146,6 +152,7 @@ class Accelerometer(MotionSensor):
                 self._velocity = unknowns.second_velocity
             else:
                 window.marginalise(unknowns.second_velocity)
+                window.diffuse(unknowns.gravity, _SHAKEN_BIAS**2)
             if not self._gyro.warnings:
                 doubt = 0.0 if outcome.used else _SHAKEN_BIAS**2
                 window.diffuse(imu.model.accelerometer_bias, imu.noise.accelerometer_walk**2 * interval.seconds + doubt)
@@ -156,7 +163,8 @@ class Accelerometer(MotionSensor):
         window, stated = self._window, imu.mounting.position
         up = window.state[interval.first][:3, :3] @ imu.samples.motion.velocity
         gravity = window.new_vector(-GRAVITY * up / np.linalg.norm(up))
-        window.absorb(VectorPrior(gravity, window.state[gravity].copy(), _START_GRAVITY_SIGMA))
+        sigma = _CALM_GRAVITY_SIGMA if _is_calm(imu, interval.seconds) else _START_GRAVITY_SIGMA
+        window.absorb(VectorPrior(gravity, window.state[gravity].copy(), sigma))
         window.lasting.append(GravityMagnitude(gravity))
         if stated is None:
             return gravity, window.new_vector(np.zeros(3), _UNKNOWN_POSITION_SIGMA)

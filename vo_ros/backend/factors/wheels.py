@@ -35,15 +35,12 @@ class WheelFactor:
     factors: Vector  # on the distance and on the turn, that make the wheels right
 
     def linearise(self, state: State) -> Linearised:
-        columns, by_poses, motion = motion_rows(state, self.interval.first, self.interval.second)
-        to_base, by_motion = adjoint(self.T_base_camera), np.eye(6)
-        by_motion[:3, :3] -= skew(motion[3:] / 2)
-        by_motion[:3, 3:] = skew(motion[:3] / 2)
+        columns, by_poses, twist = base_twist_rows(state, self.interval, self.T_base_camera)
         by_factors = np.zeros((6, 2))
         by_factors[:3, 0], by_factors[3:, 1] = -self.measured[:3], -self.measured[3:]
-        residual = to_base @ _along_the_arc(motion) + by_factors @ state[self.factors]
-        jacobian = np.concatenate((to_base @ by_motion @ by_poses, by_factors), axis=1)
-        distance, angle = _extent(self.measured)
+        residual = twist + by_factors @ state[self.factors]
+        jacobian = np.concatenate((by_poses, by_factors), axis=1)
+        distance, angle = extent(self.measured)
         sigmas = _PER_METRE * distance + _PER_RADIAN * angle + _PER_SECOND * self.interval.seconds + _LEAST_SIGMA
         return Linearised(np.concatenate((columns, self.factors.columns)), jacobian, residual, np.diag(sigmas**-2))
 
@@ -61,7 +58,7 @@ class Wheels(MotionSensor):
         if step is None or T_base_left is None:
             return None
         measured = _along_the_arc(pose_to_vector(step))
-        distance, angle = _extent(measured)
+        distance, angle = extent(measured)
         if distance > self._max_speed * interval.seconds:  # their odometry was reset
             return None
         self._factors = self._factors or self._window.new_vector(np.ones(2), _START_SIGMAS)
@@ -74,8 +71,8 @@ class Wheels(MotionSensor):
         slips = self._measured is not None and not outcome.used
         self._slipped_for = self._slipped_for + interval.seconds if slips else 0.0
         self.warnings = (SLIP,) if self._slipped_for >= _SLIP_TIME else ()
-        if self._factors is not None and self._measured is not None and (extent := sum(_extent(self._measured))):
-            self._window.diffuse(self._factors, _WALK**2 * extent)
+        if self._factors is not None and self._measured is not None and (way := sum(extent(self._measured))):
+            self._window.diffuse(self._factors, _WALK**2 * way)
 
     def calibration(self) -> dict[str, float]:
         if self._factors is None:
@@ -83,11 +80,21 @@ class Wheels(MotionSensor):
         return dict(zip(("wheel_scale", "wheel_turn_factor"), self._window.state[self._factors].tolist(), strict=True))
 
 
+def base_twist_rows(state: State, interval: Interval, T_base_camera: Array) -> tuple[Array, Array, Array]:
+    """Columns, Jacobian and value of the base's twist times the interval."""
+    columns, by_poses, motion = motion_rows(state, interval.first, interval.second)
+    to_base, by_motion = adjoint(T_base_camera), np.eye(6)
+    by_motion[:3, :3] -= skew(motion[3:] / 2)
+    by_motion[:3, 3:] = skew(motion[:3] / 2)
+    return columns, to_base @ by_motion @ by_poses, to_base @ _along_the_arc(motion)
+
+
 def _along_the_arc(motion: Array) -> Array:
     """A translation and rotation vector as the steady twist that leads there, to second order."""
     return np.concatenate((motion[:3] - skew(motion[3:] / 2) @ motion[:3], motion[3:]))
 
 
-def _extent(motion: Array) -> tuple[float, float]:
+def extent(motion: Array) -> tuple[float, float]:
+    """The distance and the angle of a (6,) motion."""
     values = motion.tolist()
     return math.hypot(*values[:3]), math.hypot(*values[3:])

@@ -6,11 +6,11 @@ import numpy as np
 
 from vo_ros.backend.prediction import Region
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
-from vo_ros.odometry.pas.search import Grid, Query, search
+from vo_ros.odometry.pas.search import NEAREST, Grid, Query, search
 from vo_ros.odometry.pas.settings import PasSettings
-from vo_ros.odometry.pas.table import draw_table, empty_table
+from vo_ros.odometry.pas.table import PEAK, draw_table, empty_table
 from vo_ros.sensors.cameras import RectifiedRig
 
 # By refinement, the kernel's radius and how far one step of the grid moves a near point, in pixels.
@@ -19,6 +19,7 @@ _RESOLUTIONS = {"none": (7.0, 1.5), "kernel": (7.0, 2.5), "photometric": (12.0, 
 _STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
 _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02
+_EXPLAINED = 0.85  # of the highest score
 
 
 class EdgeKeyframe:
@@ -36,17 +37,30 @@ class EdgeKeyframe:
         cloud.image = cloud.image.copy()  # the caller may fill its buffer again
         draw_table(self.table, cloud.points, cloud.polarities)
 
-    def search_translation(self, cloud: EdgeCloud, region: Region) -> Array:
-        """PAS: the T_map_camera with the prediction's rotation and the best translation within its reach."""
+    def search_translation(self, cloud: EdgeCloud, region: Region, rival_of: Array | None = None) -> Array:
+        """PAS: the T_map_camera with the region's rotation and the best translation within its reach.
+
+        With `rival_of`, only the edges that this pose leaves unexplained take part, which gives the next peak.
+        """
         steps = grid_steps(self._rig, cloud, self._step)
         # One step more, because the velocity behind the prediction may come from this same grid.
         reach = grid_reach(steps, region.reach + steps.item(0), 0.0)
         grid = Grid(invert(self.pose) @ region.pose, steps, reach, _PULL)
         chosen = cloud.sample(self._settings.search_points)
+        if rival_of is not None:
+            left = np.flatnonzero(self._scores(cloud, rival_of) < _EXPLAINED * PEAK)
+            chosen = left[:: len(left) // self._settings.search_points + 1]
         found = search(
             self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, self._settings.search_budget
         )
         return self.pose @ found.pose
+
+    def _scores(self, cloud: EdgeCloud, pose: Array) -> Array:
+        """What each edge scores in the table, if the cloud was seen from `pose`."""
+        table, points = self.table, transform(invert(self.pose) @ pose, cloud.points)
+        points[:, 2] = np.maximum(points[:, 2], NEAREST)
+        x, y = np.clip(table.cells(points), 0, (table.width - 1, table.height - 1)).astype(int).T
+        return table.scores[cloud.polarities, y, x]
 
 
 def grid_steps(rig: RectifiedRig, cloud: EdgeCloud, pixels: float) -> Array:

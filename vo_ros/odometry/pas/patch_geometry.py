@@ -54,15 +54,14 @@ def keep_found(
     pixels: Array,
     information: Array,
     shifts: Array,
-) -> tuple[int, int]:
+) -> int:
     """Move the rows of the patches that were found to the front, with their shifts, and allow for `rim_error`.
 
-    Returns how many were found, and how many were expected within an image of this `size`.
+    Returns how many were found. `size` is that of the image.
     """
-    count = in_view = 0
+    count = 0
     for k in range(len(pixels)):
         x, y = expected[k, 0], expected[k, 1]
-        in_view += MIDDLE < x < size[0] - MIDDLE and MIDDLE < y < size[1] - MIDDLE
         u, v, xx, xy, yy = pixels[k, 0], pixels[k, 1], information[k, 0, 0], information[k, 0, 1], information[k, 1, 1]
         if xx + yy == 0:
             continue
@@ -75,7 +74,56 @@ def keep_found(
         information[count, 0, 1] = information[count, 1, 0] = xy * factor
         patches[count], shifts[count] = patches[k], math.sqrt((u - x) ** 2 + (v - y) ** 2)
         count += 1
-    return count, in_view
+    return count
+
+
+@kernel
+def count_in_view(
+    intrinsics: tuple[float, float, float, float], size: tuple[int, int], T_camera_map: Array, points: Array
+) -> int:
+    focal, cx, cy, _ = intrinsics
+    count = 0
+    for k in range(len(points)):
+        x, y, z = _apply(T_camera_map, points[k, 0], points[k, 1], points[k, 2], 1.0)
+        count += (
+            z > 0 and MIDDLE < focal * x / z + cx < size[0] - MIDDLE and MIDDLE < focal * y / z + cy < size[1] - MIDDLE
+        )
+    return count
+
+
+@kernel
+def innovations(
+    intrinsics: tuple[float, float, float, float],
+    T_camera_map: Array,
+    covariance: Array,
+    points: Array,
+    pixels: Array,
+    information: Array,
+) -> Array:
+    """The Mahalanobis distance of each pixel from its point's projection, given the pose's 6x6 `covariance` too."""
+    focal, cx, cy, _ = intrinsics
+    distances = np.full(len(points), np.inf)
+    for k in range(len(points)):
+        x, y, z = _apply(T_camera_map, points[k, 0], points[k, 1], points[k, 2], 1.0)
+        if not z > 0:
+            continue
+        x, y = x / z, y / z
+        by_u, by_v = (-1 / z, 0.0, x / z, x * y, -1 - x * x, y), (0.0, -1 / z, y / z, 1 + y * y, -x * y, -x)
+        uu = uv = vv = 0.0
+        for i in range(6):
+            for j in range(6):
+                value = focal * focal * covariance[i, j]
+                uu, uv, vv = (
+                    uu + by_u[i] * value * by_u[j],
+                    uv + by_u[i] * value * by_v[j],
+                    vv + by_v[i] * value * by_v[j],
+                )
+        # With the information W, which may be singular, and the pose's share P, the weight is W (I + P W)^-1.
+        a, b, c = information[k, 0, 0], information[k, 0, 1], information[k, 1, 1]
+        du, dv, area = pixels[k, 0] - focal * x - cx, pixels[k, 1] - focal * y - cy, a * c - b * b
+        square = (a + area * vv) * du * du + 2 * (b - area * uv) * du * dv + (c + area * uu) * dv * dv
+        distances[k] = math.sqrt(max(square, 0.0) / (1 + a * uu + 2 * b * uv + c * vv + area * (uu * vv - uv * uv)))
+    return distances
 
 
 @kernel

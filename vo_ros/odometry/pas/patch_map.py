@@ -11,7 +11,13 @@ from vo_ros.frontend.patch_alignment import follow_patches
 from vo_ros.frontend.patches import refine_disparities
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.pas.patch_choice import choose_edges
-from vo_ros.odometry.pas.patch_geometry import keep_found, predict_patches, weigh_disparities
+from vo_ros.odometry.pas.patch_geometry import (
+    count_in_view,
+    innovations,
+    keep_found,
+    predict_patches,
+    weigh_disparities,
+)
 from vo_ros.sensors.cameras import RectifiedRig
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
@@ -40,10 +46,9 @@ class Matches(NamedTuple):
     patches: Array  # (n,) indices
     pixels: Array  # (n, 2)
     information: Array  # (n, 2, 2) 1/px^2
-    in_view: int  # patches that were looked for
 
     def where(self, mask: Array) -> "Matches":
-        return Matches(self.patches[mask], *(each.compress(mask, axis=0) for each in self[1:3]), self.in_view)  # type: ignore
+        return Matches(*(column.compress(mask, axis=0) for column in self))
 
 
 class Cut(NamedTuple):
@@ -53,7 +58,7 @@ class Cut(NamedTuple):
     patches: Patches
 
 
-NO_MATCHES = Matches(np.empty(0, np.int64), np.empty((0, 2)), np.empty((0, 2, 2)), 0)
+NO_MATCHES = Matches(np.empty(0, np.int64), np.empty((0, 2)), np.empty((0, 2, 2)))
 
 
 class PatchMap:
@@ -82,9 +87,22 @@ class PatchMap:
             self._images[level], pyramid[level], scale, hosts, origins, warps, expected, _PLACE_FLOOR
         )
         indices, shifts = chosen.copy(), np.zeros(len(chosen) + 1)
-        count, in_view = keep_found(self._image_size, _RIM_PLACE_ERROR, expected, indices, pixels, information, shifts)
+        count = keep_found(self._image_size, _RIM_PLACE_ERROR, expected, indices, pixels, information, shifts)
         shifts[:count].sort()
-        return Matches(indices[:count], pixels[:count], information[:count], in_view), scale * shifts.item(count // 2)
+        return Matches(indices[:count], pixels[:count], information[:count]), scale * shifts.item(count // 2)
+
+    def count_in_view(self, pose: Array) -> int:
+        return count_in_view(self._rig.intrinsics, self._image_size, invert(pose), self.points)
+
+    def innovations(self, matches: Matches, pose: Array, covariance: Array) -> Array:
+        """(n,) standard deviations by which `matches` miss their places under a pose that has this covariance."""
+        points = self.points.take(matches.patches, axis=0)
+        return innovations(self._rig.intrinsics, invert(pose), covariance, points, matches.pixels, matches.information)
+
+    def distances(self, matches: Matches, pose: Array, other_pose: Array) -> Array:
+        """(n,) standard deviations between the places of `matches` under two poses."""
+        pixels = self._rig.project(transform(invert(pose), self.points.take(matches.patches, axis=0)))
+        return self.innovations(matches._replace(pixels=pixels), other_pose, np.zeros((6, 6)))
 
     def cut(self, left: Array, right: Array, edges: Edges, pose: Array, kept: Matches) -> Cut:
         """Measure the `kept` patches in stereo, and new ones at `edges`. Nothing changes until `take`."""

@@ -43,7 +43,7 @@ def recover(
     known = keyframe.cloud
     assert known is not None
     steps = grid_steps(rig, cloud, _STEP_ANGLE * rig.focal)
-    angle = min(_GYRO_SIGMAS * region.turn_sigma, _MAX_ANGLE) if region.from_gyro else _MAX_ANGLE
+    angle = min(_GYRO_SIGMAS * region.turn_sigma, _MAX_ANGLE) if region.covariance is not None else _MAX_ANGLE
     # Beyond the near depth, two views share too little.
     grid = Grid(invert(keyframe.pose) @ region.pose, steps, grid_reach(steps, cloud.near_depth, angle))
 

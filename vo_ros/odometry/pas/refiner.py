@@ -31,6 +31,14 @@ class Refiner(ABC):
     def refine(self, start: Array, region: Region) -> Alignment:
         """The best pose near `start`, held by `region` where the scene says nothing."""
 
+    def reaches(self, region: Region) -> bool:
+        """Whether it finds any pose of `region` from its middle, so that the search can be spared."""
+        return False
+
+    def refine_rival(self, start: Array, region: Region, other: Alignment) -> Alignment | None:
+        """The same without the features that speak for the `other` pose; None where too few are left."""
+        return None
+
     def begin(self, pose: Array) -> Keyframe | None:
         """The current frame as the first keyframe of a new map. None, and no change, where it shows too little."""
         return NO_LANDMARKS

@@ -56,7 +56,7 @@ class PasTracker(Tracker[Alignment]):
         self._refiner.prepare(frame, self._cloud)
         self.watch.lap("refine")
         near = (each for each in self._alignments(self._cloud, prediction.regions) if each.is_trusted)
-        return Candidates(near, self._recovered(self._cloud, prediction.regions[0]), lambda: True)
+        return Candidates(near, self._recovered(self._cloud, prediction.regions[0]), lambda: True, self._rival)
 
     def accept(self, candidate: Alignment) -> Measurement:
         self._accepted, spacing = candidate, self._spacing(candidate.fit.pose)
@@ -100,8 +100,16 @@ class PasTracker(Tracker[Alignment]):
             if alignment is not None:
                 yield alignment
 
-    def _search(self, cloud: EdgeCloud, region: Region) -> Array:
-        pose = self._keyframe.search_translation(cloud, region) if self._settings.search else region.pose
+    def _rival(self, other: Alignment, region: Region) -> Alignment | None:
+        assert self._cloud is not None
+        rival = self._refiner.refine_rival(self._search(self._cloud, region, other.fit.pose), region, other)
+        self.watch.lap("refine")
+        return rival if rival is not None and rival.is_trusted else None
+
+    def _search(self, cloud: EdgeCloud, region: Region, rival_of: Array | None = None) -> Array:
+        if not self._settings.search or self._refiner.reaches(region):
+            return region.pose
+        pose = self._keyframe.search_translation(cloud, region, rival_of)
         self.watch.lap("search")
         return pose
 
