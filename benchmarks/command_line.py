@@ -47,7 +47,7 @@ def megabytes_kept(counts):
     log = RunLog()
     for count in counts:
         while len(log) < count:
-            log.add(estimate, Cost(1.0, 1.0))
+            log.add(estimate, estimate.pose, Cost(1.0, 1.0))
         yield count, tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
 

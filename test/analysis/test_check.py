@@ -20,7 +20,7 @@ from vo_ros.geometry.poses import invert, make_pose, rotation_angle, rotation_ex
 from vo_ros.geometry.transforms import R_BODY_OPTICAL
 from vo_ros.recordings.open import open_recording
 from vo_ros.sensors.cameras import Camera, Rig
-from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.frames import Frame, GyroSample, ImuSample
 
 DRIVE = "kitti_raw/2011_09_26/2011_09_26_drive_0001_sync"
 CAMERA = Camera(240, 160, [[200, 0, 120], [0, 200, 80], [0, 0, 1]])
@@ -223,3 +223,16 @@ def test_the_watch_names_an_imu_s_fault_from_the_poses(fault):
         watch.add_gyro(sample)
     lines = [line for stamp, pose in poses.items() for line in watch.add_pose(stamp, pose)]
     assert [words in line for line in lines] == [True] * bool(fault)
+
+
+@pytest.mark.parametrize(
+    ("reading", "words"),
+    [(9.8, None), (1.0, "in g"), (0.2, "no gravity"), (0.0, "zeros"), (980.0, "units"), (-9.8, "signs")],
+)
+def test_an_accelerometers_fault_is_named(reading, words):
+    samples = [ImuSample(tick * STEP // 20, np.zeros(3), (0, 0, reading)) for tick in range(130)]
+    rig = dataclasses.replace(RIG, T_base_left=make_pose(RIG.R_left_imu.T))
+    findings = check_recording(Held(rig, [*samples, *wall()])).findings
+    (finding,) = (each for each in findings if each.check == "accelerometer")
+    assert finding.is_alarm == bool(words)
+    assert (words or "9.80") in finding.sentence

@@ -20,10 +20,10 @@ def test_a_full_map_thins_evenly_over_the_whole_run():
 
 def test_compiling_shows_in_no_time_and_a_late_stage_gets_its_column():
     log = RunLog()
-    log.add(estimate(1, edges=2.0, search=9003.0), Cost(5.0, 5.0, compiling=9000.0))
-    log.add(estimate(2, edges=1.0, search=1.0), Cost(2.0, 3.0))
-    log.add(estimate(3, edges=1.0, keyframe=3.0), Cost(4.0, 5.0))
-    assert [line.strip().split(",")[4:] for line in log.csv_lines()] == [
+    log.add(estimate(1, edges=2.0, search=9003.0), np.eye(4), Cost(5.0, 5.0, compiling=9000.0))
+    log.add(estimate(2, edges=1.0, search=1.0), np.eye(4), Cost(2.0, 3.0))
+    log.add(estimate(3, edges=1.0, keyframe=3.0), np.eye(4), Cost(4.0, 5.0))
+    assert [line.strip().split(",")[4:-3] for line in log.csv_lines()] == [
         ["total_ms", "edges_ms", "search_ms", "keyframe_ms"],
         ["5.000", "2.000", "3.000", "0.000"],
         ["2.000", "1.000", "1.000", "0.000"],

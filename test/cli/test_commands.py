@@ -74,16 +74,25 @@ def test_an_interrupted_simulate_leaves_a_shorter_recording(cli, monkeypatch):
     assert len(list(open_recording("out/simulated").frames())) == 3
 
 
-def test_after_warmup_a_run_on_real_lenses_needs_no_other_kernel(data, tmp_path):
-    script = """
+@pytest.mark.parametrize(
+    "preparation",
+    [
+        "main(['warmup', '--method', 'pas'])",
+        "from vo_ros.ros.runtime.rehearsal import *; rehearse_rectification(); rehearse_odometry('pas', {})",
+    ],
+    ids=["command", "node"],
+)
+def test_after_a_warm_up_real_lenses_an_imu_and_wheels_need_no_other_kernel(data, office, tmp_path, preparation):
+    script = f"""
 import sys
 from numba.core import event
 from vo_ros.cli.main import main
-main(["warmup", "--method", "pas"])
+{preparation}
 with event.install_recorder("numba:compiler_lock") as recorder:
-    sys.exit(main(["run", sys.argv[1], "--every", "20"]) or len(recorder.buffer))
+    failed = main(["run", sys.argv[1], "--every", "20"]) or main(["run", sys.argv[2], "--wheels", "wheels.tum"])
+sys.exit(failed or len(recorder.buffer))
 """
-    subprocess.run([sys.executable, "-c", script, data / "euroc" / "MH_01_easy"], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-c", script, data / "euroc" / "MH_01_easy", office], cwd=tmp_path, check=True)
 
 
 def test_the_demo_prints_drift_and_speed(cli, summary, monkeypatch):

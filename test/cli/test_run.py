@@ -16,7 +16,8 @@ from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.open import open_recording
 from vo_ros.sensors.imu import ImuHistory
 
-FILES = {"trajectory.tum", "trajectory.kitti", "frames.csv", "summary.json", "config.yaml", "trajectory.png", "map.ply"}
+POSE_FILES = {"trajectory.tum", "trajectory.kitti", "odom.tum"}
+FILES = POSE_FILES | {"frames.csv", "summary.json", "config.yaml", "trajectory.png", "map.ply"}
 
 
 def contents(folder):
@@ -63,7 +64,7 @@ def test_a_run_writes_the_online_poses_and_every_other_file(cli, office, summary
 
     rows = list(csv.DictReader(Path("out/frames.csv").read_text().splitlines()))
     assert [row["stamp"] for row in rows] == (office / "times.txt").read_text().split()
-    assert list(rows[-1])[5:] == [f"{stage}_ms" for stage in result["stages"]]
+    assert list(rows[-1])[5:-3] == [f"{stage}_ms" for stage in result["stages"]]
 
     header, _, body = Path("out/map.ply").read_bytes().partition(b"end_header\n")
     points = np.frombuffer(body, "<f4").reshape(-1, 3)

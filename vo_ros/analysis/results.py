@@ -51,13 +51,11 @@ def result_folder(output: Path, say: Callable[[str], None]) -> Iterator[Path]:
 
 
 def write_tables(log: RunLog, folder: Path) -> None:
-    """The trajectory in both formats, the table of frames and the map."""
-    whole = log.trajectory
-    assert whole.stamps is not None
-    parts = [slice(start, start + _POSES_AT_ONCE) for start in range(0, len(whole), _POSES_AT_ONCE)]
+    """The camera's trajectory in both formats, the base's, the table of frames and the map."""
     texts = {
-        "trajectory.tum": (tum_text(Trajectory(whole.stamps[part], whole.poses[part])) for part in parts),
-        "trajectory.kitti": (kitti_text(Trajectory(None, whole.poses[part])) for part in parts),
+        "trajectory.tum": map(tum_text, _in_parts(log.trajectory)),
+        "trajectory.kitti": map(kitti_text, _in_parts(log.trajectory)),
+        "odom.tum": map(tum_text, _in_parts(log.odom)),
         "frames.csv": log.csv_lines(),
     }
     for name, text in texts.items():
@@ -80,6 +78,12 @@ def ply_bytes(points: Array) -> bytes:
         "end_header\n",
     ]
     return "\n".join(header).encode() + points.astype("<f4").tobytes()
+
+
+def _in_parts(whole: Trajectory) -> Iterator[Trajectory]:
+    assert whole.stamps is not None
+    for start in range(0, len(whole), _POSES_AT_ONCE):
+        yield Trajectory(whole.stamps[start : start + _POSES_AT_ONCE], whole.poses[start : start + _POSES_AT_ONCE])
 
 
 def _flush(folder: Path) -> None:

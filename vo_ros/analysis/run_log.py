@@ -1,5 +1,6 @@
 """What a run gave out, kept small enough for recordings of any length."""
 
+import math
 from array import array
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from vo_ros.odometry.estimate import Estimate, State
 MAX_MAP_POINTS = 500_000
 
 _STATES = list(State)
+_SIGMAS = ("sigma_position", "sigma_rotation", "sigma_velocity")
 
 
 class Cost(NamedTuple):
@@ -25,11 +27,13 @@ class Cost(NamedTuple):
 
 
 class RunLog:
-    """About 200 bytes a frame, and a map of bounded size."""
+    """About 350 bytes a frame, and a map of bounded size."""
 
     def __init__(self) -> None:
         self.map = PointMap()
         self._stamps, self._poses = array("q"), array("d")
+        self._base_poses, self._sigmas = array("d"), array("f")
+        self.calibration: dict[str, float] = {}  # the last value of each that was learned
         self._states, self._features, self._scores = array("b"), array("i"), array("f")
         self._costs = array("f")
         self._stages: dict[str, array] = {}
@@ -37,7 +41,7 @@ class RunLog:
     def __len__(self) -> int:
         return len(self._stamps)
 
-    def add(self, estimate: Estimate, cost: Cost) -> None:
+    def add(self, estimate: Estimate, T_odom_base: Array, cost: Cost) -> None:
         stages = _without(estimate.milliseconds, cost.compiling)
         for name in stages:
             if name not in self._stages:
@@ -45,6 +49,10 @@ class RunLog:
         for name, column in self._stages.items():
             column.append(stages.get(name, 0.0))
         self._poses.extend(estimate.pose.ravel().tolist())
+        self._base_poses.extend(T_odom_base.ravel().tolist())
+        blocks = estimate.pose_covariance[:3, :3], estimate.pose_covariance[3:, 3:], estimate.twist_covariance[:3, :3]
+        self._sigmas.extend(math.sqrt(block.trace()) for block in blocks)
+        self.calibration |= estimate.calibration
         self._states.append(_STATES.index(estimate.state))
         self._features.append(estimate.features)
         self._scores.append(estimate.score)
@@ -54,7 +62,12 @@ class RunLog:
 
     @property
     def trajectory(self) -> Trajectory:
-        return Trajectory(np.array(self._stamps, np.int64), np.array(self._poses).reshape(-1, 4, 4)[: len(self)])
+        return self._stamped(self._poses)
+
+    @property
+    def odom(self) -> Trajectory:
+        """The base's."""
+        return self._stamped(self._base_poses)
 
     def frames_in(self, state: State) -> Array:
         """(n,) whether each frame had that state."""
@@ -73,12 +86,17 @@ class RunLog:
         }
 
     def csv_lines(self) -> Iterator[str]:
-        yield ",".join(["stamp", "state", "features", "score", "total_ms", *(f"{s}_ms" for s in self._stages)]) + "\n"
+        times = (f"{name}_ms" for name in ("total", *self._stages))
+        yield ",".join(["stamp", "state", "features", "score", *times, *_SIGMAS]) + "\n"
         totals = self._costs[:: len(Cost._fields)]
-        columns = (self._stamps, self._states, self._features, self._scores, totals, *self._stages.values())
-        for stamp, state, features, *numbers in zip(*columns, strict=False):
+        sigmas = np.array(self._sigmas).reshape(-1, len(_SIGMAS))
+        columns = (self._stamps, self._states, self._features, sigmas, self._scores, totals, *self._stages.values())
+        for stamp, state, features, sigma, *numbers in zip(*columns, strict=False):
             cells = [format_stamp(stamp), _STATES[state].value, str(features), *(f"{n:.3f}" for n in numbers)]
-            yield ",".join(cells) + "\n"
+            yield ",".join([*cells, *(f"{each:.4g}" for each in sigma)]) + "\n"
+
+    def _stamped(self, poses: array) -> Trajectory:
+        return Trajectory(np.array(self._stamps, np.int64), np.array(poses).reshape(-1, 4, 4)[: len(self)])
 
 
 class PointMap:

@@ -43,8 +43,7 @@ def command(source: Path, variants: Sequence[str], output: Path, **flags: Any) -
     """
     runs = {}
     for variant in variants or _usual_variants(source, flags):
-        configuration = _configure(variant, flags)
-        runs[variant] = Run(configuration.open(source), configuration)
+        runs[variant] = Run(source, _configure(variant, flags))
 
     with uninterrupted(), result_folder(output, say) as folder:
         rows, curves = [], {}

@@ -21,7 +21,6 @@ def command(source: Path, output: Path, **flags: Any) -> None:
 
     Where SOURCE has truth, the result is scored. Ctrl-C writes out what was done so far.
     """
-    configuration = configure(**flags)
-    run = Run(configuration.open(source), configuration)
+    run = Run(source, configure(**flags))
     with reported(run, output):
         run.track_all()

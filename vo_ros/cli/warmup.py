@@ -8,10 +8,12 @@ import click
 import numpy as np
 
 from vo_ros.base.settings import Value
+from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.wheels import WheelFeed
 from vo_ros.simulation import simulate
 
 _FRAMES = 30
@@ -37,7 +39,7 @@ def command(methods: tuple[str, ...]) -> None:
     for method in methods or METHOD_NAMES:
         start = time.perf_counter()
         for settings in _variants(method, drive.camera_height):
-            _exercise(rig, items, method, settings)
+            _exercise(rig, items, drive.wheels, method, settings)
         click.echo(f"{method} is ready ({time.perf_counter() - start:.1f} s)")
 
 
@@ -52,10 +54,14 @@ def _variants(method: str, camera_height: float) -> Iterator[dict[str, Value]]:
                 yield needed | {name: value}
 
 
-def _exercise(rig: Rig, items: list[Frame | GyroSample], method: str, settings: dict[str, Value]) -> None:
-    odometry = Odometry(rig, method, **settings)
+def _exercise(
+    rig: Rig, items: list[Frame | GyroSample], wheels: Trajectory, method: str, settings: dict[str, Value]
+) -> None:
+    odometry, feed = Odometry(rig, method, **settings), WheelFeed(wheels)
     for item in items:
         if isinstance(item, Frame):
+            for stamp, pose in feed.until(item.stamp):
+                odometry.add_wheels(stamp, pose)
             odometry.track(item)
         else:
             odometry.add_gyro(item)

@@ -13,11 +13,13 @@ from vo_ros.base.settings import Value, resolve
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.odometry.estimate import Estimate, Hints
 from vo_ros.odometry.methods import Method, find_method
+from vo_ros.odometry.odom_frame import OdomFrame
+from vo_ros.odometry.settings import OdomSettings
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
-from vo_ros.sensors.wheels import WheelHistory
+from vo_ros.sensors.wheels import NO_MOUNTING, WheelHistory
 
 
 class Odometry:
@@ -28,10 +30,11 @@ class Odometry:
 
     def __init__(self, rig: Rig | RectifiedRig, method: str | Method = "pas", **settings: Value) -> None:
         self._method = method if isinstance(method, Method) else find_method(method)
-        self.settings = resolve(self._method.settings, settings)
+        self.settings = resolve((*self._method.settings, OdomSettings), settings)
         self._rectifier: Rectifier | None = None
         self.imu = ImuHistory()  # a node puts its own here, which outlives each rig
         self.wheels = WheelHistory(rig.T_base_left if isinstance(rig, Rig) else None)  # the same
+        self.odom = OdomFrame(self.wheels.T_base_left, OdomSettings.pick(self.settings))
         if isinstance(rig, Rig):
             if not self._method.stereo:
                 rig = dataclasses.replace(rig, right=None, T_right_left=None)
@@ -46,6 +49,7 @@ class Odometry:
     def reset(self) -> None:
         """Start again from the origin."""
         self.estimator, self.rectified = self._method.build(self.rectified_rig, self.settings), None
+        self.odom = OdomFrame(self.odom.T_base_camera, OdomSettings.pick(self.settings))
 
     def add_gyro(self, sample: GyroSample) -> None:
         """Take a `GyroSample` or an `ImuSample`. Without `Rig.R_left_imu` it is of no use, and is ignored."""
@@ -54,7 +58,7 @@ class Odometry:
     def add_wheels(self, stamp: int, pose: Array) -> None:
         """Take the base's 4x4 pose by wheel odometry, in any fixed frame, at a stamp on the cameras' clock."""
         if self.wheels.T_base_left is None:
-            raise InputError("wheels need the camera's place on the base; give it in a mounting.yaml or in tf")
+            raise InputError(NO_MOUNTING)
         self.wheels.add(stamp, pose)
 
     def track(

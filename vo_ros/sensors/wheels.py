@@ -11,6 +11,8 @@ from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert, pose_from_vector, pose_to_vector
 from vo_ros.geometry.trajectory import Trajectory
 
+NO_MOUNTING = "wheels need the camera's place on the base; give T_base_left in a mounting.yaml, or give it in tf"
+
 _MAX_GAP = to_stamp(0.5)  # between poses; over a longer one the motion is unknown
 _OUTLOOK = to_stamp(0.06)  # beyond the last pose, for which its velocity is taken to last
 _HISTORY = 10 * NANOSECONDS

@@ -14,10 +14,10 @@ from tf2_ros import TransformBroadcaster
 
 from vo_ros.geometry.poses import invert, make_pose, pose_from_vector, pose_to_vector, rotation_exp, transform
 from vo_ros.odometry.estimate import Estimate, State
+from vo_ros.odometry.odom_frame import OdomFrame
 from vo_ros.ros.inputs.transforms import Transforms
 from vo_ros.ros.messages.common import make_transform, pose_of, table_of, vector_of
 from vo_ros.ros.nodes.pas import PasNode
-from vo_ros.ros.outputs.mounting import Mounting
 from vo_ros.sensors.frames import Frame
 
 pytestmark = pytest.mark.graph
@@ -57,7 +57,7 @@ def test_covariances_are_those_of_sampled_errors():
     T_base_camera, pose = (pose_from_vector(rng.normal(size=6)) for _ in range(2))
     root = 1e-3 * rng.normal(size=(6, 6))
     estimate = Estimate(1, State.TRACKING, pose, root @ root.T, np.zeros(6), root @ root.T)
-    mounting = Mounting()
+    mounting = OdomFrame()
     mounting.mount(T_base_camera)
     of_the_base = mounting.to_base(estimate)
 

@@ -27,3 +27,8 @@ class Finding:
     @property
     def sentence(self) -> str:
         return f"{self.text}; {self.remedy}" if self.remedy else self.text
+
+
+def cause_and_remedy(line: str) -> tuple[str, str]:
+    cause, _, remedy = line.rpartition("; ")
+    return (cause, remedy) if cause else (line, "")

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vo_ros.analysis.check.findings import Finding, Verdict
+from vo_ros.analysis.check.accelerometer import judge_accelerometer
+from vo_ros.analysis.check.findings import Finding, Verdict, cause_and_remedy
 from vo_ros.analysis.check.gyro import judge_gyro, judge_heading
 from vo_ros.analysis.check.gyro_fit import fit_gyro
 from vo_ros.analysis.check.pictures import judge_lens, judge_pictures, look_at_picture
@@ -62,7 +63,7 @@ class _Excerpt:
 
 
 def unfit_calibration(error: InputError) -> Report:
-    return Report([Finding("calibration", Verdict.FAULT, *_cause_and_remedy(str(error)))])
+    return Report([Finding("calibration", Verdict.FAULT, *cause_and_remedy(str(error)))])
 
 
 def check_recording(recording: Recording, seconds: float = SECONDS) -> Report:
@@ -88,6 +89,7 @@ def check_recording(recording: Recording, seconds: float = SECONDS) -> Report:
         rates = np.array([sample.rate for sample in excerpt.samples])
         fit = fit_gyro(excerpt.steps, stamps, rates, recording.rig.imu_time_offset)
         findings += [judge_imu_rate(stamps, rates), *judge_gyro(fit, recording.rig)]
+        findings += judge_accelerometer(excerpt.samples, recording.rig)
     return Report(findings + judge_heading(excerpt.steps, recording.rig), picture)
 
 
@@ -129,9 +131,4 @@ def _describe(recording: Recording) -> Finding:
 
 
 def _file_finding(recording: Recording, warning: str) -> Finding:
-    return Finding("files", Verdict.WARNING, *_cause_and_remedy(warning.removeprefix(f"{recording.name}: ")))
-
-
-def _cause_and_remedy(line: str) -> tuple[str, str]:
-    cause, _, remedy = line.rpartition("; ")
-    return (cause, remedy) if cause else (line, "")
+    return Finding("files", Verdict.WARNING, *cause_and_remedy(warning.removeprefix(f"{recording.name}: ")))

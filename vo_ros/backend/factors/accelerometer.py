@@ -178,15 +178,17 @@ class Accelerometer(MotionSensor):
             return False
         self._averaged_time = min(self._averaged_time + seconds, _AVERAGING_TIME)
         self._magnitude += (magnitude - self._magnitude) * min(seconds / self._averaged_time, 1.0)
-        if magnitude == 0:
-            self._fault = ALL_ZERO
-        elif _PLAUSIBLE[0] < self._magnitude < _PLAUSIBLE[1]:
-            self._fault = ""
-        elif self._magnitude > _PLAUSIBLE[1]:
-            self._fault = IMPLAUSIBLE
-        else:
-            self._fault = IN_G if abs(self._magnitude - 1.0) < 0.1 else NO_GRAVITY
+        self._fault = fault_of(magnitude and self._magnitude)
         return not self._fault
+
+
+def fault_of(magnitude: float) -> str:
+    """What is wrong with an accelerometer whose mean reading has this length; empty if nothing is."""
+    if magnitude == 0:
+        return ALL_ZERO
+    if magnitude > _PLAUSIBLE[0]:
+        return "" if magnitude < _PLAUSIBLE[1] else IMPLAUSIBLE
+    return IN_G if abs(magnitude - 1.0) < 0.1 else NO_GRAVITY
 
 
 def _is_calm(imu: ImuInterval, seconds: float) -> bool:

@@ -1,6 +1,7 @@
 """From flags and a settings file to every setting of a run. Flags win over `--set`, and that over the file."""
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +12,19 @@ from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.settings import Settings, Value, resolve, setting, unknown_setting
 from vo_ros.base.settings_files import SettingsFile, settings_yaml
+from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.ground.settings import height_and_pitch
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
+from vo_ros.odometry.settings import OdomSettings, WheelSettings
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.options import FRAME_RATES
 from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.wheels import read_wheels
 from vo_ros.ros.runtime.settings import NODE_SETTINGS
 from vo_ros.scene.settings import SCENE_SETTINGS
 from vo_ros.sensors.cameras import ViewSettings
 from vo_ros.sensors.pairing import PairingSettings
+from vo_ros.sensors.wheels import NO_MOUNTING
 
 # The nodes whose sections of a parameter file apply to each method.
 _NODES = {
@@ -35,11 +40,11 @@ _MOUNTING_FLAGS = ("camera_height", "camera_pitch")
 
 
 @dataclass(frozen=True)
-class RunSettings(PairingSettings, ViewSettings):
+class RunSettings(OdomSettings, WheelSettings, PairingSettings, ViewSettings):
     method: str = setting("pas", "The estimator", choices=METHOD_NAMES)
     every: int = setting(1, "Use every Nth frame", "", (1, 1_000_000))
     threads: int = setting(1, "Threads for OpenCV, with a method that has none of its own", "", (1, 256))
-    use_imu: bool = setting(True, "Use the gyro, where the source has one")
+    use_imu: bool = setting(True, "Use the IMU, where the source has one")
     imu_time_offset: float = setting(
         0.0, "Replaces the calibration's camera-to-IMU time offset, unless 0", "s", (-1, 1)
     )
@@ -61,6 +66,8 @@ class Configuration:
         run = {name: value for name, value in dataclasses.asdict(self.run).items() if name not in self.odometry}
         if self.run.calibration:
             run["calibration"] = str(Path(self.run.calibration).absolute())
+        if os.path.isfile(self.run.wheels):  # else it is a topic, or a file in the source's folder
+            run["wheels"] = str(Path(self.run.wheels).absolute())
         return settings_yaml(run, self.odometry | self.extra)
 
     def mounted(self, T_base_left: Array | None) -> "Configuration":
@@ -88,6 +95,14 @@ class Configuration:
         )
         recording.rig = dataclasses.replace(recording.rig, max_field_of_view=run.max_field_of_view)
         return recording
+
+    def read_wheels(self, source: Path, recording: Recording) -> Trajectory | None:
+        """None unless they were asked for."""
+        if not (self.run.wheels and self.run.use_wheels):
+            return None
+        if recording.rig.T_base_left is None:
+            raise InputError(f"{recording.name}: {NO_MOUNTING}")
+        return read_wheels(source, self.run.wheels)
 
 
 def configure(

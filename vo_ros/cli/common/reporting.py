@@ -1,6 +1,7 @@
 """A finished run as files and as lines on the terminal."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,11 +17,15 @@ from vo_ros.cli.common.terminal import INTERRUPTED, say, stop_requests, uninterr
 from vo_ros.cli.common.tracking import Run
 from vo_ros.odometry.estimate import State
 
+# How far from what was stated a learned value must be, to be worth a line.
+_NOTABLE_OFFSET, _NOTABLE_TURN, _NOTABLE_SHARE = 0.005, 1.0, 0.01  # s, degrees, and of the wheels' factors
+
 
 @dataclass(frozen=True)
 class Report:
     summary: dict[str, Any]
     scores: Scores | None
+    learned: list[str]
 
     @property
     def lines(self) -> list[str]:
@@ -31,6 +36,7 @@ class Report:
             f"speed    {wall['median']:.1f} ms a frame (median), {wall['p95']:.1f} ms at the 95th percentile, "
             f"{summary['cpu_ms_per_frame']:.1f} ms of CPU",
             *(describe(self.scores) if self.scores else [f"path     {summary['estimated_path_m']:.2f} m, no truth"]),
+            *(f"learned  {line}" for line in self.learned),
         ]
 
 
@@ -83,6 +89,7 @@ def write_result(run: Run, folder: Path) -> Report:
         **log.times(),
         "estimated_path_m": float(distances_along(trajectory.poses)[-1]),
         "scores": scores.as_dict() if scores else None,
+        "calibration": log.calibration,
         **run.results,
         "warnings": run.warnings,
     }
@@ -91,4 +98,14 @@ def write_result(run: Run, folder: Path) -> Report:
     truth, curves = recording.truth if scores else None, {method: Curve(trajectory, lost)}
     plot_trajectories(folder / "trajectory.png", Path(recording.name).name, curves, truth, run.rig.T_base_left)
     (folder / SUMMARY).write_text(json_text(summary), encoding="utf-8")
-    return Report(summary, scores)
+    return Report(summary, scores, list(_notable(log.calibration, run.rig.imu_time_offset)))
+
+
+def _notable(learned: dict[str, float], stated_offset: float) -> Iterator[str]:
+    if abs((offset := learned.get("imu_time_offset", stated_offset)) - stated_offset) > _NOTABLE_OFFSET:
+        yield f"the IMU's time offset is {1e3 * offset:+.1f} ms, not {1e3 * stated_offset:g} ms"
+    if (turn := math.hypot(*(learned.get(f"imu_misalignment_{axis}", 0.0) for axis in "xyz"))) > _NOTABLE_TURN:
+        yield f"the IMU is turned {turn:.1f} degrees from its stated mounting"
+    scale, turn_factor = learned.get("wheel_scale", 1.0), learned.get("wheel_turn_factor", 1.0)
+    if max(abs(scale - 1), abs(turn_factor - 1)) > _NOTABLE_SHARE:
+        yield f"the robot drives {scale:.3f} times as far as its wheels say, and turns {turn_factor:.3f} times as much"

@@ -41,7 +41,7 @@ class SceneRun(Run):
         configuration = configure(method="mono", extra=[stage], **flags)
         self._catalogue = Catalogue(ObjectSettings.pick(configuration.extra).object_classes)
         self._path, self._file = boxes, read_boxes(boxes) if boxes else BoxFile({}, [])
-        super().__init__(configuration.open(source), configuration)
+        super().__init__(source, configuration)
         listed = self.recording.listed_stamps if isinstance(self.recording, ImageRecording) else []
         self._numbers = {stamp: number for number, stamp in reversed(list(enumerate(listed)))}
 

@@ -3,6 +3,7 @@
 import dataclasses
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import cv2
@@ -10,6 +11,7 @@ import cv2
 from vo_ros.analysis.check.watch import InputWatch
 from vo_ros.analysis.run_log import RunLog
 from vo_ros.base.errors import InputError, blaming
+from vo_ros.base.stamps import format_stamp
 from vo_ros.cli.common.configuration import Configuration
 from vo_ros.cli.common.meter import Meter
 from vo_ros.cli.common.terminal import progress_bar, say
@@ -18,6 +20,7 @@ from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
 from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.wheels import WheelFeed
 
 _MAX_WARNINGS = 50
 _FRAMES_TO_START = 30  # for which initialising is no cause for a warning
@@ -26,7 +29,10 @@ _FRAMES_TO_START = 30  # for which initialising is no cause for a warning
 class Run:
     """One method on one recording. Call `track` on each of `frames()`, or `track_all`."""
 
-    def __init__(self, recording: Recording, configuration: Configuration) -> None:
+    def __init__(self, source: Path | Recording, configuration: Configuration) -> None:
+        recording = configuration.open(source) if isinstance(source, Path) else source
+        self._wheels = configuration.read_wheels(source, recording) if isinstance(source, Path) else None
+        self._wheel_feed = WheelFeed(self._wheels)
         configuration = configuration.mounted(recording.rig.T_base_left)
         self.recording, self.configuration = recording, configuration
         settings = configuration.run
@@ -37,7 +43,9 @@ class Run:
         # OpenCV's idle threads spin, so they cost more CPU than they save time.
         cv2.setNumThreads(1 if "threads" in configuration.odometry else settings.threads)
         with blaming(recording.name):
-            self.odometry = Odometry(self.rig, settings.method, **configuration.odometry)
+            self.odometry = Odometry(
+                self.rig, settings.method, level=settings.level, planar=settings.planar, **configuration.odometry
+            )
             self._notes = (*configuration.notes, *cropping_notes(self.rig))
         self.log = RunLog()
         self.warnings: list[str] = []
@@ -74,7 +82,7 @@ class Run:
         if not self.log:
             name, causes = self.recording.name, self.recording.warnings or ["check the recording"]
             raise self.failure or InputError(f"{name}: no frame could be used; {causes[-1].removeprefix(f'{name}: ')}")
-        self.warn(*self.recording.warnings)
+        self.warn(*self.recording.warnings, *self._unused_wheels())
 
     def track(self, frame: Frame, **more: Any) -> Estimate | None:
         """The estimate, or None for a frame that had to be skipped. `more` goes to `Odometry.track`."""
@@ -83,6 +91,8 @@ class Run:
             with self._meter.running():
                 for sample in samples:
                     self.odometry.add_gyro(sample)
+                for stamp, T_world_base in self._wheel_feed.until(frame.stamp):
+                    self.odometry.add_wheels(stamp, T_world_base)
                 estimate = self.odometry.track(frame, **more)
         except InputError as error:
             self._refused += 1
@@ -90,13 +100,14 @@ class Run:
             return None
         finally:
             cost = self._meter.take()
-        self.log.add(estimate, cost)
+        of_base = self.odometry.odom.to_base(estimate)
+        self.log.add(estimate, of_base.pose, cost)
         for sample in samples:
             self._watch.add_gyro(sample)
         pose = estimate.pose if estimate.state is State.TRACKING else None
         self.warn(*self._watch.add_frame(frame), *self._watch.add_pose(frame.stamp, pose))
         if estimate.state is not State.INITIALISING or len(self.log) > _FRAMES_TO_START:
-            self.warn(*estimate.warnings, lead=f"{self.configuration.run.method}, first at frame {len(self.log) - 1}: ")
+            self.warn(*of_base.warnings, lead=f"{self.configuration.run.method}, first at frame {len(self.log) - 1}: ")
         return estimate
 
     def warn(self, *lines: str, lead: str = "") -> None:
@@ -107,6 +118,19 @@ class Run:
                 if lead + line not in self.said:
                     self.said.add(lead + line)
                     say(f"warning: {lead}{line}")
+
+    def _unused_wheels(self) -> list[str]:
+        """A warning, if wheels were asked for and had no part in any frame."""
+        if self._wheels is None or "wheel_scale" in self.log.calibration or len(self.log) < 2:
+            return []
+        wheels, frames = self._wheels.stamps, self.log.trajectory.stamps
+        assert wheels is not None
+        assert frames is not None
+        cause = "they need a stereo method, two poses a second or more, and metres as their unit"
+        if wheels[0] > frames[-1] or wheels[-1] < frames[0]:
+            starts = f"they start at {format_stamp(wheels[0])} s and the frames at {format_stamp(frames[0])} s"
+            cause = f"{starts}, so put both on one clock"
+        return [f"{self.configuration.run.wheels}: the wheels were not used; {cause}"]
 
     def _read(self) -> Iterator[Frame]:
         try:

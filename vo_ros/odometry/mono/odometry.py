@@ -39,9 +39,9 @@ class MonoOdometry(FrameLoop):
         return super().track(frame, replace(hints, readings=Readings(hints.readings.imu)))
 
 
-def warm_up(rig: RectifiedRig, frames: Iterable[Frame]) -> None:
+def warm_up(rig: RectifiedRig, frames: Iterable[Frame], readings: Readings) -> None:
     """Load or compile every kernel, those of recovery too, which is needed when there is least time."""
     odometry = MonoOdometry(rig, {})
     for frame in frames:
-        odometry.track(frame, Hints())
+        odometry.track(frame, Hints(readings))
     odometry.track(Frame(frame.stamp + 1, np.ascontiguousarray(frame.left[::-1])), Hints())

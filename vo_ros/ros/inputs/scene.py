@@ -13,11 +13,11 @@ from vo_ros.base.errors import InputError
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.ground.settings import LEAST_HEIGHT, GroundSettings, height_and_pitch
+from vo_ros.odometry.odom_frame import LOOKING_AHEAD
 from vo_ros.ros.inputs.camera import CameraInput, PerEpoch, View
 from vo_ros.ros.inputs.links import Link
 from vo_ros.ros.messages.common import pose_of
 from vo_ros.ros.messages.mono import detections_topic, is_tracked, plane_of
-from vo_ros.ros.outputs.mounting import LOOKING_AHEAD
 from vo_ros.ros.runtime.settings import CompositionSettings
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.scene.sight import Sight

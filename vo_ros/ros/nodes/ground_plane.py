@@ -41,7 +41,9 @@ class GroundPlaneNode:
         self._output = RobotOutput(node, "landmarks")
         self._planes = node.publisher(PoseStamped, "ground_plane", depth=camera.depth)
         if composed:
-            node.warm_ups.append(lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames()))
+            node.warm_ups.append(
+                lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames(), rehearsal.rehearsal_readings())
+            )
         node.warn_of_strays(method.settings)
 
     def _process(self, view: View) -> None:

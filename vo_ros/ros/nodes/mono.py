@@ -25,7 +25,9 @@ class MonoNode:
         self._tracking = Tracking(node, UNSCALED)
         self._poses = node.publisher(Odometry, "mono/odom", depth=camera.depth)
         self._points = node.publisher(PointCloud2, "mono/points", depth=camera.depth)
-        node.warm_ups.append(lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames()))
+        node.warm_ups.append(
+            lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames(), rehearsal.rehearsal_readings())
+        )
 
     def _process(self, view: View) -> None:
         estimate = self._tracking.track(view)

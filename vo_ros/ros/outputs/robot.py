@@ -8,11 +8,11 @@ from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import Estimate
+from vo_ros.odometry.odom_frame import LOOKING_AHEAD, NOT_LEVEL, OdomFrame
 from vo_ros.ros.inputs.camera import View
 from vo_ros.ros.inputs.links import Link
 from vo_ros.ros.messages.common import make_odometry, make_transform
 from vo_ros.ros.outputs.displays import MapDisplay, PathDisplay
-from vo_ros.ros.outputs.mounting import LOOKING_AHEAD, Mounting
 from vo_ros.ros.runtime.settings import OutputSettings
 from vo_ros.ros.runtime.stage import StageNode
 
@@ -34,7 +34,7 @@ class RobotOutput:
         self._last: View | None = None
         self._T_guess_base: Array | None = None
         self._guess_is_late = False
-        self._mounting = Mounting()
+        self._odom = OdomFrame(settings=self.settings)
         self.T_base_camera: Array | None = None  # None where neither tf nor the calibration file tells it
 
     @property
@@ -59,11 +59,11 @@ class RobotOutput:
             )
         goes_on = last is not None and last.epoch == view.epoch
         if last and goes_on and from_tf is not None and self._camera_link.moves:
-            self._mounting.move(from_tf, to_seconds(view.frame.stamp - last.frame.stamp))
+            self._odom.move(from_tf, to_seconds(view.frame.stamp - last.frame.stamp))
         else:
-            self._mounting.mount(LOOKING_AHEAD if known is None else known)
+            self._odom.mount(LOOKING_AHEAD if known is None else known)
         if not goes_on:
-            self._mounting.new_origin()
+            self._odom.new_origin()
         self.T_base_camera = known
 
     def guess(self, view: View) -> Array | None:
@@ -85,16 +85,18 @@ class RobotOutput:
                 f"tf has no transform from '{frame}' to '{self._base}' at the image's stamp, so there is no guess; "
                 "check guess_frame and the wheel odometry",
             )
-        return None if before is None or now is None else self._mounting.camera_step(invert(before) @ now)
+        return None if before is None or now is None else self._odom.camera_step(invert(before) @ now)
 
     def publish(self, estimate: Estimate) -> None:
-        of_base = self._mounting.to_base(estimate)
+        of_base = self._odom.to_base(estimate)
         if self._odometry.get_subscription_count():
             self._odometry.publish(make_odometry(of_base, self.settings.odom_frame, self._base))
         self._send_transform(estimate.stamp, of_base.pose)
         self._path.add(estimate.stamp, of_base.pose)
+        if NOT_LEVEL in of_base.warnings:
+            self._node.health.warn("level", NOT_LEVEL)
         if self._map:
-            self._map.add(estimate.stamp, self._mounting.T_odom_origin, estimate.points)
+            self._map.add(estimate.stamp, self._odom.T_odom_origin, estimate.points)
 
     def _on_change(self, settings: OutputSettings) -> None:
         if settings.publish_tf and self._broadcaster is None:
@@ -102,7 +104,7 @@ class RobotOutput:
         self.settings = settings
 
     def _reset(self) -> None:
-        self._mounting, self._T_guess_base = Mounting(), None
+        self._odom, self._T_guess_base = OdomFrame(settings=self.settings), None
         self._transforms.forget()
         self._path.clear()
         if self._map:

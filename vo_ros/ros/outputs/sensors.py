@@ -6,10 +6,10 @@ from tf2_ros import StaticTransformBroadcaster
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.poses import invert, make_pose
+from vo_ros.odometry.odom_frame import LOOKING_AHEAD
 from vo_ros.ros.messages.common import make_header, make_transform, make_vector
 from vo_ros.ros.messages.images import make_image
 from vo_ros.ros.messages.serialised import ABSENT, IMU_DEPTH
-from vo_ros.ros.outputs.mounting import LOOKING_AHEAD
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.cameras import Rig

@@ -5,19 +5,25 @@ from collections.abc import Iterator, Mapping
 import cv2
 import numpy as np
 
+from vo_ros.backend.factors.sensor import Readings
+from vo_ros.backend.settings import GRAVITY
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.settings import Value
 from vo_ros.frontend.remap import resampler
+from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.methods import Method
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.sensors.cameras import RectifiedRig
-from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.frames import Frame, ImuSample
+from vo_ros.sensors.imu import ImuHistory, ImuMounting
+from vo_ros.sensors.wheels import WheelHistory
 
 RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
 
 _FRAMES = 12  # enough for a few keyframes
 _DARK_FRAME = 9  # so that recovery runs too
 _PERIOD = to_stamp(0.1)
+_SAMPLE_PERIOD = to_stamp(0.02)
 _GRAIN = 6  # px
 _DISPARITIES = (4, 6, 8, 12)  # px, of the walls from the top of the image down
 
@@ -29,9 +35,20 @@ def rehearse_rectification() -> None:
 
 def rehearse_odometry(method: Method, settings: Mapping[str, Value]) -> None:
     odometry = Odometry(RIG, method, **settings)
+    readings = rehearsal_readings()
+    odometry.imu, odometry.wheels = readings.imu, readings.wheels
     for frame in rehearsal_frames():
         odometry.track(frame)
     odometry.debug_image()
+
+
+def rehearsal_readings() -> Readings:
+    """What an IMU and wheels, both with the camera's axes, tell of `rehearsal_frames`."""
+    imu, wheels = ImuHistory(ImuMounting(np.eye(3))), WheelHistory(np.eye(4))
+    for stamp in range(0, (_FRAMES + 2) * _PERIOD, _SAMPLE_PERIOD):
+        imu.add(ImuSample(stamp, np.zeros(3), np.array([0.0, -GRAVITY, 0.0])))
+        wheels.add(stamp, make_pose(translation=np.array([RIG.baseline * stamp / _PERIOD, 0.0, 0.0])))
+    return Readings(imu, wheels)
 
 
 def rehearsal_frames() -> Iterator[Frame]:

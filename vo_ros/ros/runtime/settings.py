@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from vo_ros.base.settings import Settings, setting
+from vo_ros.odometry.settings import OdomSettings
 from vo_ros.sensors.cameras import ViewSettings
 from vo_ros.sensors.pairing import PairingSettings
 
@@ -41,7 +42,7 @@ class FrameSettings(Settings):
 
 
 @dataclass(frozen=True)
-class OutputSettings(FrameSettings):
+class OutputSettings(OdomSettings, FrameSettings):
     publish_tf: bool = setting(True, "Send the pose on tf too; false where another node owns odom_frame")
     invert_tf: bool = setting(False, "Send odom_frame as the child, for a base_frame that has a parent already")
     guess_frame: str = setting("", "The wheel odometry's frame in tf, whose motion is the search's first guess")
