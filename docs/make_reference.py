@@ -36,6 +36,7 @@ TOPICS = {
     "rect/right/image": ("sensor_msgs/Image", "The same"),
     "rect/left/camera_info": ("sensor_msgs/CameraInfo", "P is the ideal camera, and R its turn from the real one"),
     "rect/right/camera_info": ("sensor_msgs/CameraInfo", "The same"),
+    "rect/mask": ("sensor_msgs/Image", "Latched: the parameter `mask`, rectified. A node with a `mask` waits for it"),
     "edges": ("sensor_msgs/PointCloud2", "Fields `x y z u v disparity strength`"),
     "orientation": (
         "geometry_msgs/QuaternionStamped",
@@ -45,7 +46,7 @@ TOPICS = {
     "path": ("nav_msgs/Path", "The route so far, twice a second"),
     "edge_map": ("sensor_msgs/PointCloud2", "The newest 100,000 points, in `odom_frame`"),
     "landmarks": ("sensor_msgs/PointCloud2", "The same"),
-    "debug_image": ("sensor_msgs/Image", "What the last frame was matched on"),
+    "debug_image": ("sensor_msgs/Image", "What the last frame was matched on, with the mask in magenta"),
     "detections": ("vision_msgs/Detection2DArray", "Boxes in the rectified image, with its stamp"),
     "mono/odom": ("nav_msgs/Odometry", "The camera's pose, without a scale"),
     "mono/points": ("sensor_msgs/PointCloud2", "The points in view, in that scale"),
@@ -64,7 +65,7 @@ PAIR = f"{ONE} rect/right/image rect/right/camera_info"
 IMU = "imu imu_noise orientation"
 ODOMETRY = "odom path debug_image"
 NODES = {  # what each takes, and what it gives
-    "rectify": (CAMERAS, PAIR),
+    "rectify": (CAMERAS, f"{PAIR} rect/mask"),
     "edges": (PAIR, "edges"),
     "orientation": ("imu", "orientation"),
     "pas": (f"{PAIR} edges {IMU}", f"{ODOMETRY} edge_map"),

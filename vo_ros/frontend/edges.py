@@ -13,6 +13,7 @@ from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, keep_spre
 from vo_ros.frontend.edge_matching import STRIDE, match_peaks
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.masks import NO_MASK, Mask
 
 _LEAST_DISPARITY = 0.05  # px; edges at infinity get this one, so that every point is finite
 _START_YIELD = 0.5  # matches per edge tried
@@ -50,15 +51,22 @@ class EdgeStereo:
         self._rows = np.zeros((2, (rig.height - 1) // 2, rig.width + 2 * STRIDE), np.int16)
         # Suppression leaves at most every third pixel of a row.
         self._peaks = np.empty((self._rows.shape[1] * (rig.width // 3 + 1), 3), np.int16)
-        self._yield = _START_YIELD
+        self._yield, self._mask = _START_YIELD, NO_MASK
 
-    def match(self, frame: Frame) -> Edges:
+    def match(self, frame: Frame, mask: Mask = NO_MASK) -> Edges:
         assert frame.right is not None, "edge stereo needs both images"
+        if mask is not self._mask:
+            self._yield, self._mask = _START_YIELD, mask
         left, right = self._rows
         smooth_rows(frame.left, 1.0, 0.0, left)
         smooth_rows(frame.right, *_exposure_correction(frame.left, frame.right), right)
 
         found = find_peaks(left, self._width, int(self._settings.edge_contrast * RESPONSE_SCALE), self._peaks)
+        if mask.clear is not None:
+            peaks = self._peaks[:found]
+            peaks = peaks.compress(mask.clear[1::2][peaks[:, 1], peaks[:, 0]], axis=0)
+            found = len(peaks)
+            self._peaks[:found] = peaks
         tried = keep_spread(self._peaks[:found], self._width, int(self._settings.edge_count / self._yield))
         peaks, disparities = self._peaks[:tried], np.empty(tried, np.float32)
         match_peaks(left, right, self._width, peaks, self._max_disparity, disparities)

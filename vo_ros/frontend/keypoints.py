@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.sensors.masks import NO_MASK, Mask
 
 _START_THRESHOLD = 20.0  # grey levels
 _LEAST_THRESHOLD = 3.0  # grey levels; below it lies sensor noise
@@ -41,17 +42,19 @@ class KeypointFinder:
         self._detector, self._count, self._border = detector, count, border
         self._threshold = _START_THRESHOLD
 
-    def find(self, image: Array) -> Keypoints:
-        found = self.candidates(image)
+    def find(self, image: Array, mask: Mask = NO_MASK) -> Keypoints:
+        found = self.candidates(image, mask)
         return found.take(spread(found.pixels, found.strengths, self._count, image.shape))
 
-    def candidates(self, image: Array) -> Keypoints:
-        """A few times `count` keypoints, at least `border` pixels inside the image."""
+    def candidates(self, image: Array, mask: Mask = NO_MASK) -> Keypoints:
+        """A few times `count` keypoints, at least `border` pixels inside the image and clear of `mask`."""
         wanted = self._detector.surplus * self._count
         while True:
             used = self._threshold
             found = self._detector.detect(image, used)
-            found = found.take(np.flatnonzero(inside(found.pixels, image.shape, self._border)))
+            found = found.take(
+                np.flatnonzero(inside(found.pixels, image.shape, self._border) & mask.allows(found.pixels))
+            )
             change = (len(found.pixels) / wanted) ** _GAIN
             change = min(max(change, 1 / _MAX_CHANGE), _MAX_CHANGE)
             self._threshold = min(max(used * change, _LEAST_THRESHOLD), _MAX_THRESHOLD)

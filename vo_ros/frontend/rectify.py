@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
@@ -11,6 +12,7 @@ from vo_ros.frontend.remap import Resampler, resampler
 from vo_ros.geometry.poses import invert, rotation_exp, rotation_log
 from vo_ros.sensors.cameras import Camera, RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.masks import Mask
 
 _SAME_PIXEL = 1e-3  # px; cameras that differ from the ideal by less are not resampled
 _BORDER_SAMPLES = 64  # per side of the image
@@ -28,6 +30,7 @@ class Rectifier:
 
     def __init__(self, rig: Rig) -> None:
         self._cameras, rotations = _oriented_cameras(rig)
+        self._R_rect_left = rotations[0]
         self.rig, _ = _ideal_rig(rig, self._cameras, rotations)
         self._resamplers = [_resampler(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
 
@@ -47,6 +50,21 @@ class Rectifier:
             image = np.require(image, requirements=("C", "W"))
             images.append(image if resample is None else resample(image))
         return Frame(frame.stamp, *images)
+
+    def rectify_mask(self, ignored: Array) -> Mask:
+        """From a bool image of the left camera. A pixel that has any part of an ignored one is ignored."""
+        resample = self._resamplers[0]
+        return Mask(ignored if resample is None else resample(np.ascontiguousarray(ignored, np.uint8) * 255) > 0)
+
+    def unrectify_mask(self, mask: Mask) -> Array:
+        """The bool image of the left camera that `mask` covers."""
+        camera = self._cameras[0]
+        ignored = np.zeros(camera.size[::-1], np.uint8)
+        if mask:
+            u, v = (np.rint(each[mask.ignored]).astype(int) for each in camera.maps(self._R_rect_left, self.rig))
+            ignored[v.clip(0, camera.height - 1), u.clip(0, camera.width - 1)] = 1
+        # Where the rectified image is the coarser, its pixels leave gaps.
+        return cv2.morphologyEx(ignored, cv2.MORPH_CLOSE, np.ones((2 * int(_MAX_ZOOM) + 1,) * 2, np.uint8)) > 0
 
 
 def cropping_notes(rig: Rig) -> list[str]:

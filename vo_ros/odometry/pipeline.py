@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
+from vo_ros.sensors.masks import NO_MASK, Mask, read_mask
 from vo_ros.sensors.wheels import NO_MOUNTING, WheelHistory
 
 
@@ -26,15 +28,24 @@ class Odometry:
     """Visual odometry for one rig: give it IMU samples and frames in order of time, and get poses.
 
     With a `RectifiedRig` it takes frames that are rectified already, as the nodes behind `rectify` get them.
+    `mask` is an image of the left camera's size, or its file; what is black there is ignored.
     """
 
-    def __init__(self, rig: Rig | RectifiedRig, method: str | Method = "pas", **settings: Value) -> None:
+    def __init__(
+        self,
+        rig: Rig | RectifiedRig,
+        method: str | Method = "pas",
+        *,
+        mask: Path | Array | Value | None = None,
+        **settings: Value,
+    ) -> None:
         self._method = method if isinstance(method, Method) else find_method(method)
         self.settings = resolve((*self._method.settings, OdomSettings), settings)
         self._rectifier: Rectifier | None = None
         self.imu = ImuHistory()  # a node puts its own here, which outlives each rig
         self.wheels = WheelHistory(rig.T_base_left if isinstance(rig, Rig) else None)  # the same
         self.odom = OdomFrame(self.wheels.T_base_left, OdomSettings.pick(self.settings))
+        size = rig.left.size if isinstance(rig, Rig) else (rig.width, rig.height)
         if isinstance(rig, Rig):
             if not self._method.stereo:
                 rig = dataclasses.replace(rig, right=None, T_right_left=None)
@@ -42,7 +53,9 @@ class Odometry:
                 raise InputError(f"the method {method} needs two cameras and this rig has one; use the method mono")
             self._rectifier, self.imu.mounting = Rectifier(rig), ImuMounting.of(rig)
             rig = self._rectifier.rig
-        self.rectified_rig = rig
+        self.rectified_rig, self.given_mask = rig, NO_MASK
+        if mask is not None:
+            self.given_mask = (self._rectifier.rectify_mask if self._rectifier else Mask)(read_mask(mask, size))
         self.estimator = self._method.build(rig, self.settings)
         self.rectified: Frame | None = None  # the last frame, as the estimator saw it
 
@@ -79,11 +92,12 @@ class Odometry:
         rectified = frame if self._rectifier is None else self._rectifier.rectify(frame)
         watch.lap("rectify")
         estimate = self.estimator.track(
-            rectified, Hints(Readings(self.imu, self.wheels, guess), tuple(boxes), first_stage)
+            rectified, Hints(Readings(self.imu, self.wheels, guess), tuple(boxes), first_stage, self.given_mask)
         )
         self.rectified = rectified
         return dataclasses.replace(estimate, milliseconds=watch.milliseconds | estimate.milliseconds)
 
     def debug_image(self) -> Array | None:
-        """A BGR picture of what the last frame was matched on."""
-        return self.estimator.debug_image()
+        """A BGR picture of what the last frame was matched on, with the mask in magenta."""
+        picture = self.estimator.debug_image()
+        return None if picture is None else self.given_mask.tint(picture)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path as FilePath
 
+import cv2
 import numpy as np
 import pytest
 import yaml
@@ -238,3 +239,14 @@ def test_the_users_own_dds_profile_is_left_alone_and_a_preset_is_found_by_name(g
     assert environment_of(launch.pids()["pas"])[ros.PROFILE_VARIABLE] == str(own)
     assert graph.call(GetParameters, "pas/get_parameters", names=["max_speed"]).values[0].double_value == 2.5
     assert not graph.said("pas", "unknown setting")
+
+
+@pytest.mark.parametrize("composed", [False, True])
+def test_a_mask_gives_the_offline_trajectory(graph, drive, drive_folder, tmp_path, composed):
+    mask = np.zeros(drive.rig.left.size[::-1], np.uint8)
+    mask[: len(mask) // 2] = 255
+    cv2.imwrite(str(tmp_path / "mask.png"), mask)
+    arguments = {"source": drive_folder, "mask": tmp_path / "mask.png", "composed": composed}
+    _, poses = play(graph, "stereo_pas", tmp_path / "log", drive.length, **arguments)
+    masked, plain = (of_base(offline_poses(drive, mask=each), drive.rig.T_base_left) for each in (mask, None))
+    assert gap(poses, masked) < 0.1 * gap(poses, plain)

@@ -23,6 +23,7 @@ from vo_ros.recordings.wheels import read_wheels
 from vo_ros.ros.runtime.settings import NODE_SETTINGS
 from vo_ros.scene.settings import SCENE_SETTINGS
 from vo_ros.sensors.cameras import ViewSettings
+from vo_ros.sensors.masks import MaskSettings
 from vo_ros.sensors.pairing import PairingSettings
 from vo_ros.sensors.wheels import NO_MOUNTING
 
@@ -40,7 +41,7 @@ _MOUNTING_FLAGS = ("camera_height", "camera_pitch")
 
 
 @dataclass(frozen=True)
-class RunSettings(OdomSettings, WheelSettings, PairingSettings, ViewSettings):
+class RunSettings(OdomSettings, WheelSettings, MaskSettings, PairingSettings, ViewSettings):
     method: str = setting("pas", "The estimator", choices=METHOD_NAMES)
     every: int = setting(1, "Use every Nth frame", "", (1, 1_000_000))
     threads: int = setting(1, "Threads for OpenCV, with a method that has none of its own", "", (1, 256))
@@ -64,8 +65,7 @@ class Configuration:
     @property
     def yaml(self) -> str:
         run = {name: value for name, value in dataclasses.asdict(self.run).items() if name not in self.odometry}
-        if self.run.calibration:
-            run["calibration"] = str(Path(self.run.calibration).absolute())
+        run |= {name: str(Path(run[name]).expanduser().absolute()) for name in ("calibration", "mask") if run[name]}
         if os.path.isfile(self.run.wheels):  # else it is a topic, or a file in the source's folder
             run["wheels"] = str(Path(self.run.wheels).absolute())
         return settings_yaml(run, self.odometry | self.extra)

@@ -50,6 +50,7 @@ run_options = _together(
     click.option("--camera-pitch", type=float, metavar="DEG", help="How far the camera looks down (mono)."),
     click.option("--no-imu", is_flag=True, help="Ignore the IMU."),
     click.option("--wheels", metavar="FILE|TOPIC", help="Wheel odometry to fuse: a TUM file, or a topic of the bag."),
+    click.option("--mask", metavar="FILE", help="Image of the left camera's size; what is black there is ignored."),
     click.option("--every", type=int, metavar="N", help="Use every Nth frame."),
     click.option("--threads", type=int, metavar="N", help="Threads to use. The trajectory does not depend on it."),
 )

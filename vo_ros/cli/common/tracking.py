@@ -43,8 +43,9 @@ class Run:
         # OpenCV's idle threads spin, so they cost more CPU than they save time.
         cv2.setNumThreads(1 if "threads" in configuration.odometry else settings.threads)
         with blaming(recording.name):
+            odom = {"level": settings.level, "planar": settings.planar}
             self.odometry = Odometry(
-                self.rig, settings.method, level=settings.level, planar=settings.planar, **configuration.odometry
+                self.rig, settings.method, mask=settings.mask or None, **odom, **configuration.odometry
             )
             self._notes = (*configuration.notes, *cropping_notes(self.rig))
         self.log = RunLog()

@@ -14,6 +14,7 @@ from vo_ros.odometry.ground.strip import Strip, visible_strip
 from vo_ros.odometry.ground.variances import Reading
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.masks import NO_MASK, Mask
 
 # The mean height in metres of each class of object, and its relative spread.
 OBJECT_HEIGHTS = {
@@ -47,6 +48,7 @@ class Pair(NamedTuple):
     earlier: Array
     image: Array
     T_earlier_current: Array
+    mask: Mask = NO_MASK
 
     @property
     def travel(self) -> Array:
@@ -68,7 +70,7 @@ def bend(plane: GroundPlane, heading: Array, strip: Strip) -> float:
 
 
 def dense_cue(rig: RectifiedRig, pair: Pair, expected: GroundPlane, height_is_known: bool) -> list[Reading]:
-    strip = visible_strip(rig, expected)
+    strip = visible_strip(rig, expected, pair.mask)
     fit = None if strip is None else _fit_strip(rig, pair, expected, strip, height_is_known)
     if strip is None or fit is None or fit.agreement < _LEAST_AGREEMENT:
         return []
@@ -95,7 +97,7 @@ def _fit_strip(
     if pair.heading @ expected.axes[2] < 0:
         near, far, T_far_near, R_near_current = far, near, invert(T_far_near), T_far_near[:3, :3]
     start = GroundPlane(R_near_current @ expected.normal, expected.height)
-    alignment = StripAlignment(rig, near, far, T_far_near, rig.project(strip.corners(start)))
+    alignment = StripAlignment(rig, near, far, T_far_near, rig.project(strip.corners(start)), pair.mask)
     if not alignment.is_in_view:
         return None
     fits = [alignment.refine(start)] if height_is_known else []
@@ -106,9 +108,11 @@ def _fit_strip(
     return DenseFit(plane, R_near_current.T @ covariance @ R_near_current, agreement)
 
 
-def points_cue(rig: RectifiedRig, points: Array, plane: GroundPlane, heading: Array) -> list[Reading]:
+def points_cue(
+    rig: RectifiedRig, points: Array, plane: GroundPlane, heading: Array, mask: Mask = NO_MASK
+) -> list[Reading]:
     """The height on which most of the (n, 3) `points` in front of the strip agree, given the normal."""
-    strip = visible_strip(rig, plane)
+    strip = visible_strip(rig, plane, mask)
     if strip is None:
         return []
     # By direction alone, so that the choice of points does not depend on the height that is expected.

@@ -1,5 +1,6 @@
 """The dense cue: the plane whose homography best aligns the ground in two images."""
 
+import functools
 from typing import NamedTuple
 
 import cv2
@@ -8,6 +9,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.masks import Mask
 
 _MOST_PIXELS = 60_000  # at the finest level in use
 _LEAST_SIDE = 12  # px at the coarsest
@@ -38,13 +40,18 @@ def _texture(image: Array) -> Array:
 class _Level:
     """The strip in the near image at one resolution. Planes are given as `normal / height`."""
 
-    def __init__(self, near: Array, far: Array, matrix: Array, outline: Array, T_far_near: Array) -> None:
+    def __init__(self, near: Array, far: Array, matrix: Array, outline: Array, T_far_near: Array, mask: Mask) -> None:
         left, top = np.maximum(outline.min(axis=0), 0).astype(int)
         right, bottom = np.minimum(outline.max(axis=0), near.shape[::-1]).astype(int)
         self._template = _texture(near[top:bottom, left:right].astype(np.float32))
         self._far = far.astype(np.float32)
         self._inside = np.zeros_like(self._template)
         cv2.fillConvexPoly(self._inside, np.round(outline - (left, top)).astype(np.int32), (1.0,))
+        self._clear: Array | None = None  # 1 where the mask leaves this level free
+        if mask.clear is not None:
+            self._clear = cv2.resize(mask.clear.astype(np.float32), near.shape[::-1], interpolation=cv2.INTER_AREA)
+            self._inside *= self._clear[top:bottom, left:right] == 1
+        self._area = max(float(self._inside.sum()), 1.0)
         self._matrix, self._R, self._t = matrix, T_far_near[:3, :3], T_far_near[:3, 3]
         self._to_rays = np.linalg.inv(matrix) @ np.array([[1.0, 0.0, left], [0.0, 1.0, top], [0.0, 0.0, 1.0]])
 
@@ -69,10 +76,14 @@ class _Level:
         homography = self._matrix @ (self._R + np.outer(self._t, plane)) @ self._to_rays
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         size = self._template.shape[::-1]
-        return _texture(cv2.warpPerspective(self._far, homography, size, flags=flags, borderMode=cv2.BORDER_REPLICATE))
+        warp = functools.partial(
+            cv2.warpPerspective, M=homography, dsize=size, flags=flags, borderMode=cv2.BORDER_REPLICATE
+        )
+        texture = _texture(warp(self._far))
+        return texture if self._clear is None else texture * warp(self._clear)
 
     def agreement(self, plane: Array) -> float:
-        return float((self._warped(plane) * self._template * self._inside).sum() / self._inside.sum())
+        return float((self._warped(plane) * self._template * self._inside).sum() / self._area)
 
     def step(self, plane: Array, prior: Array) -> tuple[Array, Array, float]:
         """One Gauss-Newton step: the change of the plane, its information, and the agreement before it."""
@@ -87,13 +98,15 @@ class _Level:
         tilt = (np.eye(3) - np.outer(normal, normal)) / (_TILT_SIGMA**2 * (prior @ prior))
         information += tilt + 1e-6 * np.eye(3) / (prior @ prior)
         change = np.linalg.solve(information, gradient - tilt @ plane)
-        return change, information, float((local * self._inside).sum() / self._inside.sum())
+        return change, information, float((local * self._inside).sum() / self._area)
 
 
 class StripAlignment:
     """Two images of one strip. It is laid out in the near one, whose ground the far one has seen too."""
 
-    def __init__(self, rig: RectifiedRig, near: Array, far: Array, T_far_near: Array, outline: Array) -> None:
+    def __init__(
+        self, rig: RectifiedRig, near: Array, far: Array, T_far_near: Array, outline: Array, mask: Mask
+    ) -> None:
         self._travel = float(np.linalg.norm(T_far_near[:3, 3]))
         self._levels: list[_Level] = []
         matrix = rig.matrix
@@ -102,7 +115,7 @@ class StripAlignment:
             if extent.min() < _LEAST_SIDE:
                 break
             if extent.prod() <= _MOST_PIXELS:
-                self._levels.append(_Level(near, far, matrix, outline, T_far_near))
+                self._levels.append(_Level(near, far, matrix, outline, T_far_near, mask))
             near, far, outline, matrix = cv2.pyrDown(near), cv2.pyrDown(far), outline / 2, matrix * [[0.5], [0.5], [1]]
 
     @property

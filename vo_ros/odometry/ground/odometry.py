@@ -20,6 +20,7 @@ from vo_ros.odometry.output import Output, OutputSettings
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.masks import NO_MASK, Mask
 
 NO_HEIGHT = (
     "one camera needs its height above the ground to measure in metres; "
@@ -61,8 +62,9 @@ class GroundOdometry:
         self._last_length = 0.0  # m, of the last step
         self._path = 0.0  # m
 
-    def track(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box] = ()) -> Estimate:
+    def track(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box] = (), mask: Mask = NO_MASK) -> Estimate:
         watch = Stopwatch()
+        self.tracker.mask = mask
         step = self._step_to(unscaled.pose)
         self._see_ground(frame, step, unscaled, boxes)
         scale = self._camera_height / self.tracker.filter.plane.height

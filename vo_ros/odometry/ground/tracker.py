@@ -1,5 +1,6 @@
 """The ground under a camera whose motion is known up to scale."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -16,6 +17,7 @@ from vo_ros.odometry.ground.strip import visible_strip
 from vo_ros.odometry.ground.variances import Reading, read_model
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.masks import NO_MASK
 
 _BASELINE = 0.15  # camera heights of travel from one measurement to the next
 _FIRST_BASELINE = 0.015  # of the scene's depth, while the height is unknown
@@ -34,6 +36,7 @@ class GroundTracker:
         self._model = read_model(settings.ground_model)
         mounted = GroundPlane.pitched(math.radians(settings.camera_pitch), 1.0)
         self.filter = GroundFilter(rig.R_rect_left @ mounted.normal)
+        self.mask = NO_MASK
         self.has_height = False
         self.unmeasured = 0.0  # camera heights travelled since the height was last read
         self.readings: list[Reading] = []  # of the last frame
@@ -69,9 +72,12 @@ class GroundTracker:
     def update(self, image: Array, points: Array, boxes: Sequence[Box]) -> None:
         """Take in that frame's image, the (n, 3) `points` that it shows, and its objects."""
         if self._settings.ground_cues == "all":
+            # A box that ends at the mask may not hold its object's foot.
+            feet = np.array([((box.left + box.right) / 2, box.bottom) for box in boxes]).reshape(-1, 2)
+            boxes = list(itertools.compress(boxes, self.mask.allows(feet)))
             self._fuse(object_cue(self._rig, boxes, self.filter.plane.normal, self.plane.height))
         if self._reference is not None:
-            pair = Pair(self._reference, image, self._T_reference_current)
+            pair = Pair(self._reference, image, self._T_reference_current, self.mask)
             if np.linalg.norm(pair.travel) > self._baseline(points):
                 self._measure(pair, points)
             elif rotation_angle(pair.T_earlier_current[:3, :3]) < _MOST_TURN:
@@ -90,8 +96,8 @@ class GroundTracker:
         if self._settings.ground_cues != "points":
             surprises += self._fuse(dense_cue(self._rig, pair, self.filter.plane, self.has_height))
         if self._settings.ground_cues != "dense":
-            surprises += self._fuse(points_cue(self._rig, points, self.filter.plane, pair.heading))
-        strip = visible_strip(self._rig, self.filter.plane)
+            surprises += self._fuse(points_cue(self._rig, points, self.filter.plane, pair.heading, self.mask))
+        strip = visible_strip(self._rig, self.filter.plane, self.mask)
         self._bend = 0.0 if strip is None else bend(self.filter.plane, pair.heading, strip)
         if surprises:
             self._contradictions = self._contradictions + 1 if min(surprises) > _CONTRADICTION else 0

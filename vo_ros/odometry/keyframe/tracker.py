@@ -49,10 +49,11 @@ class KeyframeTracker(Tracker[_Candidate]):
 
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[_Candidate]:
         assert frame.right is not None, "keyframes need both images"
-        keypoints = self._finder.candidates(frame.left)
+        keypoints = self._finder.candidates(frame.left, hints.mask)
         self.watch.lap("detect")
         smoothed = brief.smooth(frame.left)
-        view = View(frame.left, frame.right, smoothed, keypoints, brief.describe(smoothed, keypoints.pixels))
+        descriptors = brief.describe(smoothed, keypoints.pixels)
+        view = View(frame.left, frame.right, smoothed, keypoints, descriptors, hints.mask)
         self.watch.lap("describe")
         self._view, self._accepted = view, None
         return Candidates(self._search(view, prediction), (), lambda: len(keypoints.pixels) >= 2 * LEAST_FEATURES)

@@ -61,7 +61,7 @@ def match_pose(rig: RectifiedRig, landmarks: Landmarks, view: View, region: Regi
 def locate_landmarks(rig: RectifiedRig, landmarks: Landmarks, view: View, pose: Array) -> Located | None:
     """Place every landmark that is in view from a rough `pose` by its patch, and fit the pose to them."""
     pixels, depths = project(rig, pose, landmarks.points)
-    rows = np.flatnonzero(inside(pixels, view.left.shape))
+    rows = np.flatnonzero(inside(pixels, view.left.shape) & view.mask.allows(pixels))
     warps = patch_warps(rig, pose, landmarks.patch_axes[rows], pixels[rows], depths[rows])
     usable = np.abs(np.log(np.abs(warps).max(axis=(1, 2)))) < np.log(_MAX_ZOOM)
     rows = rows[usable]

@@ -18,7 +18,7 @@ _SPACING = 2  # px of the halved image that a new corner keeps from a track
 
 
 def find_corners(image: TrackingImage, count: int, taken: Array, boxes: Sequence[Box] = ()) -> Array:
-    """Up to `count` (m, 2) corners after Shi and Tomasi, away from the `taken` pixels and from objects."""
+    """Up to `count` (m, 2) corners after Shi and Tomasi, away from the `taken` pixels, objects and the mask."""
     strength = cv2.cornerMinEigenVal(cv2.pyrDown(image.grey).astype(np.float32), _WINDOW)
     occupied = np.zeros(strength.shape, np.uint8)
     occupied[taken[:, 1].astype(int) // 2, taken[:, 0].astype(int) // 2] = 1
@@ -27,4 +27,5 @@ def find_corners(image: TrackingImage, count: int, taken: Array, boxes: Sequence
     x, y = found.pixels.astype(int).T
     pixels = 2.0 * found.pixels.astype(float)
     free = inside(pixels, image.grey.shape, PATCH_RADIUS) & (near_tracks[y, x] == 0) & ~inside_boxes(pixels, boxes)
+    free &= image.mask.allows(pixels)
     return pixels[free][spread(pixels[free], found.strengths[free], count, image.grey.shape, taken)]

@@ -73,7 +73,8 @@ class LocalMap:
         return Found(tracks, self.rig.project(moved), self.warps[tracks] @ back, self.information[tracks])
 
     def in_view(self, expected: Found) -> Found:
-        return expected.only(inside(expected.pixels, self.image.grey.shape, PATCH_RADIUS))
+        pixels, image = expected.pixels, self.image
+        return expected.only(inside(pixels, image.grey.shape, PATCH_RADIUS) & image.mask.allows(pixels))
 
     def match(self, image: TrackingImage, tracks: Array, pose: Array) -> tuple[Found, int]:
         """Guided matching of live `tracks`: those found in `image`, and how many were expected there."""

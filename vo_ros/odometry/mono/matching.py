@@ -7,6 +7,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.patches import align_patches
+from vo_ros.sensors.masks import NO_MASK, Mask
 
 _SMOOTHING = 0.8  # px; takes out the aliasing and noise that would not follow a warp
 _TRUST = 0.5  # of a fit's information; the fit does not see that a patch is not flat and does not face the camera
@@ -27,8 +28,8 @@ def _levelled(grey: Array) -> Array:
 class TrackingImage:
     """One image in the forms that tracking needs."""
 
-    def __init__(self, grey: Array) -> None:
-        self.grey = grey
+    def __init__(self, grey: Array, mask: Mask = NO_MASK) -> None:
+        self.grey, self.mask = grey, mask
         self.levelled = _levelled(grey)
         self.smooth = cv2.GaussianBlur(grey, (3, 3), _SMOOTHING)
 
@@ -48,7 +49,8 @@ class Found(NamedTuple):
 def align(image: TrackingImage, patches: Array, expected: Found) -> Found:
     """Those of the expected tracks whose patch fits within a pixel or two of its place."""
     aligned = align_patches(patches[expected.tracks], image.smooth, expected.pixels, expected.warps)
-    return expected._replace(pixels=aligned.pixels, information=_TRUST * aligned.information).only(aligned.found)
+    found = aligned.found & image.mask.allows(aligned.pixels)
+    return expected._replace(pixels=aligned.pixels, information=_TRUST * aligned.information).only(found)
 
 
 def follow(last: TrackingImage, last_pixels: Array, image: TrackingImage, patches: Array, expected: Found) -> Found:

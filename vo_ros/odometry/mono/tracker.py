@@ -57,7 +57,7 @@ class MonoTracker(Tracker[_Candidate]):
         self.points = NO_POINTS  # of the last frame
 
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[_Candidate]:
-        image = TrackingImage(frame.left)
+        image = TrackingImage(frame.left, hints.mask)
         self._image, self._boxes, self.points = image, hints.boxes, NO_POINTS
         near = self._first_that_fits(image, [region.pose for region in prediction.regions], standing)
         enough = functools.cache(

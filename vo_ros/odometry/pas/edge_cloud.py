@@ -7,15 +7,17 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.edges import Edges
 from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.masks import NO_MASK, Mask
 
 _NEAR_SHARE = 0.25
 
 
 class EdgeCloud:
-    def __init__(self, rig: RectifiedRig, image: Array, edges: Edges) -> None:
+    def __init__(self, rig: RectifiedRig, image: Array, edges: Edges, mask: Mask = NO_MASK) -> None:
         self._rig = rig
         self.image = image  # the rectified left one
         self.edges = edges
+        self.mask = mask  # the edges keep clear of it already
         self.polarities = (edges.strengths > 0).astype(np.int64)
 
     def __len__(self) -> int:

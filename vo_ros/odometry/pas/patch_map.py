@@ -19,12 +19,14 @@ from vo_ros.odometry.pas.patch_geometry import (
     weigh_disparities,
 )
 from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.masks import NO_MASK, Mask
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
 _DISPARITY_FLOOR = 0.3  # px; wider, because a landmark's disparity errs the same way in every keyframe
 # A calibration fits worst toward the image's corners, and its error repeats in every frame instead of averaging out.
 _RIM_PLACE_ERROR, _RIM_DISPARITY_ERROR = 1.5, 2.0  # px
 _LEAST_DISPARITY = 0.05  # px; a patch at infinity gets this one
+_OUT_OF_VIEW = -100.0  # px; a patch that is expected there is not looked for
 _OWN_INFORMATION = np.eye(2) / _PLACE_FLOOR**2  # of a patch's place in the keyframe that it is cut from
 
 
@@ -75,7 +77,9 @@ class PatchMap:
     def __len__(self) -> int:
         return len(self.points)
 
-    def follow(self, pyramid: list[Array], level: int, pose: Array, chosen: Array) -> tuple[Matches, float]:
+    def follow(
+        self, pyramid: list[Array], level: int, pose: Array, chosen: Array, mask: Mask = NO_MASK
+    ) -> tuple[Matches, float]:
         """Look for the `chosen` patches around where `pose` puts them. Also gives their median shift at `level`."""
         T_camera_map, scale = invert(pose), 0.5**level
         _, hosts, origins, disparities = self._patches if len(chosen) == len(self) else self._patches.take(chosen)
@@ -83,6 +87,8 @@ class PatchMap:
         expected, warps = predict_patches(
             self._rig.intrinsics, host_poses, T_camera_map, points, hosts, origins, disparities
         )
+        if mask:
+            expected[~mask.allows(expected)] = _OUT_OF_VIEW
         pixels, information = follow_patches(
             self._images[level], pyramid[level], scale, hosts, origins, warps, expected, _PLACE_FLOOR
         )
@@ -91,8 +97,11 @@ class PatchMap:
         shifts[:count].sort()
         return Matches(indices[:count], pixels[:count], information[:count]), scale * shifts.item(count // 2)
 
-    def count_in_view(self, pose: Array) -> int:
-        return count_in_view(self._rig.intrinsics, self._image_size, invert(pose), self.points)
+    def count_in_view(self, pose: Array, mask: Mask) -> int:
+        T_camera_map, points = invert(pose), self.points
+        if mask:
+            points = points.compress(mask.allows(self._rig.project(transform(T_camera_map, points))), axis=0)
+        return count_in_view(self._rig.intrinsics, self._image_size, T_camera_map, points)
 
     def innovations(self, matches: Matches, pose: Array, covariance: Array) -> Array:
         """(n,) standard deviations by which `matches` miss their places under a pose that has this covariance."""

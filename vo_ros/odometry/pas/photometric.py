@@ -102,7 +102,8 @@ class PhotometricRefiner(Refiner):
 
     def _follow(self, level: int, pose: Array, region: Region, patches: Array) -> tuple[Matches, float]:
         """Where sensors predict the pose, a patch that no such pose explains is dropped before it can sway the fit."""
-        matches, shift = self._map.follow(self._pyramid, level, pose, patches)
+        assert self._cloud is not None
+        matches, shift = self._map.follow(self._pyramid, level, pose, patches, self._cloud.mask)
         if region.covariance is not None:
             matches = matches.where(self._map.innovations(matches, region.pose, region.covariance) < _GATE)
         return matches, shift
@@ -116,7 +117,7 @@ class PhotometricRefiner(Refiner):
     def _rated(self, fitted: Adjusted, matches: Matches, region: Region) -> Alignment:
         assert self._cloud is not None
         matches = matches.where(fitted.errors < OUTLIER_SIGMAS)
-        count, in_view = len(matches.patches), self._map.count_in_view(fitted.poses[0])
+        count, in_view = len(matches.patches), self._map.count_in_view(fitted.poses[0], self._cloud.mask)
         score, overlap = min(count / max(in_view, 1), 1.0), count / max(len(self._map), 1)
         # Few patches suffice where the sensors have said beforehand where they would be.
         trusted = (

@@ -48,9 +48,9 @@ class PasTracker(Tracker[Alignment]):
         self._accepted: Alignment | None = None
 
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[Alignment]:
-        edges = self._stereo.match(frame) if hints.first_stage is None else hints.first_stage
+        edges = self._stereo.match(frame, hints.mask) if hints.first_stage is None else hints.first_stage
         self.watch.lap("edges")
-        self._cloud, self._accepted = EdgeCloud(self._rig, frame.left, edges), None
+        self._cloud, self._accepted = EdgeCloud(self._rig, frame.left, edges, hints.mask), None
         if len(edges) < _MIN_EDGES:
             return Candidates((), (), lambda: False)
         self._refiner.prepare(frame, self._cloud)

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo as CameraInfoMessage
+from sensor_msgs.msg import Image
 
+from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.frontend.rectify import Rectifier, cropping_notes
 from vo_ros.ros.inputs.subscriptions import Need, Via
@@ -20,11 +22,14 @@ from vo_ros.sensors.calibration.camera_info import CameraInfo, has_baseline, rig
 from vo_ros.sensors.calibration.read import read_calibration
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.images import to_grey
+from vo_ros.sensors.masks import NO_MASK, Mask, read_mask
 
 
 class Rigs(NamedTuple):
     given: Rig  # of the images as they arrive
     rectified: RectifiedRig
+    mask: Mask = NO_MASK  # of the rectified left image
 
 
 class LiveCalibration:
@@ -47,6 +52,11 @@ class LiveCalibration:
                 receive = functools.partial(self._on_info, index)
                 topic = f"{side}/camera_info"
                 self._inputs.append(node.subscribe(CameraInfoMessage, topic, receive, Need.ONCE, 1, Via.BYTES))
+        self._mask_image: Array | None = None  # as the node `rectify` sends it
+        if settings.mask and self.is_first_stage:
+            read_mask(settings.mask)  # a wrong file ends the node at once
+        elif settings.mask:
+            self._inputs.append(node.subscribe(Image, "rect/mask", self._on_mask, Need.ONCE, 1, Via.WORKER))
 
     def rectify(self, frame: Frame, frame_ids: Sequence[str], deadline: float) -> tuple[Rigs, Frame]:
         """The rigs are the same objects for as long as the calibration stays the same."""
@@ -81,6 +91,11 @@ class LiveCalibration:
         if known is None or _content(known) != _content(message):
             self._messages[index], self._current = message, None
 
+    def _on_mask(self, message: Image) -> None:
+        image = to_grey(message)
+        if self._mask_image is None or not np.array_equal(image, self._mask_image):
+            self._mask_image, self._current = image, None
+
     def _build(self, frame_ids: Sequence[str], deadline: float) -> tuple[Rectifier, Rigs]:
         R_image_left = np.eye(3)
         if self.from_file and not self._inputs:
@@ -102,7 +117,11 @@ class LiveCalibration:
         for note in cropping_notes(rig):
             self._node.get_logger().info(note)
         R_rect_left = rectifier.rig.R_rect_left @ R_image_left
-        return rectifier, Rigs(rig, dataclasses.replace(rectifier.rig, R_rect_left=R_rect_left))
+        mask = NO_MASK
+        if self._settings.mask:
+            source = self._settings.mask if self.is_first_stage else self._mask_image
+            mask = rectifier.rectify_mask(read_mask(source, rig.left.size))
+        return rectifier, Rigs(rig, dataclasses.replace(rectifier.rig, R_rect_left=R_rect_left), mask)
 
 
 def rectified_infos(rig: RectifiedRig) -> list[CameraInfoMessage]:

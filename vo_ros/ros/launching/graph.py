@@ -108,6 +108,10 @@ class _Processes:
         )
         self._defaults = given_settings(graph.defaults, DECLARATIONS, ())[0]
         self._shape = {name: self._value(name) for name in ("composed", "rectified")} | {"stereo": graph.stereo}
+        # Every stage must know of a mask, whichever of them a file gives it to.
+        masks = (self._parameters.value(node, "mask", {}) for node in ("rectify", *graph.before, graph.odometry))
+        if mask := next(filter(None, masks), ""):
+            self._shape["mask"] = mask
 
     def add_all(self) -> None:
         graph = self._graph
@@ -135,9 +139,7 @@ class _Processes:
         given, warnings = given_settings(texts, declarations, arguments)
         for sentence in warnings:
             self._group.warn(sentence)
-        if "calibration" in given:
-            given["calibration"] = existing("calibration", given["calibration"])
-        return given
+        return given | {name: existing(name, given[name]) for name in ("calibration", "mask") if name in given}
 
     def _settings_file(self) -> SettingsFile | None:
         if not (name := self._values["params_file"]):

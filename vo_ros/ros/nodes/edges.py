@@ -22,7 +22,7 @@ class EdgesNode:
 
     def _process(self, view: View) -> None:
         if self._publisher.get_subscription_count():
-            edges = self._stereo.at(view).match(view.frame)
+            edges = self._stereo.at(view).match(view.frame, view.epoch.rigs.mask)
             self._publisher.publish(make_edge_cloud(view.header, edges, view.rig))
             self.node.health.show(features=len(edges))
 

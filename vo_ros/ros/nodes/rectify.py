@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from sensor_msgs.msg import CameraInfo, Image
 
 from vo_ros.ros.inputs.calibration import rectified_infos
@@ -10,6 +11,7 @@ from vo_ros.ros.messages.images import make_image
 from vo_ros.ros.runtime.rehearsal import rehearse_rectification
 from vo_ros.ros.runtime.settings import RigSettings
 from vo_ros.ros.runtime.stage import StageNode, run
+from vo_ros.sensors.masks import mask_image
 
 
 class RectifyNode:
@@ -25,9 +27,12 @@ class RectifyNode:
             )
             for side in ("left", "right")[: 1 + stereo]
         ]
+        self._masks = node.publisher(Image, "rect/mask", latched=True)
+        self._sent_mask = PerEpoch(self._send_mask)
         node.warm_ups.append(rehearse_rectification)
 
     def _process(self, view: View) -> None:
+        self._sent_mask.at(view)
         header, infos = view.header, self._infos.at(view)
         pixels = view.frame.left, view.frame.right
         for (info_publisher, image_publisher), info, image in zip(self._outputs, infos, pixels, strict=False):
@@ -35,6 +40,11 @@ class RectifyNode:
             info_publisher.publish(info)
             if image is not None and image_publisher.get_subscription_count():
                 image_publisher.publish(make_image(header, image))
+
+    def _send_mask(self, view: View) -> None:
+        ignored = view.epoch.rigs.mask.ignored
+        image = mask_image(np.zeros(view.frame.left.shape, bool) if ignored is None else ignored)
+        self._masks.publish(make_image(view.header, image))
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from vo_ros.base.settings import Settings, setting
 from vo_ros.odometry.settings import OdomSettings
 from vo_ros.sensors.cameras import ViewSettings
+from vo_ros.sensors.masks import MaskSettings
 from vo_ros.sensors.pairing import PairingSettings
 
 
@@ -15,7 +16,7 @@ class CalibrationSettings(Settings):
 
 
 @dataclass(frozen=True)
-class CameraSettings(PairingSettings, ViewSettings, CalibrationSettings):
+class CameraSettings(MaskSettings, PairingSettings, ViewSettings, CalibrationSettings):
     image_transport: str = setting("raw", "How the camera's images are sent", choices=("raw", "compressed"))
     queue_size: int = setting(2, "Frames that may wait for the processor before the oldest is dropped", "", (1, 100))
     max_wait: float = setting(0.1, "How long a frame waits for the IMU, tf or detections", "s", (0.0, 10.0))

@@ -65,4 +65,5 @@ class Tracking:
     def _build(self, view: View) -> Odometry:
         odometry = self.make_odometry(view.rig, self._method, **{**self.settings, **self._found(view)})
         odometry.imu = self._imu.history
+        odometry.given_mask = view.epoch.rigs.mask
         return odometry
