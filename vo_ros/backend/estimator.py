@@ -96,7 +96,8 @@ class Backend:
             expected = self._extrapolation.guessed(self._T_rect_left @ readings.guess @ self._T_rect_left.T, plain)
         window.advance(state[window.current] @ expected.motion)
         velocity = np.zeros(3) if twist is None else twist[:3]
-        interval = Interval(start, stamp, elapsed, window.previous, window.current, velocity)
+        offset = readings.clock_offset
+        interval = Interval(start + offset, stamp + offset, elapsed, window.previous, window.current, velocity)
         measured = {sensor: reading for sensor in self._sensors if (reading := sensor.measure(interval, readings))}
         self._frame = _Frame(interval, expected, measured, list(measured))
 

@@ -10,6 +10,8 @@ from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import pose_from_vector
 
 _COAST_TIME = 1.0  # s at the last velocity while nothing measures it
+# What is fast cannot stop that soon, so it goes straight on for about as long as gentle braking would take.
+_BRAKING, _LONGEST_COAST = 3.0, 4.0  # m/s^2 and s
 _ANGULAR_ACCELERATION = 6.0  # rad/s^2
 _MAX_TURN_RATE = 1.5  # rad/s
 _MAX_STAMP_ERROR = 0.05  # s; a driver that stamps frames as they arrive makes the intervals uneven
@@ -42,7 +44,7 @@ class Extrapolation:
             return self._expected(np.eye(4), reach, turn_sigma, 0.0)
         doubt, twist = min(abs(elapsed - self._last_elapsed), _MAX_STAMP_ERROR), self.twist.tolist()
         return self._expected(
-            pose_from_vector(self.twist * min(elapsed, _COAST_TIME)),
+            pose_from_vector(self.twist * ([min(elapsed, self._coast_time())] * 3 + [min(elapsed, _COAST_TIME)] * 3)),
             min(reach, self._settings.max_acceleration * span**2) + math.hypot(*twist[:3]) * doubt,
             min(turn_sigma, _ANGULAR_ACCELERATION * span**2 / 3) + math.hypot(*twist[3:]) * doubt,
             self._twist_sigmas * elapsed,
@@ -61,13 +63,17 @@ class Extrapolation:
 
     def coasted(self) -> None:
         self._coasted += self._elapsed
-        if self._coasted >= _COAST_TIME:
-            self.twist = None
+        if self.twist is not None and self._coasted >= _COAST_TIME:
+            self.twist = np.append(self.twist[:3], np.zeros(3)) if self._coasted < self._coast_time() else None
 
     def halt(self) -> None:
         """The robot stands, so the noise in its velocity is not to go on."""
         if self.twist is not None:
             self.twist = np.zeros(6)
+
+    def _coast_time(self) -> float:
+        speed = 0.0 if self.twist is None else math.hypot(*self.twist[:3].tolist())
+        return min(max(speed / _BRAKING, _COAST_TIME), _LONGEST_COAST)
 
     def _expected(self, motion: Array, reach: float, turn_sigma: float, doubt: Array | float) -> ExpectedStep:
         # However long the robot is lost, one step cannot be off by more than it can go.

@@ -13,6 +13,7 @@ from vo_ros.geometry.planes import GroundPlane
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import NO_MASK, Mask
+from vo_ros.sensors.streams.faults import Fault
 
 UNKNOWN_VARIANCE = 9999.0  # the value by which ROS odometry sources say "do not use this"
 
@@ -31,6 +32,7 @@ class Hints:
     boxes: tuple[Box, ...] = ()  # what a detector saw in this frame
     first_stage: Any = None  # what the method's first stage made of this frame, where another process has run it
     mask: Mask = NO_MASK  # no feature may come from there, or be matched there
+    fault: Fault | None = None  # of the stream, which makes this frame unusable
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,8 +38,11 @@ class FrameLoop(Estimator):
 
         prediction = backend.predict(frame.stamp, hints.readings)
         watch.lap("fusion")
-        candidates = tracker.propose(frame, hints, prediction, supervisor.is_standing)
-        verdict = supervisor.judge(candidates, prediction)
+        fault = hints.fault if hints.fault and supervisor.rules_out(hints.fault, prediction) else None
+        if fault is None:
+            verdict = supervisor.judge(tracker.propose(frame, hints, prediction, supervisor.is_standing), prediction)
+        else:
+            verdict = supervisor.judge_unusable(prediction)
 
         measurement: Measurement | None
         if verdict.candidate is not None:
@@ -53,6 +56,8 @@ class FrameLoop(Estimator):
                 backend.begin_map(measurement.keyframe or NO_LANDMARKS)
                 if supervisor.began_map():
                     features, score = len(measurement.points), 1.0
+            elif verdict.sets_origin:
+                backend.begin_map(NO_LANDMARKS)
         if measurement is not None and measurement.keyframe is not None:
             tracker.renew()
         watch.lap("fusion")
@@ -61,6 +66,7 @@ class FrameLoop(Estimator):
             frame.stamp,
             supervisor.state,
             motion,
+            fault,
             points=NO_POINTS if measurement is None else measurement.points,
             features=features,
             score=score,

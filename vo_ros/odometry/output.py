@@ -12,6 +12,7 @@ from vo_ros.base.clock import to_seconds
 from vo_ros.base.settings import Settings, setting
 from vo_ros.geometry.poses import invert, make_pose, pose_from_vector, pose_to_vector, transform
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, State
+from vo_ros.sensors.streams.faults import Fault
 
 LOST = "tracking is lost; check that the cameras are uncovered and see a lit scene with some structure"
 
@@ -45,7 +46,7 @@ class Output:
         """Take the next pose as it is, with no blend from the last."""
         self._unsettled, self._lag, self._lag_time = 0, np.zeros(6), 0.0
 
-    def give(self, stamp: int, state: State, motion: Motion, **details: Any) -> Estimate:
+    def give(self, stamp: int, state: State, motion: Motion, fault: Fault | None = None, **details: Any) -> Estimate:
         """`details` are more fields of `Estimate`: `points` in the camera's frame and `gravity` in the world."""
         pose, to_left, T_left_rect = self._blended(stamp, state, motion), self._rect_to_left, self._T_rect_left.T
         if (stride := math.dist(position := pose[:3, 3].tolist(), self._milestone)) > _STRIDE:
@@ -55,7 +56,7 @@ class Output:
         if details.get("gravity") is not None:
             details["gravity"] = T_left_rect[:3, :3] @ details["gravity"]
         if state is State.LOST:
-            details["warnings"] = (LOST, *details.get("warnings", ()))
+            details["warnings"] = (fault.sentence if fault else LOST, *details.get("warnings", ()))
 
         to_origin = np.zeros((6, 6))
         to_origin[:3, :3] = to_origin[3:, 3:] = T_left_rect[:3, :3] @ pose[:3, :3]

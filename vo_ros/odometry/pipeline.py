@@ -21,6 +21,7 @@ from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
 from vo_ros.sensors.masks import NO_MASK, Mask, read_mask
+from vo_ros.sensors.streams.watch import StreamWatch
 from vo_ros.sensors.wheels import NO_MOUNTING, WheelHistory
 
 
@@ -58,11 +59,13 @@ class Odometry:
             self.given_mask = (self._rectifier.rectify_mask if self._rectifier else Mask)(read_mask(mask, size))
         self.estimator = self._method.build(rig, self.settings)
         self.rectified: Frame | None = None  # the last frame, as the estimator saw it
+        self._streams = StreamWatch()
 
     def reset(self) -> None:
         """Start again from the origin."""
         self.estimator, self.rectified = self._method.build(self.rectified_rig, self.settings), None
         self.odom = OdomFrame(self.odom.T_base_camera, OdomSettings.pick(self.settings))
+        self._streams = StreamWatch()
 
     def add_gyro(self, sample: GyroSample) -> None:
         """Take a `GyroSample` or an `ImuSample`. Without `Rig.R_left_imu` it is of no use, and is ignored."""
@@ -83,19 +86,23 @@ class Odometry:
         another node has run the method's first stage: its `Edges` for pas, its `Unscaled` for mono.
         A frame that cannot be used raises `InputError` and changes nothing.
         """
-        last = self.rectified
-        if last is not None and frame.stamp <= last.stamp:
-            raise InputError("the frame's stamp is not later than the last one's; skip it, or reset first")
         if guess is not None and not (np.shape(guess) == (4, 4) and np.isfinite(guess).all()):
             raise InputError("the guess is not a finite 4x4 pose; leave it out where the motion is unknown")
         watch = Stopwatch()
         rectified = frame if self._rectifier is None else self._rectifier.rectify(frame)
+        seen = self._streams.inspect(frame, rectified, (self.imu, self.wheels))
         watch.lap("rectify")
+        readings = Readings(self.imu, self.wheels, guess, seen.clock_offset)
         estimate = self.estimator.track(
-            rectified, Hints(Readings(self.imu, self.wheels, guess), tuple(boxes), first_stage, self.given_mask)
+            seen.frame, Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault)
         )
         self.rectified = rectified
-        return dataclasses.replace(estimate, milliseconds=watch.milliseconds | estimate.milliseconds)
+        return dataclasses.replace(
+            estimate,
+            stamp=frame.stamp,
+            warnings=seen.warnings + estimate.warnings,
+            milliseconds=watch.milliseconds | estimate.milliseconds,
+        )
 
     def debug_image(self) -> Array | None:
         """A BGR picture of what the last frame was matched on, with the mask in magenta."""

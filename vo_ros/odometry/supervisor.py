@@ -14,6 +14,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.odometry.arbiter import Arbiter, Rated
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.tracker import C, Candidate, Candidates
+from vo_ros.sensors.streams.faults import Fault
 
 _CONVINCING = 0.7  # of the last frame's score; with less, the next candidate is tried too
 _RECOVERY_PAUSE = 1.0  # s after the far search was of no use
@@ -40,6 +41,7 @@ class Verdict(Generic[C]):
     surprise: Surprise
     stands: bool = False  # without a candidate: the robot is taken to stand, rather than to go on
     begin_anew: bool = False  # without a candidate: the map is to be given up for one of this frame
+    sets_origin: bool = False  # the first frame is unusable, and the sensors are to carry the pose from it
 
 
 class Supervisor:
@@ -51,6 +53,7 @@ class Supervisor:
         self._spot, self._still_for = np.eye(4), 0.0  # where the camera has stayed, and for how many seconds
         self._strange_for = 0.0  # s of frames that showed a scene, but not the map
         self._recovery_pause = 0.0  # s left
+        self._has_map = False
 
     @property
     def state(self) -> State:
@@ -60,9 +63,21 @@ class Supervisor:
     def is_standing(self) -> bool:
         return self.mode in (Mode.STANDING, Mode.BLOCKED)
 
-    def judge(self, candidates: Candidates[C], prediction: Prediction) -> Verdict[C]:
+    def rules_out(self, fault: Fault, prediction: Prediction) -> bool:
+        """Whether a frame with this fault is unusable. One that a standstill explains is, if the sensors deny that."""
+        return not fault.only_in_motion or (
+            prediction.moves and (prediction.regions[0].measures_travel or self.is_standing)
+        )
+
+    def judge_unusable(self, prediction: Prediction) -> Verdict[C]:
         if self.mode is Mode.STARTING:
-            return Verdict(None, Surprise(), begin_anew=True)
+            self.mode = Mode.LOST
+            return Verdict(None, Surprise(), sets_origin=True)
+        return self._without_fit(Candidates((), (), lambda: False), prediction)
+
+    def judge(self, candidates: Candidates[C], prediction: Prediction) -> Verdict[C]:
+        if not self._has_map:
+            return Verdict(None, Surprise(), prediction.at_rest, begin_anew=True)
         rated = self._best(candidates, prediction)
         if rated is not None:
             rated = self._arbiter.decide(rated, candidates, prediction)
@@ -74,7 +89,7 @@ class Supervisor:
     def began_map(self) -> bool:
         """Whether the frame counts as tracked. The first map defines the origin; a later one waits for a fit."""
         self.mode = Mode.MOVING if self.mode is Mode.STARTING else Mode.LOST
-        self._score, self._strange_for = 1.0, 0.0
+        self._score, self._strange_for, self._has_map = 1.0, 0.0, True
         return self.mode is Mode.MOVING
 
     def _best(self, candidates: Candidates[C], prediction: Prediction) -> Rated | None:

@@ -14,6 +14,7 @@ from vo_ros.recordings.imu_files import ImuLog, read_imu
 from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.streams.continuity import Continuity
 
 _WILD_LEAD = to_stamp(1.0)
 _LONGEST_START = to_stamp(60.0)  # from a stamp of zero to the next frames
@@ -70,9 +71,11 @@ class StoredRecording(Recording):
 
 def usable_frames(recording: Recording, frames: Iterable[Frame]) -> Iterator[Frame]:
     """`frames` without those that no estimator could take, which `recording` counts."""
-    last = None
+    last, continuity = None, Continuity()
     for frame, following in _with_next_stamps(frames):
-        if _is_out_of_line(frame.stamp, last, following):
+        # One stamp that is far back is a glitch. A step of the clock takes the next ones along.
+        is_step = last is not None and all(frame.stamp < stamp < last for stamp in following[:1])
+        if _is_out_of_line(frame.stamp, last, following) and not (is_step and continuity.clock_step(frame)):
             recording.skip(
                 f"{recording.name}: frames whose stamps are zero, repeat, jump or go back are skipped; check the clock"
             )
@@ -80,6 +83,7 @@ def usable_frames(recording: Recording, frames: Iterable[Frame]) -> Iterator[Fra
             recording.skip(f"{recording.name}: {fault}")
         else:
             last = frame.stamp
+            continuity.add(frame)
             yield frame
 
 

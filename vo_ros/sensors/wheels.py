@@ -6,59 +6,41 @@ from collections.abc import Iterator
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.base.clock import NANOSECONDS, to_stamp
+from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert, pose_from_vector, pose_to_vector
 from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.sensors.history import History, Stretch
 
 NO_MOUNTING = "wheels need the camera's place on the base; give T_base_left in a mounting.yaml, or give it in tf"
 
 _MAX_GAP = to_stamp(0.5)  # between poses; over a longer one the motion is unknown
 _OUTLOOK = to_stamp(0.06)  # beyond the last pose, for which its velocity is taken to last
-_HISTORY = 10 * NANOSECONDS
 
 
-class WheelHistory:
+class WheelHistory(History[Array]):
     def __init__(self, T_base_left: Array | None = None) -> None:
+        super().__init__(_MAX_GAP, _OUTLOOK)
         self.T_base_left = T_base_left
-        self._stamps: list[int] = []
-        self._poses: list[Array] = []
-
-    def __len__(self) -> int:
-        return len(self._stamps)
 
     def add(self, stamp: int, pose: Array) -> None:
         """Take the base's 4x4 pose in any fixed frame. One that is a little out of order is skipped."""
         pose = np.array(pose, float)
         if pose.shape != (4, 4) or not np.isfinite(pose).all():
             raise InputError("the wheels' pose is not a finite 4x4 matrix; leave it out where it is unknown")
-        elapsed = stamp - self._stamps[-1] if self._stamps else _MAX_GAP
-        if -_MAX_GAP <= elapsed <= 0:
-            return
-        if not 0 < elapsed <= _MAX_GAP:
-            self._forget(len(self._stamps))  # the wheels paused or a bag looped, so old and new do not join
-        self._stamps.append(stamp)
-        self._poses.append(pose)
-        if stamp - self._stamps[0] > 2 * _HISTORY:
-            self._forget(bisect.bisect(self._stamps, stamp - _HISTORY))
-
-    def reaches(self, stamp: int) -> bool:
-        """Whether a pose at or after `stamp` has arrived, so that waiting gains nothing."""
-        return bool(self._stamps) and self._stamps[-1] >= stamp
+        if self.newest is None or not 0 <= self.newest - stamp <= _MAX_GAP:
+            self._append(stamp, pose)
 
     def step(self, earlier: int, later: int) -> Array | None:
         """The base's T_earlier_later, or None where the poses do not cover both stamps."""
-        if len(self._stamps) < 2 or earlier < self._stamps[0] or not self.reaches(later - _OUTLOOK):
-            return None
-        return invert(self._at(earlier)) @ self._at(later)
+        stretch = self._covering(earlier, later)
+        return None if stretch is None else invert(_pose_at(stretch, earlier)) @ _pose_at(stretch, later)
 
-    def _at(self, stamp: int) -> Array:
-        after = min(max(bisect.bisect_left(self._stamps, stamp), 1), len(self._stamps) - 1)
-        (start, end), (first, second) = self._stamps[after - 1 : after + 1], self._poses[after - 1 : after + 1]
-        return first @ pose_from_vector(pose_to_vector(invert(first) @ second) * ((stamp - start) / (end - start)))
 
-    def _forget(self, count: int) -> None:
-        del self._stamps[:count], self._poses[:count]
+def _pose_at(stretch: Stretch, stamp: int) -> Array:
+    after = min(max(bisect.bisect_left(stretch.stamps, stamp), 1), len(stretch.stamps) - 1)
+    (start, end), (first, second) = stretch.stamps[after - 1 : after + 1], stretch.readings[after - 1 : after + 1]
+    return first @ pose_from_vector(pose_to_vector(invert(first) @ second) * ((stamp - start) / (end - start)))
 
 
 class WheelFeed:

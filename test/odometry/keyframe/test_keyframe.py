@@ -39,7 +39,8 @@ def test_each_choice_follows_a_drive(office, settings):
 def test_a_camera_that_is_carried_back_while_covered_finds_its_old_keyframes(office):
     frames = list(office.frames())
     dark = Frame(0, 0 * frames[0].left, 0 * frames[0].right)
-    shown = frames[:10] + [dark] * 6 + [frames[2]] * 8
+    standing = with_images([frames[2]] * 8, lambda index, side, image: image ^ np.uint8(index % 2))  # not frozen
+    shown = [*frames[:10], *[dark] * 6, *standing]
     restamped = [dataclasses.replace(new, stamp=old.stamp) for new, old in zip(shown, frames, strict=True)]
     estimates = estimates_of(office.rig, restamped, "keyframe")
     assert estimates[16].state is State.TRACKING

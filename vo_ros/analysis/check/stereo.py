@@ -8,12 +8,12 @@ import cv2
 import numpy as np
 
 from vo_ros.analysis.check.findings import Finding, Verdict
-from vo_ros.analysis.check.matches import Matches, levelled, match_anywhere
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.depth_range import NEAREST_BASELINES
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.streams.matches import Matches, levelled, match_anywhere
 
 LEAST_MATCHES = 20
 ROW_TOLERANCE = 1.0  # px

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vo_ros.analysis.check.matches import corners, follow, levelled, match_anywhere
 from vo_ros.analysis.check.stereo import LEAST_MATCHES, on_row
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.poses import invert, make_pose, rotation_angle, rotation_exp
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.streams.matches import corners, follow, levelled, match_anywhere
 
 SHORTEST_STEP = to_stamp(0.09)  # over less, a turn drowns in the noise of vision
 LONGEST_STEP = to_stamp(0.5)

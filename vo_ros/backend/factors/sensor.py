@@ -21,12 +21,13 @@ class Readings:
     imu: ImuHistory = field(default_factory=ImuHistory)
     wheels: WheelHistory = field(default_factory=WheelHistory)
     guess: Array | None = None  # T_previous_current from any source; it only says where to look
+    clock_offset: int = 0  # ns; what the sensors' clock has stepped by, which the frames' stamps leave out
 
 
 class Interval(NamedTuple):
     """From the last frame to the current one."""
 
-    start: int  # ns
+    start: int  # ns, on the sensors' clock
     end: int
     seconds: float
     first: Pose

@@ -36,7 +36,9 @@ class MonoOdometry(FrameLoop):
         return self.tracks.points
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
-        return super().track(frame, replace(hints, readings=Readings(hints.readings.imu)))
+        return super().track(
+            frame, replace(hints, readings=Readings(hints.readings.imu, clock_offset=hints.readings.clock_offset))
+        )
 
 
 def warm_up(rig: RectifiedRig, frames: Iterable[Frame], readings: Readings) -> None:

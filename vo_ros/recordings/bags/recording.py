@@ -36,6 +36,7 @@ from vo_ros.sensors.pairing import LONE_IMAGES, Pairer, nearest_skews, skew_limi
 _SAMPLED_IMAGES = 30  # of each camera, to learn their stamps and size
 _GYRO_WAIT = to_stamp(1.0)  # of frames that are held back for an IMU that lags
 _GYRO_LEAD = to_stamp(60.0)  # more than any camera lags
+_FRAMES_AT_A_STEP = 3
 _OTHER_CLOCK = "the IMU's stamps are far from those of the frames that come with them; stamp both by one clock"
 _TRUTH = re.compile(r"(^|[/_])(ground_?)?truth($|[/_])")
 
@@ -86,9 +87,12 @@ class BagRecording(Recording):
         samples: deque[GyroSample] = deque()
         held: deque[Frame] = deque()
         reached = None  # by the gyro
+        apart = 0  # frames in a row whose stamps are far from the IMU's, as a few are at a step of the clock
         for frame in usable_frames(self, self._frames(samples)):
             held.append(frame)
-            if samples and not -_GYRO_WAIT <= samples[-1].stamp - frame.stamp - offset <= _GYRO_LEAD:
+            if samples:
+                apart = 0 if -_GYRO_WAIT <= samples[-1].stamp - frame.stamp - offset <= _GYRO_LEAD else apart + 1
+            if apart > _FRAMES_AT_A_STEP:
                 self.warn(f"{self.name}: {_OTHER_CLOCK}")
             while samples:
                 reached = samples[0].stamp
@@ -96,7 +100,7 @@ class BagRecording(Recording):
             while held and (
                 not self._imu.topics
                 or (reached is not None and reached >= held[0].stamp + offset + IMU_LEAD)
-                or frame.stamp - held[0].stamp > _GYRO_WAIT
+                or not 0 <= frame.stamp - held[0].stamp <= _GYRO_WAIT
             ):
                 yield held.popleft()
         yield from samples

@@ -1,0 +1,50 @@
+"""Every check on the stream of frames, as `Odometry` runs them before its estimator."""
+
+from typing import NamedTuple
+
+from vo_ros.base.errors import InputError
+from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.history import History
+from vo_ros.sensors.streams.continuity import Continuity, clock_sentence, gap_sentence
+from vo_ros.sensors.streams.faults import SAME_IMAGE, Fault
+from vo_ros.sensors.streams.lateness import Lateness
+from vo_ros.sensors.streams.repeats import Repeats, is_same_image
+
+
+class Inspected(NamedTuple):
+    frame: Frame  # stamped by a clock that never steps
+    clock_offset: int  # ns; the sensors' clock less that one
+    fault: Fault | None
+    warnings: tuple[str, ...]  # of what leaves the frame usable
+
+
+class StreamWatch:
+    def __init__(self) -> None:
+        self._continuity, self._repeats, self._lateness = Continuity(), Repeats(), Lateness()
+        self._stamp: int | None = None
+        self._offset = 0
+
+    def inspect(self, raw: Frame, rectified: Frame, histories: tuple[History, ...]) -> Inspected:
+        """A frame out of order raises `InputError` and changes nothing. `histories` are joined over a clock step."""
+        warnings = self._follow_clock(rectified, histories)
+        if rectified.right is not None and is_same_image(raw):
+            fault: Fault | None = SAME_IMAGE
+        else:
+            fault = self._repeats.look(rectified) or self._lateness.look(rectified)
+        steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right)
+        return Inspected(steady, self._offset, fault, warnings)
+
+    def _follow_clock(self, frame: Frame, histories: tuple[History, ...]) -> tuple[str, ...]:
+        last, jump, step = self._stamp, self._continuity.jump(frame.stamp), self._continuity.clock_step(frame)
+        # A robot that stood through a gap sees the same scene too, but its other sensors have lived through that time.
+        if last is not None and step > 0 and any(history.covers(last, last + step) for history in histories):
+            step = 0
+        if last is not None and frame.stamp <= last and not step:
+            raise InputError("the frame's stamp is not later than the last one's; skip it, or reset first")
+        self._continuity.add(frame)
+        self._stamp, self._offset = frame.stamp, self._offset + step
+        if step:
+            for history in histories:
+                history.join(step)
+            return (clock_sentence(step),)
+        return (gap_sentence(jump),) if jump else ()
