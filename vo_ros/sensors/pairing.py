@@ -1,4 +1,4 @@
-"""Which left image belongs to which right one. Bags, videos, folders and nodes all pair by this."""
+"""Which left image belongs to which right one. Bags, videos, folders and nodes all pair by these rules."""
 
 import itertools
 import statistics
@@ -13,7 +13,7 @@ from vo_ros.base.clock import to_stamp
 from vo_ros.base.settings import Settings, setting
 
 LONE_IMAGES = "only one camera has an image of that instant; check for dropped frames and for the cameras' clocks"
-_BACKLOG = 30  # images of each camera that may wait for their partners
+BACKLOG = 30  # messages of each stream that may wait for their partners
 _PACE_STAMPS = 8  # from which the frame period is taken
 _MAX_SHARE_OF_PERIOD = 0.45  # at a half, the neighbouring frame is as near
 
@@ -30,15 +30,14 @@ class PairingSettings(Settings):
         return to_stamp(self.approx_sync_max_interval) if self.approx_sync else 0
 
 
-class Pairer:
-    """Pairs images as they stream from two cameras. With one camera, every image is complete by itself.
+class Backlog:
+    """The messages that wait for their partners: for each stream, the left camera's first, a dict by stamp.
 
-    It forgets by order of arrival, not by stamp, so that it goes on when a bag loops.
+    It forgets by order of arrival, not by stamp, so that pairing goes on when a bag loops.
     """
 
-    def __init__(self, cameras: int, max_skew: int) -> None:
-        self.max_skew = max_skew
-        self._waiting: list[deque[tuple[int, Any]]] = [deque() for _ in range(cameras)]
+    def __init__(self, queues: Sequence[dict[int, Any]], max_skew: int) -> None:
+        self.queues, self.max_skew = queues, max_skew
         self._left_stamps: deque[int] = deque(maxlen=_PACE_STAMPS)
         self._lone = 0
 
@@ -47,34 +46,50 @@ class Pairer:
         """The largest skew that pairs at the present frame rate."""
         return skew_limit(tuple(self._left_stamps), self.max_skew)  # a copy, since another thread may ask
 
-    def add(self, camera: int, stamp: int, image: Any) -> list[Any] | None:
-        """The images, left first, that `image` completes."""
-        if camera == 0:
+    def admits(self, stream: int, stamp: int) -> bool:
+        """Make room for a message, unless it repeats the stamp of one that waits."""
+        queue = self.queues[stream]
+        if stamp in queue:
+            self._lone += 1
+            return False
+        if stream == 0:
             self._left_stamps.append(stamp)
-        if len(self._waiting) == 1:
-            return [image]
-        own, others = self._waiting[camera], self._waiting[1 - camera]
-        skews = [abs(other - stamp) for other, _ in others]
-        if not skews or min(skews) > self.limit:
-            own.append((stamp, image))
-            if len(own) > _BACKLOG:
-                own.popleft()
-                self._lone += 1
-            return None
-        # Each camera's images come in order, so those before a pair will find no partner any more.
-        place = skews.index(min(skews))
-        self._lone += len(own) + place
-        own.clear()
-        partner = [others.popleft()[1] for _ in range(place + 1)][-1]
-        return [partner, image] if camera else [image, partner]
+        if len(queue) == BACKLOG:
+            self._give_up_first(queue)
+        return True
+
+    def forget_before(self, partners: Sequence[int]) -> None:
+        """Each stream comes in order, so what came before these stamps will find no partner any more."""
+        for queue, stamp in zip(self.queues, partners, strict=True):
+            while next(iter(queue)) != stamp:
+                self._give_up_first(queue)
 
     def take_lone(self, at_end: bool = False) -> int:
-        """How many images were given up since the last call."""
-        lone, self._lone = self._lone + at_end * sum(map(len, self._waiting)), 0
+        """How many instants were given up since the last call."""
+        lone, self._lone = self._lone + at_end * sum(map(len, self.queues)), 0
         return lone
 
-    def waiting_stamps(self, camera: int) -> list[int]:
-        return [stamp for stamp, _ in self._waiting[camera]]
+    def _give_up_first(self, queue: dict[int, Any]) -> None:
+        del queue[stamp := next(iter(queue))]
+        self._lone += not any(stamp in other for other in self.queues)
+
+
+class Pairer(Backlog):
+    """Pairs images as they stream from two cameras. With one camera, every image is complete by itself."""
+
+    def __init__(self, cameras: int, max_skew: int) -> None:
+        super().__init__([{} for _ in range(cameras)], max_skew)
+
+    def add(self, camera: int, stamp: int, image: Any) -> list[Any] | None:
+        """The images, left first, that `image` completes."""
+        if not self.admits(camera, stamp):
+            return None
+        self.queues[camera][stamp] = image
+        nearest = [min(queue, key=lambda other: abs(other - stamp)) for queue in self.queues if queue]
+        if len(nearest) < len(self.queues) or max(nearest) - min(nearest) > self.limit:
+            return None
+        self.forget_before(nearest)
+        return [queue.pop(partner) for queue, partner in zip(self.queues, nearest, strict=True)]
 
 
 def skew_limit(stamps: Iterable[int], max_skew: int) -> int:

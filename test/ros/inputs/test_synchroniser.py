@@ -4,6 +4,7 @@ from sensor_msgs.msg import Image
 
 from vo_ros.ros.inputs.synchroniser import Synchroniser
 from vo_ros.ros.messages.common import make_header, stamp_of
+from vo_ros.sensors.pairing import Pairer
 
 PERIOD, LIMIT = 100_000_000, 10_000_000
 
@@ -29,6 +30,25 @@ def test_every_complete_set_is_joined_however_the_topics_interleave_and_lose(ran
     for topic in arrivals:
         topics.send(topic, next(queues[topic]), random.randint(-LIMIT // 2, LIMIT // 2))
     assert topics.sets == [[index] * 3 for index in sorted(set.intersection(*map(set, sent.values())))]
+
+
+@given(st.randoms(use_true_random=False))
+def test_message_filters_gives_the_pairs_of_a_recording_through_losses_repeats_skews_and_a_loop(random):
+    def stamps():
+        jitter = [-LIMIT, 0, 0, 1, LIMIT // 2]
+        lap = [index * PERIOD + random.choice(jitter) for index in range(1, 41)]
+        return [stamp for stamp in lap * 2 for _ in range(random.choice([0, 1, 1, 1, 2]))]
+
+    live, offline, pairer = [], [], Pairer(2, LIMIT)
+    synchroniser = Synchroniser(["0", "1"], [], LIMIT, lambda _, images, __: live.append(images))
+    streams = [stamps(), stamps()]
+    arrivals = [camera for camera, stream in enumerate(streams) for _ in stream]
+    random.shuffle(arrivals)
+    for camera in arrivals:
+        image = Image(header=make_header(stamp := streams[camera].pop(0), ""))
+        synchroniser.callback(str(camera))(image)
+        offline += filter(None, [pairer.add(camera, stamp, image)])
+    assert live == offline
 
 
 def test_a_bag_that_loops_after_a_companion_fell_silent_goes_on_and_the_frames_are_counted():

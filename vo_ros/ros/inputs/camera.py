@@ -119,7 +119,7 @@ class CameraInput:
 
     def _on_change(self, settings: CameraSettings) -> None:
         self._settings, self._node.queue_size = settings, settings.queue_size
-        self._synchroniser.pairer.max_skew = settings.max_skew
+        self._synchroniser.backlog.max_skew = settings.max_skew
 
     def _on_frame(self, stamp: int, images: list[Any], messages: dict[str, Any]) -> None:
         order, held, health = self._timeline.judge(stamp), self._held, self._node.health
@@ -162,7 +162,7 @@ class CameraInput:
     def _optional_messages(self, stamp: int, deadline: float) -> dict[str, Any]:
         found = {}
         for topic, (source, backlog) in self._optional.items():
-            limit = self._synchroniser.pairer.limit
+            limit = self._synchroniser.backlog.limit
             self._node.wait_for(source, functools.partial(_reaches, backlog, stamp - limit), deadline)
             for message in backlog:
                 if abs(stamp_of(message) - stamp) <= limit:
