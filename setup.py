@@ -10,7 +10,7 @@ FORWARDER = '#!/bin/sh\nexec "$(dirname "$0")/../../bin/$(basename "$0")" "$@"\n
 
 def executables_for_ros():
     """ROS looks in lib/vo_ros, where colcon puts the scripts. pip puts a wheel's into bin, so these lead there."""
-    if not {"bdist_wheel", "editable_wheel"} & set(sys.argv):
+    if "bdist_wheel" not in sys.argv:
         return []
     configuration = configparser.ConfigParser(interpolation=None)
     configuration.read("setup.cfg")
