@@ -37,6 +37,7 @@ class Robot:
         self.encode = make_image
         self.skew = 0  # ns by which the right image's stamp is later
         self.sends_infos = True
+        self.prefix = ""  # of the messages' frame ids
         create = graph.probe.create_publisher
         self._images = [create(kind, f"{side}/{image}", qos) for side in SIDES]
         self._infos = [create(CameraInfo, f"{side}/camera_info", info_qos or qos) for side in SIDES]
@@ -84,13 +85,13 @@ class Robot:
 
     def send(self, item, sides=SIDES):
         if not isinstance(item, Frame):
-            self._imu.publish(make_imu(make_header(item.stamp, "imu"), item))
+            self._imu.publish(make_imu(make_header(item.stamp, f"{self.prefix}imu"), item))
             return
         if self.sends_infos:
             self.send_infos()
         for side, publisher, delay in zip(SIDES, self._images, (0, self.skew), strict=True):
             if side in sides:
-                publisher.publish(self.encode(make_header(item.stamp + delay, side), getattr(item, side)))
+                publisher.publish(self.encode(make_header(item.stamp + delay, self.prefix + side), getattr(item, side)))
 
     def play(self, items=None):
         """Send each frame once the one before has its pose. Returns the poses' messages."""

@@ -113,17 +113,18 @@ def test_camera_info_that_was_latched_once_is_enough(graph, drive, spy):
     assert len(robot.play(robot.frames[:3])) == 3
 
 
-def test_a_bag_that_loops_gives_the_same_poses_again_through_every_node(graph, robot, drive):
+def test_a_bag_that_loops_gives_the_offline_poses_again_through_every_node(graph, robot, drive):
     for make_node in (RectifyNode, EdgesNode, OrientationNode, PasNode):
         graph.start(make_node, max_wait=10.0)
     graph.wait_until_ready("rectify", "edges", "orientation", "pas")
-    first = poses_of(robot.play())
+    first, expected = poses_of(robot.play()), of_base(offline_poses(drive), drive.rig.T_base_left)
     second_frame = drive.items.index(robot.frames[1])
     for item in drive.items[:second_frame]:
         robot.send(item)
     robot.play(drive.items[second_frame:])
 
-    assert gap(poses_of(robot.odometry[len(first) :]), first) < 1e-3
+    for lap in (first, poses_of(robot.odometry[len(first) :])):
+        assert gap(lap, expected) < 1e-3
     graph.wait_to_hear("pas", "time went back")
 
 

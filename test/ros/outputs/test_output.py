@@ -1,10 +1,12 @@
 """What a navigation stack gets: odom, tf and path for the base frame."""
 
 import dataclasses
+import time
 
 import numpy as np
 import pytest
 from nav_msgs.msg import Path
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image, PointCloud2
 from std_srvs.srv import Empty
 from support.drives import gap, of_base
@@ -117,11 +119,13 @@ def test_without_a_mounting_it_says_so_and_takes_one_later_with_no_jump(graph, d
 
 def test_frame_ids_may_have_a_leading_slash(graph, drive, spy, true_poses):
     robot = Robot(graph, drive, mounts=["imu"])
+    robot.prefix = "/"
     robot.mount("/base_link", "/left", drive.rig.T_base_left)
     robot.connect(spy.node, base_frame="/base_link", odom_frame="/odom")
     odometry = robot.play()
     assert np.allclose(poses_of(odometry), true_poses)
     assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("odom", "base_link")
+    assert spy.has_imu[-1]
 
 
 def test_a_camera_that_pans_does_not_turn_the_base_and_leaves_the_bases_imu_out(graph, drive, spy, true_poses):
@@ -141,6 +145,29 @@ def test_a_camera_that_pans_does_not_turn_the_base_and_leaves_the_bases_imu_out(
     assert np.allclose(vector_of(odometry[-1].twist.twist.angular), 0.0, atol=1e-3)
     assert not any(spy.has_imu)
     graph.wait_to_hear("vo", "the camera moves against the IMU")
+
+
+def test_a_joint_that_comes_after_its_image_is_waited_for_and_one_that_stops_is_said(graph, drive, spy, true_poses):
+    robot, joint = Robot(graph, drive, mounts=[]), TransformBroadcaster(graph.probe)
+    mountings = [drive.rig.T_base_left @ pose_from_vector(np.eye(6)[4] * 0.05 * index) for index in range(8)]
+    node = robot.connect(spy.node, use_imu=False)
+    for index, (frame, T_base_left) in enumerate(zip(robot.frames, mountings, strict=False)):
+        spy.truth[frame.stamp] = true_poses[index] @ T_base_left
+        if index:
+            robot.send(frame)
+            time.sleep(0.1)
+        joint.sendTransform(make_transform(frame.stamp, "base_link", "left", T_base_left))
+        if not index:
+            wait(lambda: node.transforms.rival_parent("left"), "the joint")
+            robot.send(frame)
+        robot.wait_for_pose(frame)
+
+    # The first turn of a link that seemed rigid is seen only once its transform has come.
+    assert np.allclose(poses_of(robot.odometry)[2:], true_poses[2:8], atol=1e-6)
+    assert not graph.said("vo", "tf lacks it")
+    node.set_parameters([Parameter("max_wait", value=0.0)])
+    robot.play(robot.frames[8:10])
+    graph.wait_to_hear("vo", "moves, but tf lacks it at the image's stamp")
 
 
 def test_an_empty_base_frame_gives_the_cameras_own_poses(robot, drive, spy):

@@ -9,6 +9,10 @@ from vo_ros.ros.inputs.camera import View
 from vo_ros.ros.runtime.stage import StageNode
 
 _PLAY = 1e-3  # m or rad; a link that changes by less is rigid
+_LATE = (
+    "the mounting of '{}' on '{}' moves, but tf lacks it at the image's stamp, so the latest is used; "
+    "publish the joints all the time and by the camera's clock, or raise max_wait"
+)
 
 
 class Link:
@@ -19,7 +23,7 @@ class Link:
         self._node, self._is_needed = node, is_needed
         self._frames: tuple[str, str] | None = None
         self._first: Array | None = None
-        self._is_late = False
+        self._missed = 0  # the stamp of the latest transform when one was last waited for in vain
         self.moves = False  # some drivers send rigid links on /tf too, so this takes a change
 
     def at(self, target: str, source: str, view: View) -> Array | None:
@@ -32,14 +36,17 @@ class Link:
                 lambda: bool(transforms.find(target, source)), deadline, self._is_needed and transforms.has_statics
             )
         latest = transforms.find(target, source)
-        if latest is None or latest.is_static:
+        if latest is None or not latest.stamp:
             return latest.pose if latest else None
         stamp = view.frame.stamp
-        if self.moves and not self._is_late:
+        found = transforms.find(target, source, stamp) or transforms.find(target, source) or latest
+        self._first = found.pose if self._first is None else self._first
+        self.moves |= bool(np.abs(found.pose - self._first).max() > _PLAY)
+        # A joint that has sent nothing since it was last missed is not waited for.
+        if self.moves and found.stamp not in (stamp, self._missed):
             node.wait_until(lambda: bool(transforms.find(target, source, stamp)), view.deadline)
-        now = transforms.find(target, source, stamp)
-        self._is_late = now is None
-        pose = (now or transforms.find(target, source) or latest).pose
-        self._first = pose if self._first is None else self._first
-        self.moves |= bool(np.abs(pose - self._first).max() > _PLAY)
-        return pose
+            found = transforms.find(target, source, stamp) or transforms.find(target, source) or found
+        if self.moves and found.stamp != stamp:
+            self._missed = found.stamp
+            node.health.warn("joint", _LATE.format(source, target))
+        return found.pose

@@ -24,7 +24,7 @@ _RIVAL_MEMORY = 3.0  # s
 
 class Found(NamedTuple):
     pose: Array
-    is_static: bool
+    stamp: int  # of the latest; zero if the links between the two are all static
 
 
 class Transforms:
@@ -48,9 +48,9 @@ class Transforms:
         return found.pose if found else None
 
     def find(self, target: str, source: str, stamp: int | None = None) -> Found | None:
-        """As `lookup`. Only the latest tells whether the links between the two are all static."""
+        """As `lookup`, with the stamp."""
         if target == source:
-            return Found(make_pose(), True)
+            return Found(make_pose(), 0)
         query = target, source, stamp
         if self._answers.get(query) is None:
             if (known := self._known(*query)) is None:
@@ -88,7 +88,7 @@ class Transforms:
             found = self._buffer.lookup_transform(target, source, Time(nanoseconds=max(stamp or 0, 0)))
         except TransformException:
             return None
-        return Found(pose_of(found.transform.translation, found.transform.rotation), stamp_of(found) == 0)
+        return Found(pose_of(found.transform.translation, found.transform.rotation), stamp_of(found))
 
 
 class _WatchedBuffer(Buffer):
