@@ -1,4 +1,5 @@
 # Visual odometry as a second source for the robot_localization EKF of a Clearpath platform.
+# It goes with use_wheels:=false, since this filter fuses the wheels; else see husky_ekf_fused.yaml.
 # Put the lines below `ros__parameters` into /etc/clearpath/robot.yaml, under
 # platform: extras: ros_parameters: ekf_node:
 #

@@ -7,6 +7,7 @@ from vo_ros.base.settings import Settings
 from vo_ros.cli.common.configuration import RunSettings
 from vo_ros.cli.main import COMMANDS
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
+from vo_ros.odometry.settings import WheelSettings
 from vo_ros.ros.launching.arguments import GRAPH_ARGUMENTS, INPUT_TOPICS, Argument
 from vo_ros.ros.runtime import settings as node_settings
 
@@ -43,6 +44,9 @@ TOPICS = {
         "The gyro's integral, bias included; read while `imu` is absent",
     ),
     "odom": ("nav_msgs/Odometry", "`base_frame` in `odom_frame`, for every frame. The twist is in `base_frame`"),
+    "odom_imu": ("nav_msgs/Odometry", "The same at each of the IMU's samples, carried on from the last frame"),
+    "set_pose": ("geometry_msgs/PoseWithCovarianceStamped", "Puts `base_frame` there; the odometry goes on from it"),
+    "wheels": ("nav_msgs/Odometry", "A recording's wheel odometry. A stereo node takes the topic that `wheels` names"),
     "path": ("nav_msgs/Path", "The route so far, twice a second"),
     "edge_map": ("sensor_msgs/PointCloud2", "The newest 100,000 points, in `odom_frame`"),
     "landmarks": ("sensor_msgs/PointCloud2", "The same"),
@@ -63,23 +67,24 @@ CAMERAS = "left/image_raw left/camera_info right/image_raw right/camera_info"
 ONE = "rect/left/image rect/left/camera_info"
 PAIR = f"{ONE} rect/right/image rect/right/camera_info"
 IMU = "imu imu_noise orientation"
-ODOMETRY = "odom path debug_image"
+ODOMETRY = "odom odom_imu path debug_image"
 NODES = {  # what each takes, and what it gives
     "rectify": (CAMERAS, f"{PAIR} rect/mask"),
     "edges": (PAIR, "edges"),
     "orientation": ("imu", "orientation"),
-    "pas": (f"{PAIR} edges {IMU}", f"{ODOMETRY} edge_map"),
-    "keyframe_tracker": (f"{PAIR} {IMU}", f"{ODOMETRY} landmarks"),
-    "mer": (f"{PAIR} {IMU}", ODOMETRY),
+    "pas": (f"{PAIR} edges {IMU} set_pose", f"{ODOMETRY} edge_map"),
+    "keyframe_tracker": (f"{PAIR} {IMU} set_pose", f"{ODOMETRY} landmarks"),
+    "mer": (f"{PAIR} {IMU} set_pose", ODOMETRY),
     "mono": (f"{ONE} {IMU} detections", "mono/odom mono/points debug_image"),
-    "ground_plane": (f"{ONE} mono/odom mono/points {IMU} detections", f"{ODOMETRY} landmarks ground_plane"),
+    "ground_plane": (f"{ONE} mono/odom mono/points {IMU} detections set_pose", f"{ODOMETRY} landmarks ground_plane"),
     "objects": (f"{ONE} odom ground_plane detections", "objects objects/markers objects/image"),
     "lanes": (f"{ONE} odom ground_plane detections", "lanes/markers lanes/image"),
-    "player": ("", f"{CAMERAS} imu imu_noise truth /clock"),
+    "player": ("", f"{CAMERAS} imu imu_noise wheels truth /clock"),
 }
 PARAMETERS = {
     "every node that takes images": (node_settings.CameraSettings,),
     "the nodes that take the IMU": (node_settings.GyroSettings,),
+    "the stereo nodes that give `odom`, and `player`": (WheelSettings,),
     "the nodes that give `odom`": (node_settings.OutputSettings, node_settings.CompositionSettings),
     "`rectify` and `player`": (node_settings.RigSettings,),
     "`player`": (node_settings.PlayerSettings, node_settings.CalibrationSettings),

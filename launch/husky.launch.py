@@ -1,4 +1,4 @@
-"""Stereo PAS on a Clearpath Husky, as one more sensor for the platform's EKF (see config/husky_ekf.yaml).
+"""Stereo PAS on a Clearpath Husky, with its IMU and wheels, as the source of its EKF (config/husky_ekf_fused.yaml).
 
 The topics are those that Clearpath gives to a stereo camera and an IMU listed first in robot.yaml.
 """
@@ -12,6 +12,7 @@ DEFAULTS = {
     "right_image": "sensors/camera_0/right/image",
     "right_camera_info": "sensors/camera_0/right/camera_info",
     "imu": "sensors/imu_0/data",
+    "wheels": "platform/odom",
     "rectified": "true",
     # The platform's EKF owns odom to base_link.
     "publish_tf": "false",

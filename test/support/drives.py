@@ -11,6 +11,7 @@ from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.recordings.open import open_recording
 from vo_ros.recordings.recording import Recording
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.wheels import WheelFeed
 from vo_ros.simulation import simulate
 
 
@@ -20,7 +21,7 @@ class Drive(Recording):
     def __init__(self, scene, frames, size=(320, 240), rate=15.0, **options):
         source = open_recording(scene) if isinstance(scene, Path) else simulate(scene, 0, frames, rate, size, **options)
         super().__init__(source.name, source.rig, frames, source.truth)
-        self.items, self.rate = [], rate
+        self.items, self.rate, self.simulation = [], rate, None if isinstance(scene, Path) else source
         for item in source:
             self.items.append(item)
             frames -= isinstance(item, Frame)
@@ -40,16 +41,18 @@ class Drive(Recording):
         self.rig = dataclasses.replace(self.rig, left=camera, right=camera)
         return self
 
-    def write(self, folder):
-        write_folder(self, folder)
+    def write(self, folder, wheels=None):
+        write_folder(self, folder, wheels=wheels)
         return folder
 
 
-def offline_poses(recording, method="pas", **settings):
+def offline_poses(recording, method="pas", wheels=None, **settings):
     """The left camera's poses as `vo-ros run` computes them."""
-    odometry, poses = Odometry(recording.rig, method, **settings), []
+    odometry, poses, feed = Odometry(recording.rig, method, **settings), [], WheelFeed(wheels)
     for item in recording:
         if isinstance(item, Frame):
+            for stamp, pose in feed.until(item.stamp):
+                odometry.add_wheels(stamp, pose)
             poses.append(odometry.track(item).pose)
         else:
             odometry.add_gyro(item)

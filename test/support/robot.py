@@ -18,9 +18,10 @@ from vo_ros.odometry.methods import Method
 from vo_ros.ros.messages.common import make_header, make_transform, stamp_of
 from vo_ros.ros.messages.images import make_image
 from vo_ros.ros.nodes.odometry import OdometryNode
-from vo_ros.ros.outputs.sensors import make_imu
+from vo_ros.ros.outputs.sensors import make_imu, make_wheel_odometry
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.wheels import WheelFeed
 
 SIDES = ("left", "right")
 
@@ -42,6 +43,7 @@ class Robot:
         self._images = [create(kind, f"{side}/{image}", qos) for side in SIDES]
         self._infos = [create(CameraInfo, f"{side}/camera_info", info_qos or qos) for side in SIDES]
         self._imu = create(Imu, imu, 1000 if isinstance(qos, int) else qos)
+        self._wheels = WheelFeed(None)
         self.odometry = graph.listen(Odometry, "odom")
         rig = recording.rig
         links = {
@@ -54,6 +56,16 @@ class Robot:
 
     def mount(self, parent, child, T_parent_child):
         StaticTransformBroadcaster(self._graph.probe).sendTransform(make_transform(0, parent, child, T_parent_child))
+
+    def roll(self, wheels, topic="wheel/odom", child="base_link"):
+        """From now on, send the poses of `wheels` before each frame."""
+        self._wheels, self._wheel_child = WheelFeed(wheels), child
+        self._wheel_publisher = self._graph.probe.create_publisher(Odometry, topic, 1000)
+        wait(self._wheel_publisher.get_subscription_count, f"a subscriber to {topic}")
+
+    def send_wheels(self, until):
+        for stamp, pose in self._wheels.until(until):
+            self._wheel_publisher.publish(make_wheel_odometry(make_header(stamp, "odom"), self._wheel_child, pose))
 
     def mount_for(self, node, parent, child, T_parent_child):
         """As `mount`, and wait until the running `node` has read it."""
@@ -87,6 +99,7 @@ class Robot:
         if not isinstance(item, Frame):
             self._imu.publish(make_imu(make_header(item.stamp, f"{self.prefix}imu"), item))
             return
+        self.send_wheels(item.stamp)
         if self.sends_infos:
             self.send_infos()
         for side, publisher, delay in zip(SIDES, self._images, (0, self.skew), strict=True):
@@ -117,6 +130,7 @@ class Spy:
         self.truth = dict(zip(recording.truth.stamps.tolist(), recording.truth.poses, strict=True))
         self.frames, self.guesses, self.rigs = [], [], []
         self.mountings, self.spans = [], []  # the IMU's at each frame; its span is that since the frame before
+        self.wheel_steps = []  # the camera's since the frame before, by the wheels
         self.pictures = 0
         self.details = {}  # further fields of each estimate
         self.may_run = threading.Event()
@@ -137,13 +151,16 @@ class _SpyOdometry:
     def __init__(self, spy, rig):
         spy.rigs.append(rig)
         self._spy = spy
-        self._T_origin_world = self._previous = self.imu = None
+        self._T_origin_world = self._previous = self.imu = self.wheels = None
 
     def track(self, frame, guess, boxes, first_stage):
         spy, mounting, span = self._spy, self.imu.mounting, None
         if mounting and self._previous:
             offset = to_stamp(mounting.time_offset)
             span = self.imu.span(self._previous + offset, frame.stamp + offset)
+        T_base_left, step = self.wheels.T_base_left, self._previous and self.wheels.step(self._previous, frame.stamp)
+        is_known = step is not None and T_base_left is not None
+        spy.wheel_steps.append(invert(T_base_left) @ step @ T_base_left if is_known else None)
         self._previous = frame.stamp
         spy.guesses.append(guess)
         spy.mountings.append(mounting)

@@ -18,6 +18,7 @@ from vo_ros.backend.factors.wheels import Wheels
 from vo_ros.backend.landmarks import Keyframe
 from vo_ros.backend.normal_equations import NormalEquations, Solution
 from vo_ros.backend.prediction import Prediction, Region, Surprise, is_consistent, with_map_errors
+from vo_ros.backend.propagation import ImuState, imu_state
 from vo_ros.backend.settings import ImuSettings, MotionSettings
 from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
@@ -52,7 +53,7 @@ class Backend:
         self.map = window.map
         self._T_rect_left = make_pose(rig.R_rect_left)
         self._extrapolation = Extrapolation(motion)
-        gyro = Gyro(window, rig.R_rect_left, imu)
+        self._gyro = gyro = Gyro(window, rig.R_rect_left, imu)
         self._accelerometer = Accelerometer(window, rig.R_rect_left, gyro)
         self._wheels = Wheels(window, rig.R_rect_left, motion.max_speed)
         rolling = Rolling(window, rig.R_rect_left, self._accelerometer)
@@ -84,6 +85,12 @@ class Backend:
         if not window.keyframes:
             return np.eye(4)
         return self.map.poses[-1] @ between(window.state[window.keyframes[-1]], window.state[window.current])
+
+    def imu_state(self) -> ImuState | None:
+        """After a frame; None if the gyro had no part in it."""
+        if self._gyro.last is None or self._gyro.warnings:
+            return None
+        return imu_state(self._window.state, self._gyro.last, self._accelerometer.travel, self._T_rect_left[:3, :3])
 
     def predict(self, stamp: int, readings: Readings) -> Prediction:
         """Begin a frame. Until there is a map, nothing moves."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from vo_ros.backend.factors.sensor import Readings
+from vo_ros.backend.propagation import ImuState
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.sensors.boxes import Box
@@ -61,6 +62,10 @@ class Estimator(ABC):
     @abstractmethod
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         """Estimate the pose at `frame`, whose stamp is later than the last one's."""
+
+    def imu_state(self) -> ImuState | None:
+        """What carries the last frame's pose on with the IMU's samples, where the estimator knows that."""
+        return None
 
     def debug_image(self) -> Array | None:
         """A BGR picture of the last frame's matches, drawn only when asked for."""

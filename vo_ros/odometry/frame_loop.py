@@ -5,6 +5,7 @@ from typing import Any
 
 from vo_ros.backend.estimator import Backend
 from vo_ros.backend.landmarks import NO_LANDMARKS, LandmarkMap
+from vo_ros.backend.propagation import ImuState
 from vo_ros.backend.settings import ImuSettings, MotionSettings
 from vo_ros.base.arrays import Array
 from vo_ros.base.settings import Value
@@ -75,6 +76,9 @@ class FrameLoop(Estimator):
             gravity=backend.gravity,
             calibration=backend.calibration,
         )
+
+    def imu_state(self) -> ImuState | None:
+        return self.backend.imu_state()
 
     def debug_image(self) -> Array | None:
         return self.tracker.debug_image()

@@ -17,3 +17,7 @@ class WheelSettings(Settings):
         "", "The wheels' nav_msgs/Odometry topic; for a recording also a TUM file of the base's poses"
     )
     use_wheels: bool = setting(True, "False ignores the wheels, even where they are given")
+
+    @property
+    def fuses_wheels(self) -> bool:
+        return bool(self.wheels) and self.use_wheels

@@ -9,6 +9,7 @@ from vo_ros.base.stamps import format_stamp
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.trajectory_files import tum_text
+from vo_ros.recordings.wheels import WHEELS_FILE
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.calibration.mounting import MOUNTING_FILE, mounting_yaml
 from vo_ros.sensors.calibration.ros import info_yaml
@@ -49,4 +50,4 @@ def write_folder(recording: Recording, path: str | Path, wheels: Trajectory | No
         if recording.truth is not None:
             (folder / "truth.tum").write_text(tum_text(recording.truth))
         if wheels is not None:
-            (folder / "wheels.tum").write_text(tum_text(wheels))
+            (folder / WHEELS_FILE).write_text(tum_text(wheels))

@@ -10,6 +10,8 @@ from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.bags.files import METADATA_FILE, bag_files
 from vo_ros.recordings.trajectory_files import read_trajectory
 
+WHEELS_FILE = "wheels.tum"  # in a recording's folder
+
 
 def read_wheels(source: Path, what: str) -> Trajectory:
     """The base's poses. `what` is a TUM file, perhaps in the folder `source`, or a topic of the bag `source`."""

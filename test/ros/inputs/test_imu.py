@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import time
 
 import numpy as np
 import pytest
@@ -107,6 +108,20 @@ def test_a_frame_waits_for_an_imu_that_is_a_little_late(robot, drive, spy):
     robot.play(drive.items[late:third])
     robot.wait_for_pose(robot.frames[2])
     assert spy.has_imu[2]
+
+
+def test_a_frame_waits_for_the_samples_up_to_the_learned_time_offset(robot, drive, spy):
+    spy.details = {"calibration": {"imu_time_offset": 0.04}}
+    node = robot.connect(spy.node)
+    frame = robot.frames[2]
+    late = next(index for index, item in enumerate(drive.items) if item.stamp > frame.stamp + 30_000_000)
+    robot.play(drive.items[:late])
+    robot.send(frame)
+    wait(lambda: node.inputs[2].received == node.inputs[3].received == 3)
+    time.sleep(0.2)
+    assert len(spy.frames) == 2
+    robot.play(drive.items[late : drive.items.index(frame)])
+    robot.wait_for_pose(frame)
 
 
 def test_vision_goes_on_while_the_imu_stops_and_takes_it_back(graph, robot, drive, spy):

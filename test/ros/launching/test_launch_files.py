@@ -1,6 +1,7 @@
 """The launch files, with real node processes."""
 
 import contextlib
+import json
 import os
 import re
 import signal
@@ -20,7 +21,9 @@ from support.drives import Drive, gap, of_base, offline_poses
 from support.graph import PATIENCE, Graph, poses_of, wait
 from support.robot import Robot
 
+from vo_ros.cli.main import main
 from vo_ros.recordings.bags.writer import write_bag
+from vo_ros.recordings.trajectory_files import read_trajectory
 from vo_ros.ros.inputs.transforms import Transforms
 from vo_ros.ros.messages.common import pose_of, stamp_of
 from vo_ros.sensors.frames import Frame
@@ -128,6 +131,25 @@ def test_composed_runs_a_bag_in_one_process_with_the_settings_file(graph, drive,
     assert_stops_cleanly(launch, {"pas", "player"})
 
 
+@pytest.mark.parametrize(("composed", "wheels"), [(False, "wheels.tum"), (True, "/wheel/odom")], ids=["folder", "bag"])
+def test_with_an_imu_and_wheels_the_graph_gives_the_offline_odom(graph, tmp_path, composed, wheels):
+    source, flags = tmp_path / "drive", ["--format", "mcap"] * composed
+    troubles = [f"--set={each}" for each in ("slope=8", "imu_delay=0.035", "dark_start=1.5", "dark_duration=0.6")]
+    assert main(["simulate", "--frames", "45", "--size", "320x240", *troubles, *flags, "--output", str(source)]) == 0
+
+    def offline(*flags):
+        assert main(["run", str(source), "--set", "level=true", "--output", str(tmp_path / "out"), *flags]) == 0
+        return read_trajectory(tmp_path / "out" / "odom.tum").poses
+
+    assert gap(offline(), expected := offline("--wheels", wheels)) > 1e-3
+    learned = json.loads((tmp_path / "out" / "summary.json").read_text())["calibration"]
+    arguments = {"source": source, "composed": composed, "wheels": wheels, "level": True}
+    _, poses = play(graph, "stereo_pas", tmp_path / "log", 45, **arguments)
+    assert gap(poses, expected) < 1e-4
+    wait(lambda: graph.values("pas").get("processed") == "45")
+    assert {name: float(graph.values("pas")[name]) for name in learned} == pytest.approx(learned, abs=1e-3)
+
+
 def test_real_unrectified_frames_give_the_offline_trajectory(graph, data, tmp_path):
     flight = Drive(data / "euroc" / "MH_01_easy", frames=25)
     write_bag(flight, tmp_path / "flight.bag", "ros1")
@@ -146,11 +168,19 @@ def test_a_husky_gets_odometry_in_its_namespace_and_no_tf(drive, tmp_path):
         launch = graph.launch("husky", tmp_path / "log", max_wait=10)
         graph.wait_until_ready("edges", "orientation", "pas")
         robot.wait_for_listeners(count=2)
+        robot.roll(wheels := drive.simulation.wheels, "platform/odom")
         poses = poses_of(robot.play())
 
-        assert gap(poses, of_base(offline_poses(drive), drive.rig.T_base_left)) < 1e-3
+        assert gap(poses, of_base(offline_poses(drive, wheels=wheels), drive.rig.T_base_left)) < 1e-3
+        wait(lambda: graph.values("pas").get("wheels") == "True", "the wheels to be used")
         assert graph.probe.count_publishers("/tf") == graph.probe.count_publishers("/a200_0000/tf") == 0
         assert_stops_cleanly(launch, {"edges", "orientation", "pas"})
+
+
+def test_a_husky_plays_a_recording_that_has_no_wheels(drive, drive_folder, tmp_path):
+    with Graph("a200_0000", remap=["/diagnostics:=diagnostics"]) as graph:
+        launch, _ = play(graph, "husky", tmp_path / "log", drive.length, source=drive_folder, composed=True)
+        assert "wheel" not in launch.output
 
 
 def test_the_huskys_ekf_fuses_no_absolute_pose_and_keeps_its_imu():

@@ -78,6 +78,18 @@ def test_all_that_a_recording_knows_of_its_imu_reaches_the_odometry(graph, spy, 
     assert np.allclose(spy.spans[-1].accelerations, up)
 
 
+def test_a_folders_wheels_are_sent_unasked_and_a_wrong_name_is_refused(graph, tmp_path):
+    drive = Drive("office", frames=4)
+    wheels, sent = drive.simulation.wheels, graph.listen(Odometry, "wheels")
+    folder = str(drive.write(tmp_path / "drive", wheels))
+    graph.listen(Image, "left/image_raw")
+    graph.start(PlayerNode, source=folder, rate=10)
+    wait(lambda: sent and stamp_of(sent[-1]) >= drive.truth.stamps[-1])
+    assert np.allclose(poses_of(sent), wheels.poses[: len(sent)], atol=1e-6)
+    with pytest.raises(InputError, match=r"wheel\.tum is no file"):
+        graph.make(PlayerNode, source=folder, wheels="wheel.tum")
+
+
 def test_one_camera_is_refused_for_a_stereo_graph(graph, tmp_path):
     folder = Drive("office", frames=2, stereo=False).write(tmp_path / "drive")
     with pytest.raises(InputError, match=r"one camera.*mono\.launch\.py"):

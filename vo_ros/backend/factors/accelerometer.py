@@ -12,6 +12,7 @@ from vo_ros.backend.factors.relative_poses import between
 from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor, Outcome, Readings, adapted
 from vo_ros.backend.imu_model import Corrected
 from vo_ros.backend.normal_equations import Linearised
+from vo_ros.backend.propagation import Travel
 from vo_ros.backend.settings import GRAVITY
 from vo_ros.backend.state import State, Vector
 from vo_ros.backend.window import Window
@@ -121,6 +122,15 @@ class Accelerometer(MotionSensor):
     def is_running(self) -> bool:
         """Whether it has given a reading for this interval."""
         return self._unknowns is not None
+
+    @property
+    def travel(self) -> Travel | None:
+        """At the last frame, while the chain of readings is unbroken."""
+        if self._velocity is None or self.gravity is None or self._position is None or self._is_useless:
+            return None
+        state = self._window.state
+        gravity = state[self.gravity] @ state[self._window.current][:3, :3]
+        return Travel(state[self._velocity].copy(), gravity, state[self._position].copy())
 
     def measure(self, interval: Interval, readings: Readings) -> MotionReading | None:
         imu, window = self._gyro.last, self._window

@@ -98,7 +98,7 @@ class Configuration:
 
     def read_wheels(self, source: Path, recording: Recording) -> Trajectory | None:
         """None unless they were asked for."""
-        if not (self.run.wheels and self.run.use_wheels):
+        if not self.run.fuses_wheels:
             return None
         if recording.rig.T_base_left is None:
             raise InputError(f"{recording.name}: {NO_MOUNTING}")

@@ -9,7 +9,9 @@ from std_msgs.msg import Float64MultiArray
 
 from vo_ros.base.clock import to_seconds, to_stamp
 from vo_ros.geometry.quaternions import NO_TURN, turn_between
+from vo_ros.recordings.recording import IMU_LEAD
 from vo_ros.ros.inputs.camera import View
+from vo_ros.ros.inputs.coverage import Coverage
 from vo_ros.ros.inputs.links import Link
 from vo_ros.ros.inputs.subscriptions import Input, Need, Via
 from vo_ros.ros.messages.serialised import IMU_DEPTH, UNUSABLE_IMU, checked_quaternion, read_imu, unpack
@@ -26,7 +28,6 @@ _LATE = (
 )
 _EARLY = "the IMU's messages do not cover the images' stamps, so vision goes on alone; put both on one clock"
 _JOINT = "the camera moves against the IMU, so vision goes on alone; mount the IMU on the camera, or set use_imu:=false"
-_PATIENCE = 5  # views in a row that are not covered, while the IMU sends, before that is said
 
 
 class ImuInput:
@@ -42,7 +43,8 @@ class ImuInput:
         self._frame_id: str | None = None
         self._noise: ImuNoise | None = None
         self._previous: int | None = None
-        self._misses = self._received = 0
+        self._coverage = Coverage(node.health, "imu time", _EARLY, _LATE)
+        self._delay = 0.0  # s beyond the stated time offset, as the estimator has learned it
         if self._settings.use_imu:
             self._imu = node.subscribe(Imu, "imu", self._on_imu, Need.WANTED, IMU_DEPTH, Via.BYTES)
             self._fallback = node.subscribe(
@@ -58,20 +60,27 @@ class ImuInput:
             return False
         offset = self._settings.imu_time_offset or (view.from_file.imu_time_offset if view.from_file else 0.0)
         previous, stamp = self._previous, view.frame.stamp + to_stamp(offset)
+        # No further than a player sends ahead, or the two would wait for each other in lockstep.
+        stamp += min(to_stamp(self._delay), IMU_LEAD)
         self._previous, source = stamp, self._source()
         in_time = self._node.wait_for(source, lambda: self.history.reaches(stamp), view.deadline)
         self.history.mounting = self._mounting(view, offset)
         if previous is None or stamp <= previous:
             return False
-        if self.history.span(previous, stamp) is not None:
-            self._misses = 0
-            return self.history.mounting is not None
-        self._misses += source.received != self._received
-        self._received = source.received
-        if self._misses >= _PATIENCE:
-            self._misses = 0
-            self._node.health.warn("imu time", _EARLY if in_time else _LATE)
-        return False
+        is_covered = self.history.span(previous, stamp) is not None
+        self._coverage.note(is_covered, in_time, source.received)
+        return is_covered and self.history.mounting is not None
+
+    def learn(self, time_offset: float | None) -> None:
+        """Take the estimator's time offset, up to which the next view waits for samples."""
+        mounting = self.history.mounting
+        self._delay = 0.0 if time_offset is None or mounting is None else time_offset - mounting.time_offset
+
+    @property
+    def time_offset(self) -> float | None:
+        """The best known; None while the IMU is not used."""
+        mounting = self.history.mounting
+        return None if mounting is None else mounting.time_offset + self._delay
 
     def take_samples(self) -> list[GyroSample]:
         """Those since the last call."""

@@ -29,6 +29,7 @@ class Need(enum.Enum):
     ALWAYS = enum.auto()  # no output without it
     ONCE = enum.auto()  # one message is enough, and it may have been latched
     WANTED = enum.auto()  # the node goes on without it, and says so
+    EXTRA = enum.auto()  # the same, and the node counts as ready without it
     OPTIONAL = enum.auto()  # missed only once it has been there
 
 
@@ -123,7 +124,7 @@ class Input:
         # Our own nodes speak for themselves, also while they come, go or respawn.
         if (has_player and not self.received) or time.monotonic() - self._own_seen < _SILENCE:
             # A recording may well have no IMU; for a robot's, the node `orientation` speaks.
-            return None if self.need is Need.WANTED and not self.received else UPSTREAM
+            return None if self.need in (Need.WANTED, Need.EXTRA) and not self.received else UPSTREAM
         if self.received:
             return "messages have stopped; check their publisher and the network"
         if publishers:

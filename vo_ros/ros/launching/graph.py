@@ -17,6 +17,7 @@ from vo_ros.base.settings_files import SettingsFile
 from vo_ros.ros.launching.arguments import DECLARATIONS, GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS, Argument
 from vo_ros.ros.launching.parameters import LaunchParameters, existing, given_settings
 from vo_ros.ros.launching.supervision import ProcessGroup
+from vo_ros.ros.runtime.settings import PLAYED_WHEELS
 from vo_ros.scene.settings import SCENE_SETTINGS
 
 # Fast DDS 2 reads the first, and Fast DDS 3 (from Kilted on) the second.
@@ -119,8 +120,12 @@ class _Processes:
         stages = [*([] if self._shape["composed"] else [*first, *graph.before]), graph.odometry]
         stages += filter(self._flag, graph.after)
         source = self._values["source"] and existing("source", self._values["source"])
-        playing = {"source": source, "wait_for": ",".join(stages)} if source else {}
+        playing: dict[str, Value] = {"source": source, "wait_for": ",".join(stages)} if source else {}
         defaults, forced = (_AT_A_DESK, playing | _AFTER_THE_PLAYER) if source else ({}, {})
+        if source:
+            # A recording need not have the robot's wheels, so here they must be asked for.
+            wheels = self._parameters.value(graph.odometry, "wheels", {})
+            playing["wheels"], forced["wheels"] = wheels, wheels and PLAYED_WHEELS
         for name in stages:
             self._add(name, defaults, forced)
         if source:

@@ -38,7 +38,7 @@ class GroundPlaneNode:
         camera = CameraInput(node, self._process, False, composed, companions, detections_topic(), checked=True)
         self._footprint = Link(node)
         self._tracking = Tracking(node, method, self._height_from_tf)
-        self._output = RobotOutput(node, "landmarks")
+        self._output = RobotOutput(node, "landmarks", self._tracking.imu_at_frame)
         self._planes = node.publisher(PoseStamped, "ground_plane", depth=camera.depth)
         if composed:
             node.warm_ups.append(

@@ -33,14 +33,15 @@ class OdometryNode:
         self._first_stage = _NONE if composed else first_stage
         CameraInput(node, self._process, method.stereo, composed, self._first_stage.topics, checked=True)
         self._tracking = Tracking(node, method)
-        self._output = RobotOutput(node, map_topic)
+        self._output = RobotOutput(node, map_topic, self._tracking.imu_at_frame)
         node.warm_ups += [rehearsal.rehearse_rectification] * composed
         node.warm_ups.append(lambda: rehearsal.rehearse_odometry(method, self._tracking.settings))
         node.warn_of_strays(method.settings)
 
     def _process(self, view: View) -> None:
         self._output.follow(view)
-        estimate = self._tracking.track(view, self._output.guess(view), self._first_stage.read(view))
+        guess, mounting = self._output.guess(view), self._output.fixed_mounting
+        estimate = self._tracking.track(view, guess, self._first_stage.read(view), mounting)
         self._output.publish(estimate)
-        self._tracking.check(view, estimate, self._output.fixed_mounting)
+        self._tracking.check(view, estimate, mounting)
         self._tracking.draw(view)

@@ -1,7 +1,9 @@
 """The node `player`: any source that `vo-ros run` reads, published as a robot would."""
 
+import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -13,15 +15,19 @@ from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import split_names
 from vo_ros.geometry.poses import invert
+from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.odometry.settings import WheelSettings
 from vo_ros.recordings.open import open_recording
+from vo_ros.recordings.wheels import WHEELS_FILE, read_wheels
 from vo_ros.ros.inputs.subscriptions import Unexecuted, drain
 from vo_ros.ros.messages.common import make_header, stamp_of
 from vo_ros.ros.outputs.displays import PathDisplay
 from vo_ros.ros.outputs.sensors import SensorPublishers, sendable
-from vo_ros.ros.runtime.settings import CalibrationSettings, OutputSettings, PlayerSettings, RigSettings
+from vo_ros.ros.runtime.settings import PLAYED_WHEELS, CalibrationSettings, OutputSettings, PlayerSettings, RigSettings
 from vo_ros.ros.runtime.stage import StageNode, run
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.pairing import PairingSettings
+from vo_ros.sensors.wheels import NO_MOUNTING, WheelFeed
 
 _SETTLE = 0.5  # s for the last subscriptions to be matched on the publishers' side too
 _PATIENCE = 10.0  # s of waiting for the graph before that is said; in lockstep, playing then goes on
@@ -49,7 +55,8 @@ class PlayerNode:
         )
         if stereo and settings.wait_for and self._recording.rig.right is None:
             raise InputError(f"{settings.source}: there is one camera and the graph needs two; use mono.launch.py")
-        self._sensors.mount(self._recording.rig, settings.base_frame)
+        self._wheels = self._read_wheels(node.declare(WheelSettings))
+        self._sensors.mount(self._recording.rig, settings.base_frame, self._wheels is not None)
         self._clock_publisher = node.publisher(Clock, "/clock")
         self._truth = PathDisplay(node, "truth", settings.odom_frame, OutputSettings().path_length)
         self._T_odom_world: Array | None = None
@@ -63,6 +70,20 @@ class PlayerNode:
 
     def _on_change(self, settings: PlayerSettings) -> None:
         self._settings = settings
+
+    def _read_wheels(self, settings: WheelSettings) -> Trajectory | None:
+        """Those that were asked for, or else the folder's own. A bag's `odom` may be anything, so it must be named."""
+        source, own = Path(self._settings.source), Path(self._settings.source, WHEELS_FILE).absolute()
+        if settings.fuses_wheels:
+            if self._recording.rig.T_base_left is None:
+                raise InputError(f"{source}: {NO_MOUNTING}")
+            means_own = settings.wheels.strip("/") == PLAYED_WHEELS and own.is_file()
+            return read_wheels(source, str(own) if means_own else os.path.expanduser(settings.wheels))
+        try:
+            return read_wheels(source, str(own)) if own.is_file() else None
+        except InputError as error:
+            self._recording.warn(str(error))
+            return None
 
     def _play_once_ready(self) -> None:
         if not self._has_played and self._graph_is_ready():
@@ -89,7 +110,7 @@ class PlayerNode:
 
     def _play(self, is_first_lap: bool) -> None:
         self._truth.clear()
-        due, played = time.monotonic(), None
+        due, played, wheels = time.monotonic(), None, WheelFeed(self._wheels)
         # After a loop the nodes hold the first frame back until the second shows that time has started again.
         expects_answer = is_first_lap
         for item in self._recording:
@@ -100,6 +121,8 @@ class PlayerNode:
             if self.node.stopping.wait(due - time.monotonic()):
                 return
             if isinstance(item, Frame):
+                for stamp, pose in wheels.until(item.stamp):
+                    self._sensors.send_wheels(stamp, pose)
                 self._send(item, expects_answer)
                 expects_answer = True
             else:

@@ -1,5 +1,7 @@
 """What a navigation stack takes: `odom` and tf for the base frame, the path and the map."""
 
+from collections.abc import Callable
+
 from nav_msgs.msg import Odometry
 from tf2_ros import TransformBroadcaster
 
@@ -11,8 +13,10 @@ from vo_ros.odometry.estimate import Estimate
 from vo_ros.odometry.odom_frame import LOOKING_AHEAD, NOT_LEVEL, OdomFrame
 from vo_ros.ros.inputs.camera import View
 from vo_ros.ros.inputs.links import Link
+from vo_ros.ros.inputs.set_pose import SetPoseInput
 from vo_ros.ros.messages.common import make_odometry, make_transform
 from vo_ros.ros.outputs.displays import MapDisplay, PathDisplay
+from vo_ros.ros.outputs.odom_imu import ImuAtFrame, OdomImu
 from vo_ros.ros.runtime.settings import OutputSettings
 from vo_ros.ros.runtime.stage import StageNode
 
@@ -20,12 +24,14 @@ from vo_ros.ros.runtime.stage import StageNode
 class RobotOutput:
     """Call `follow` for each view, then `guess` if it is wanted, then `publish`."""
 
-    def __init__(self, node: StageNode, map_topic: str | None) -> None:
+    def __init__(self, node: StageNode, map_topic: str | None, imu_at_frame: Callable[[], ImuAtFrame | None]) -> None:
         self.settings = settings = node.declare(OutputSettings, self._on_change)
         if not settings.odom_frame or settings.odom_frame in (settings.base_frame, settings.guess_frame):
             raise InputError("setting odom_frame: give it a name that differs from base_frame and guess_frame")
         self._node, self._transforms = node, node.transforms
         self._odometry = node.publisher(Odometry, "odom", depth=50)
+        self._odom_imu = OdomImu(node, settings.odom_frame, imu_at_frame)
+        self._set_pose = SetPoseInput(node, settings.odom_frame)
         self._broadcaster = TransformBroadcaster(node) if settings.publish_tf else None
         self._path = PathDisplay(node, "path", settings.odom_frame, settings.path_length)
         self._map = MapDisplay(node, map_topic, settings.odom_frame) if map_topic else None
@@ -48,6 +54,9 @@ class RobotOutput:
         last, self._last = self._last, view
         if last and last.epoch.resets != view.epoch.resets:
             self._reset()
+        if placement := self._set_pose.take():
+            self._odom.set_pose(*placement)
+            self._clear_displays()
         self._base = self.settings.base_frame or view.frame_id
         from_tf = self._camera_link.at(self._base, view.frame_id, view)
         known = view.from_file.T_base_left if from_tf is None and view.from_file else from_tf
@@ -89,6 +98,7 @@ class RobotOutput:
 
     def publish(self, estimate: Estimate) -> None:
         of_base = self._odom.to_base(estimate)
+        self._odom_imu.start_from(estimate, self._odom, self._base)
         if self._odometry.get_subscription_count():
             self._odometry.publish(make_odometry(of_base, self.settings.odom_frame, self._base))
         self._send_transform(estimate.stamp, of_base.pose)
@@ -106,6 +116,9 @@ class RobotOutput:
     def _reset(self) -> None:
         self._odom, self._T_guess_base = OdomFrame(settings=self.settings), None
         self._transforms.forget()
+        self._clear_displays()
+
+    def _clear_displays(self) -> None:
         self._path.clear()
         if self._map:
             self._map.clear()

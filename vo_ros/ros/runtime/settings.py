@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from vo_ros.base.settings import Settings, setting
-from vo_ros.odometry.settings import OdomSettings
+from vo_ros.odometry.settings import OdomSettings, WheelSettings
 from vo_ros.sensors.cameras import ViewSettings
 from vo_ros.sensors.masks import MaskSettings
 from vo_ros.sensors.pairing import PairingSettings
+
+PLAYED_WHEELS = "wheels"  # the topic on which the player sends a recording's wheel odometry
 
 
 @dataclass(frozen=True)
@@ -81,4 +83,12 @@ LIVE = (
     "rate",
     "loop",
 )
-NODE_SETTINGS = (CameraSettings, GyroSettings, OutputSettings, CompositionSettings, RigSettings, PlayerSettings)
+NODE_SETTINGS = (
+    CameraSettings,
+    GyroSettings,
+    WheelSettings,
+    OutputSettings,
+    CompositionSettings,
+    RigSettings,
+    PlayerSettings,
+)

@@ -70,7 +70,8 @@ class StageNode(Node):
         self._silences: set[str] = set()
         self._worker = threading.Thread(target=self._work, name="worker", daemon=True)
         self._deferred: deque[Callable[[], None]] = deque(maxlen=_DEFERRED)
-        self._helper = threading.Thread(target=self._catch_up, name="deferred", daemon=True)
+        self._helpers: list[threading.Thread] = []
+        self.repeat(self._catch_up, lambda: _TICK)
         # On the steady clock, because simulated time stands still while nothing plays.
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -118,6 +119,15 @@ class StageNode(Node):
         """Have another thread do what no frame should wait for. Steps keep their order."""
         self._deferred.append(functools.partial(step, *arguments, **keywords))
 
+    def repeat(self, step: Callable[[], None], period: Callable[[], float]) -> None:
+        """Have a thread of its own call `step` from `begin` on, with `period()` seconds between the calls."""
+
+        def loop() -> None:
+            while not self.stopping.wait(period()):
+                self._survive(step)
+
+        self._helpers.append(threading.Thread(target=loop, name=step.__qualname__, daemon=True))
+
     def wait_until(self, is_there: Callable[[], bool], deadline: float, may_drop: bool = False) -> bool:
         """Hold the worker until `is_there`, but not past the deadline, nor so long that a frame is dropped."""
         while not is_there():
@@ -140,8 +150,8 @@ class StageNode(Node):
 
     def begin(self) -> None:
         """Start the threads, once the node is complete."""
-        self._worker.start()
-        self._helper.start()
+        for thread in (self._worker, *self._helpers):
+            thread.start()
 
     def _tick(self) -> None:
         """Watch the inputs and report."""
@@ -153,7 +163,7 @@ class StageNode(Node):
             source.follow_publishers()
         self._report_silence()
         if not self.health.counts["processed"]:
-            needed = (source for source in self.inputs if source.need is not Need.OPTIONAL)
+            needed = (source for source in self.inputs if source.need not in (Need.EXTRA, Need.OPTIONAL))
             connected = all(source.has_publisher for source in needed)
             self.health.show(ready=self._is_warm and connected)
         self.health.publish()
@@ -162,7 +172,7 @@ class StageNode(Node):
         self.stopping.set()
         with self._job_came:
             self._job_came.notify()
-        for thread in filter(threading.Thread.is_alive, (self._worker, self._helper)):
+        for thread in filter(threading.Thread.is_alive, (self._worker, *self._helpers)):
             thread.join(_STOP_TIME)
         super().destroy_node()
 
@@ -222,9 +232,8 @@ class StageNode(Node):
             chore()
 
     def _catch_up(self) -> None:
-        while not self.stopping.wait(_TICK):
-            while self._deferred and not self.stopping.is_set():
-                self._survive(self._deferred.popleft())
+        while self._deferred and not self.stopping.is_set():
+            self._survive(self._deferred.popleft())
 
     def _survive(self, step: Callable[..., object], *arguments: Any) -> bool:
         try:

@@ -1,6 +1,7 @@
-"""`Odometry` as the stage of a node, with the IMU that feeds it and what the node says of each frame."""
+"""`Odometry` as the stage of a node, with the IMU and wheels that feed it, and what the node says of each frame."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 
 from sensor_msgs.msg import Image
@@ -12,8 +13,10 @@ from vo_ros.odometry.methods import Method
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.ros.inputs.camera import PerEpoch, View
 from vo_ros.ros.inputs.imu import ImuInput
+from vo_ros.ros.inputs.wheels import WheelInput
 from vo_ros.ros.messages.images import make_image
 from vo_ros.ros.messages.mono import boxes_of
+from vo_ros.ros.outputs.odom_imu import ImuAtFrame
 from vo_ros.ros.runtime.checks import LiveChecks
 from vo_ros.ros.runtime.stage import StageNode
 
@@ -31,18 +34,31 @@ class Tracking:
         self.make_odometry = Odometry
         self.odometry = PerEpoch(self._build)
         self._imu = ImuInput(node)
+        self._wheels = WheelInput(node, method.stereo)
+        self._newest: Odometry | None = None
+        self._learned: dict[str, float] = {}
         self._checks = LiveChecks(node.health)
         self._debug_image = node.publisher(Image, "debug_image", depth=1)
         node.polls.append(node.transforms.sample)
 
-    def track(self, view: View, guess: Array | None = None, first_stage: object = None) -> Estimate:
+    def track(
+        self, view: View, guess: Array | None = None, first_stage: object = None, T_base_left: Array | None = None
+    ) -> Estimate:
         odometry, health = self.odometry.at(view), self._node.health
-        has_imu = self._imu.wait_for(view)
+        has_imu, has_wheels = self._imu.wait_for(view), self._wheels.wait_for(view, T_base_left)
         estimate = odometry.track(view.frame, guess, boxes_of(view.messages.get("detections")), first_stage)
         health.show(state=estimate.state.value, features=estimate.features, score=f"{estimate.score:.2f}", gyro=has_imu)
+        self._imu.learn(estimate.calibration.get("imu_time_offset"))
+        self._learned = dict.fromkeys(self._learned, math.nan) | estimate.calibration  # what was forgotten shows as nan
+        health.show(wheels=has_wheels, **{name: f"{value:.4f}" for name, value in self._learned.items()})
         for sentence in estimate.warnings:
             health.warn(sentence, sentence)
         return estimate
+
+    def imu_at_frame(self) -> ImuAtFrame | None:
+        """Of the last frame; None without an IMU."""
+        offset, odometry = self._imu.time_offset, self._newest
+        return None if offset is None or odometry is None else ImuAtFrame(offset, odometry.estimator.imu_state())
 
     def draw(self, view: View) -> None:
         """Send the debug image, if anyone looks. It comes after the pose, which should not wait for it."""
@@ -64,6 +80,6 @@ class Tracking:
 
     def _build(self, view: View) -> Odometry:
         odometry = self.make_odometry(view.rig, self._method, **{**self.settings, **self._found(view)})
-        odometry.imu = self._imu.history
         odometry.given_mask = view.epoch.rigs.mask
+        odometry.imu, odometry.wheels, self._newest = self._imu.history, self._wheels.history, odometry
         return odometry
