@@ -50,7 +50,10 @@ TOPICS = {
     "path": ("nav_msgs/Path", "The route so far, twice a second"),
     "edge_map": ("sensor_msgs/PointCloud2", "The newest 100,000 points, in `odom_frame`"),
     "landmarks": ("sensor_msgs/PointCloud2", "The same"),
-    "debug_image": ("sensor_msgs/Image", "What the last frame was matched on, with the mask in magenta"),
+    "debug_image": (
+        "sensor_msgs/Image",
+        "What the last frame was matched on: used in green, moving in red, masked in magenta",
+    ),
     "detections": ("vision_msgs/Detection2DArray", "Boxes in the rectified image, with its stamp"),
     "mono/odom": ("nav_msgs/Odometry", "The camera's pose, without a scale"),
     "mono/points": ("sensor_msgs/PointCloud2", "The points in view, in that scale"),

@@ -18,8 +18,10 @@ from vo_ros.simulation import simulate
 class Drive(Recording):
     """A simulated scene by name, or the first `frames` of the recording at a path."""
 
-    def __init__(self, scene, frames, size=(320, 240), rate=15.0, **options):
-        source = open_recording(scene) if isinstance(scene, Path) else simulate(scene, 0, frames, rate, size, **options)
+    def __init__(self, scene, frames, size=(320, 240), rate=15.0, seed=0, **options):
+        source = (
+            open_recording(scene) if isinstance(scene, Path) else simulate(scene, seed, frames, rate, size, **options)
+        )
         super().__init__(source.name, source.rig, frames, source.truth)
         self.items, self.rate, self.simulation = [], rate, None if isinstance(scene, Path) else source
         for item in source:

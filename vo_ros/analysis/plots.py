@@ -20,6 +20,7 @@ from vo_ros.geometry.trajectory import Trajectory
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_LOST = "#F4A6B0"
 _LINES = ("-", "-.", ":")
 _SIZE, _DOTS_PER_INCH = (7.2, 4.2), 220  # inches
 _STYLE = {
@@ -91,9 +92,17 @@ class _Plot:
         self._height.plot(self._seconds(trajectory), up, **style)
 
     def mark_lost(self, curve: Curve) -> None:
-        if curve.lost.any():
-            right, ahead, _ = self._R_level @ curve.trajectory.poses[curve.lost, :3, 3].T
-            self._above.plot(right, ahead, "x", color="crimson", markersize=4, label="lost")
+        """Each stretch from the last tracked frame on, as a band along the path and over the time."""
+        if not curve.lost.any():
+            return
+        marked = curve.lost | np.append(curve.lost[1:], False)
+        right, ahead, _ = np.where(marked, self._R_level @ curve.trajectory.poses[:, :3, 3].T, np.nan)
+        self._above.plot(right, ahead, color=_LOST, lw=6, solid_capstyle="round", zorder=1.6, label="lost")
+        # A robot that is lost while it stands leaves no band.
+        self._above.plot(right[curve.lost], ahead[curve.lost], "o", color=_LOST, markersize=5, zorder=1.6)
+        for axes in {self._height, self._error}:
+            band: dict[str, Any] = {"color": _LOST, "lw": 0.5, "transform": axes.get_xaxis_transform()}
+            axes.fill_between(self._seconds(curve.trajectory), 0, 1, where=marked, **band)
 
     def draw_error(self, estimate: Trajectory, truth: Trajectory, color: str, linestyle: str) -> None:
         true_poses = estimate.poses[0] @ invert(truth.poses[0]) @ truth.poses
@@ -106,7 +115,8 @@ class _Plot:
             )
 
     def save(self, path: Path, title: str) -> None:
-        lines = {str(line.get_label()): line for line in self._above.lines[1:]}
+        lines = {str(line.get_label()): line for line in self._above.lines}
+        lines = {label: line for label, line in lines.items() if not label.startswith("_")}
         labels = sorted(lines, key=lambda label: label in ("truth", "lost"))
         self._above.legend([lines[label] for label in labels], labels, loc="best")
         self._figure.suptitle(title)

@@ -18,11 +18,16 @@ from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.trajectory_files import kitti_text, tum_text
 
 FORMAT_VERSION = 1  # of summary.json, and with it of the tables in the same result
-SUMMARY = "summary.json"
+SUMMARY, MASK, VIDEO = "summary.json", "mask.png", "debug.mp4"
 
 _POSES_AT_ONCE = 5000
 # The files that a result has beside the usual ones, by the entry of its summary that tells of them.
-_FURTHER_FILES = {"objects": ("objects.txt", "objects"), "lanes": ("lanes.json", "lanes")}
+_FURTHER_FILES = {
+    "objects": ("objects.txt", "objects"),
+    "lanes": ("lanes.json", "lanes"),
+    "masked_share": (MASK,),
+    "video_frames": (VIDEO,),
+}
 
 
 @contextlib.contextmanager

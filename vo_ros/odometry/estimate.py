@@ -59,6 +59,8 @@ class Estimate:
 class Estimator(ABC):
     """Rectified frames in, poses out. To start again, make a new one."""
 
+    learned_mask = NO_MASK  # what it has found to be the robot's own body
+
     @abstractmethod
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         """Estimate the pose at `frame`, whose stamp is later than the last one's."""

@@ -11,13 +11,13 @@ from vo_ros.frontend.depth_range import min_depth_setting
 from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
+from vo_ros.odometry.colours import MOVING, USED
 from vo_ros.odometry.tracker import Candidate
 
 LEAST_FEATURES = 12  # that must agree on a pose
 SLIVER = 0.15  # share of the keyframe's features; with fewer found, the view is blocked or has changed
 
 _STANDING_FLOW = 2.0  # px since the keyframe
-_AGREEING_COLOUR, _OTHER_COLOUR = (0, 220, 0), (0, 0, 255)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def draw_features(image: Array, candidate: FeatureCandidate | None) -> Array:
     picture = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
     if candidate is not None:
         paths = np.rint(np.stack((candidate.pixels, candidate.origins), axis=1)).astype(np.int32)
-        cv2.polylines(picture, list(paths[candidate.agreeing]), False, _AGREEING_COLOUR)
+        cv2.polylines(picture, list(paths[candidate.agreeing]), False, USED)
         for pixel, agrees in zip(paths[:, 0].tolist(), candidate.agreeing, strict=True):
-            cv2.circle(picture, pixel, 2, _AGREEING_COLOUR if agrees else _OTHER_COLOUR, cv2.FILLED)
+            cv2.circle(picture, pixel, 2, USED if agrees else MOVING, cv2.FILLED)
     return picture

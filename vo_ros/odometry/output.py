@@ -16,7 +16,7 @@ from vo_ros.sensors.streams.faults import Fault
 
 LOST = "tracking is lost; check that the cameras are uncovered and see a lit scene with some structure"
 
-_BLEND_TIME = 1.0  # s over which the output takes in what a recovery corrects, so that it does not jump
+BLEND_TIME = 1.0  # s over which the output takes in what a recovery corrects, so that it does not jump
 _SETTLING_FRAMES = 4  # after a loss, in which vision still corrects what the sensors did meanwhile
 # No fit sees what a calibration gets wrong, and such errors add up rather than average out.
 _SCALE_SIGMA = 0.005  # share of each step and each turn
@@ -85,7 +85,7 @@ class Output:
             self._lag, self._lag_time = self._lag * (remaining / self._lag_time), remaining
         if self._unsettled and self._blends:
             expected = self._pose @ motion.step @ pose_from_vector(self._lag)
-            self._lag, self._lag_time = pose_to_vector(invert(motion.pose) @ expected), _BLEND_TIME
+            self._lag, self._lag_time = pose_to_vector(invert(motion.pose) @ expected), BLEND_TIME
         self._unsettled = max(self._unsettled - 1, 0)
         if state is State.LOST:
             self._unsettled = 1 if motion.twist_covariance is None else _SETTLING_FRAMES

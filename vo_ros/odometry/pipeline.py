@@ -1,6 +1,7 @@
 """The stages of one method, chained in one process."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from vo_ros.base.clock import Stopwatch
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Value, resolve
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.odometry.estimate import Estimate, Hints
+from vo_ros.odometry.body.learner import BodyLearner
+from vo_ros.odometry.colours import caption, tint
+from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
 from vo_ros.odometry.methods import Method, find_method
 from vo_ros.odometry.odom_frame import OdomFrame
 from vo_ros.odometry.settings import OdomSettings
@@ -20,7 +23,7 @@ from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
-from vo_ros.sensors.masks import NO_MASK, Mask, read_mask
+from vo_ros.sensors.masks import NO_MASK, Mask, mask_image, read_mask
 from vo_ros.sensors.streams.watch import StreamWatch
 from vo_ros.sensors.wheels import NO_MOUNTING, WheelHistory
 
@@ -55,15 +58,17 @@ class Odometry:
             self._rectifier, self.imu.mounting = Rectifier(rig), ImuMounting.of(rig)
             rig = self._rectifier.rig
         self.rectified_rig, self.given_mask = rig, NO_MASK
-        if mask is not None:
-            self.given_mask = (self._rectifier.rectify_mask if self._rectifier else Mask)(read_mask(mask, size))
-        self.estimator = self._method.build(rig, self.settings)
+        self._ignored = None if mask is None else read_mask(mask, size)
+        if self._ignored is not None:
+            self.given_mask = (self._rectifier.rectify_mask if self._rectifier else Mask)(self._ignored)
+        self.estimator = self._new_estimator()
         self.rectified: Frame | None = None  # the last frame, as the estimator saw it
+        self._state = State.INITIALISING
         self._streams = StreamWatch()
 
     def reset(self) -> None:
         """Start again from the origin."""
-        self.estimator, self.rectified = self._method.build(self.rectified_rig, self.settings), None
+        self.estimator, self.rectified = self._new_estimator(), None
         self.odom = OdomFrame(self.odom.T_base_camera, OdomSettings.pick(self.settings))
         self._streams = StreamWatch()
 
@@ -96,7 +101,7 @@ class Odometry:
         estimate = self.estimator.track(
             seen.frame, Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault)
         )
-        self.rectified = rectified
+        self.rectified, self._state = rectified, estimate.state
         return dataclasses.replace(
             estimate,
             stamp=frame.stamp,
@@ -105,6 +110,23 @@ class Odometry:
         )
 
     def debug_image(self) -> Array | None:
-        """A BGR picture of what the last frame was matched on, with the mask in magenta."""
+        """A BGR picture of what the last frame was matched on: used in green, moving in red, masked in magenta."""
         picture = self.estimator.debug_image()
-        return None if picture is None else self.given_mask.tint(picture)
+        if picture is not None:
+            if (ignored := (self.given_mask | self.estimator.learned_mask).ignored) is not None:
+                tint(picture, ignored)
+            caption(picture, self._state.value)
+        return picture
+
+    def mask_image(self) -> Array | None:
+        """What is masked now, given or learned, as an image that serves as `mask`. None where nothing is."""
+        ignored, learned = self._ignored, self.estimator.learned_mask
+        if learned.ignored is not None:
+            raw = self._rectifier.unrectify_mask(learned) if self._rectifier else learned.ignored
+            ignored = raw if ignored is None else ignored | raw
+        return None if ignored is None else mask_image(ignored)
+
+    def _new_estimator(self) -> Estimator:
+        build = functools.partial(self._method.build, self.rectified_rig, self.settings)
+        # Without a depth, the robot's body cannot be told from the horizon.
+        return BodyLearner(self.rectified_rig, build) if self._method.stereo else build()

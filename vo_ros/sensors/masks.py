@@ -15,7 +15,6 @@ from vo_ros.sensors.images import decode_image
 MARGIN = 10  # px around a mask in which no feature lies, so that its patch stays outside
 
 _MAX_FILE = 256 * MEGABYTE
-_TINT, _TINT_SHARE = np.array([255, 0, 255]), 0.4  # BGR
 
 
 @dataclass(frozen=True)
@@ -47,13 +46,6 @@ class Mask:
             return np.ones(len(pixels), bool)
         u, v = np.nan_to_num(pixels).clip(0, np.array(self.clear.shape[::-1]) - 1).astype(np.int64).T
         return self.clear[v, u]
-
-    def tint(self, picture: Array) -> Array:
-        """Colour the mask in a BGR `picture` that has the left image at its top left."""
-        if self.ignored is not None:
-            image = picture[: self.ignored.shape[0], : self.ignored.shape[1]]
-            image[self.ignored] = (1 - _TINT_SHARE) * image[self.ignored] + _TINT_SHARE * _TINT
-        return picture
 
 
 NO_MASK = Mask()

@@ -280,3 +280,10 @@ def test_a_mask_gives_the_offline_trajectory(graph, drive, drive_folder, tmp_pat
     _, poses = play(graph, "stereo_pas", tmp_path / "log", drive.length, **arguments)
     masked, plain = (of_base(offline_poses(drive, mask=each), drive.rig.T_base_left) for each in (mask, None))
     assert gap(poses, masked) < 0.1 * gap(poses, plain)
+
+
+def test_a_learned_mask_gives_the_offline_trajectory(graph, tmp_path):
+    drive = Drive("bare", 40, seed=1, deck=0.25).without_gyro()
+    launch, poses = play(graph, "stereo_pas", tmp_path / "log", 40, source=drive.write(tmp_path / "deck"))
+    assert gap(poses, of_base(offline_poses(drive), drive.rig.T_base_left)) < 1e-3
+    wait(lambda: "the robot's own body" in launch.output, lambda: launch.output)

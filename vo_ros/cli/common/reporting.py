@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+import cv2
 
 from vo_ros import __version__
-from vo_ros.analysis.results import SUMMARY, json_text, result_folder, write_tables
+from vo_ros.analysis.results import MASK, SUMMARY, json_text, result_folder, write_tables
 from vo_ros.analysis.scores import Scores, describe, distances_along, score
 from vo_ros.base.errors import InputError
 from vo_ros.cli.common.terminal import INTERRUPTED, say, stop_requests, uninterrupted
@@ -93,6 +94,9 @@ def write_result(run: Run, folder: Path) -> Report:
         **run.results,
         "warnings": run.warnings,
     }
+    if (mask := run.odometry.mask_image()) is not None:
+        summary["masked_share"] = round(float((mask == 0).mean()), 3)
+        (folder / MASK).write_bytes(cv2.imencode(".png", mask)[1].tobytes())
     write_tables(log, folder)
     (folder / "config.yaml").write_text(run.configuration.yaml, encoding="utf-8")
     truth, curves = recording.truth if scores else None, {method: Curve(trajectory, lost)}

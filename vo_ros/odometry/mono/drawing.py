@@ -4,9 +4,10 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.odometry.colours import MOVING, USED
 from vo_ros.odometry.mono.local_map import LocalMap
 
-_STABLE, _CANDIDATE, _MOVING = (0, 220, 0), (0, 200, 255), (0, 0, 255)  # BGR
+_CANDIDATE = (0, 200, 255)  # BGR
 _TRAIL = 4  # views
 
 
@@ -16,7 +17,7 @@ def draw_tracks(local_map: LocalMap) -> Array:
     for track in np.flatnonzero(local_map.live):
         pixels = local_map.pixels[-_TRAIL:, track]
         trail = np.rint(pixels[np.isfinite(pixels[:, 0])]).astype(np.int32)
-        colour = _STABLE if local_map.stable[track] else _MOVING if local_map.moving[track] else _CANDIDATE
+        colour = USED if local_map.stable[track] else MOVING if local_map.moving[track] else _CANDIDATE
         cv2.polylines(picture, [trail], False, colour)
         cv2.circle(picture, trail[-1].tolist(), 2, colour, cv2.FILLED)
     return picture

@@ -49,6 +49,10 @@ class PhotometricRefiner(Refiner):
         self._cloud: EdgeCloud | None = None
         self._cut: Cut | None = None  # the last keyframe's patches
 
+    @property
+    def landmarks(self) -> Array:
+        return self._map.points
+
     def prepare(self, frame: Frame, cloud: EdgeCloud) -> None:
         self._pyramid, self._right, self._cloud = [frame.left], frame.right, cloud
         while len(self._pyramid) < self._levels:

@@ -7,7 +7,7 @@ from vo_ros.backend.landmarks import NO_LANDMARKS, Keyframe
 from vo_ros.backend.prediction import Region
 from vo_ros.base.arrays import Array
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
-from vo_ros.odometry.tracker import Candidate
+from vo_ros.odometry.tracker import NO_POINTS, Candidate
 from vo_ros.sensors.frames import Frame
 
 WEAK_SCORE = 0.4
@@ -38,6 +38,11 @@ class Refiner(ABC):
     def refine_rival(self, start: Array, region: Region, other: Alignment) -> Alignment | None:
         """The same without the features that speak for the `other` pose; None where too few are left."""
         return None
+
+    @property
+    def landmarks(self) -> Array:
+        """(n, 3) in the map: those that it looks for."""
+        return NO_POINTS
 
     def begin(self, pose: Array) -> Keyframe | None:
         """The current frame as the first keyframe of a new map. None, and no change, where it shows too little."""

@@ -19,7 +19,7 @@ from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.kernel_refinement import KernelRefiner
 from vo_ros.odometry.pas.keyframe import EdgeKeyframe
 from vo_ros.odometry.pas.photometric import PhotometricRefiner
-from vo_ros.odometry.pas.picture import draw_alignment
+from vo_ros.odometry.pas.picture import draw_alignment, ruled_out
 from vo_ros.odometry.pas.recovery import recover
 from vo_ros.odometry.pas.refiner import Alignment, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
@@ -46,6 +46,7 @@ class PasTracker(Tracker[Alignment]):
             self._refiner = KernelRefiner(self._keyframe, _KERNEL_ITERATIONS if settings.refinement == "kernel" else 0)
         self._cloud: EdgeCloud | None = None
         self._accepted: Alignment | None = None
+        self._sought = self._refiner.landmarks  # in the last frame, before its keyframe renewed them
 
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[Alignment]:
         edges = self._stereo.match(frame, hints.mask) if hints.first_stage is None else hints.first_stage
@@ -54,6 +55,7 @@ class PasTracker(Tracker[Alignment]):
         if len(edges) < _MIN_EDGES:
             return Candidates((), (), lambda: False)
         self._refiner.prepare(frame, self._cloud)
+        self._sought = self._refiner.landmarks
         self.watch.lap("refine")
         near = (each for each in self._alignments(self._cloud, prediction.regions) if each.is_trusted)
         return Candidates(near, self._recovered(self._cloud, prediction.regions[0]), lambda: True, self._rival)
@@ -80,8 +82,10 @@ class PasTracker(Tracker[Alignment]):
         if self._cloud is None:
             return None
         if self._accepted is None:
-            return draw_alignment(self._cloud, np.empty((0, 2)), self._keyframe, self._keyframe.pose)
-        return draw_alignment(self._cloud, self._accepted.agreeing, self._keyframe, self._accepted.fit.pose)
+            return draw_alignment(self._cloud, np.empty((0, 2)), np.empty((0, 2)), self._keyframe, self._keyframe.pose)
+        agreeing, pose = self._accepted.agreeing, self._accepted.fit.pose
+        moving = ruled_out(self._rig, self._cloud.mask, self._sought, agreeing, pose)
+        return draw_alignment(self._cloud, agreeing, moving, self._keyframe, pose)
 
     def _alignments(self, cloud: EdgeCloud, regions: tuple[Region, ...]) -> Iterator[Alignment]:
         for region in regions:

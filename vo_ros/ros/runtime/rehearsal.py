@@ -9,8 +9,10 @@ from vo_ros.backend.factors.sensor import Readings
 from vo_ros.backend.settings import GRAVITY
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.settings import Value
+from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
 from vo_ros.frontend.remap import resampler
 from vo_ros.geometry.poses import make_pose
+from vo_ros.odometry.body.learner import BodyLearner
 from vo_ros.odometry.methods import Method
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.sensors.cameras import RectifiedRig
@@ -40,6 +42,8 @@ def rehearse_odometry(method: Method, settings: Mapping[str, Value]) -> None:
     for frame in rehearsal_frames():
         odometry.track(frame)
     odometry.debug_image()
+    if isinstance(odometry.estimator, BodyLearner):  # it matches edges only once it has a suspect
+        EdgeStereo(RIG, EdgeSettings()).match(frame)
 
 
 def rehearsal_readings() -> Readings:

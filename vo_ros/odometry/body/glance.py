@@ -1,0 +1,58 @@
+"""The left image at a low resolution, in which two moments can be compared place by place."""
+
+import math
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from vo_ros.base.arrays import Array
+
+WINDOW = 5  # cells across the neighbourhood that is compared
+
+_CELLS = 20_000  # at most, whatever the image's size
+_LEAST_CONTRAST = 2.0  # grey levels
+_LEAST_ROUNDNESS = 0.3  # four times the structure tensor's determinant over its squared trace; 0 along a line
+
+
+def cell_size(width: int, height: int) -> int:
+    """In pixels."""
+    return math.ceil(math.sqrt(width * height / _CELLS))
+
+
+def shrunk(image: Array) -> Array:
+    """The mean of each cell of a uint8 image."""
+    cell = cell_size(*image.shape[::-1])
+    rows, columns = (max(side // cell, 1) for side in image.shape)
+    return cv2.resize(image[: rows * cell, : columns * cell], (columns, rows), interpolation=cv2.INTER_AREA)
+
+
+def enlarged(cells: Array, width: int, height: int) -> Array:
+    """The bool image that has these bool cells."""
+    cell = cell_size(width, height)
+    rows = np.minimum(np.arange(height) // cell, cells.shape[0] - 1)
+    return cells[rows][:, np.minimum(np.arange(width) // cell, cells.shape[1] - 1)]
+
+
+class Glance:
+    def __init__(self, stamp: int, image: Array) -> None:
+        small = shrunk(image).astype(np.float32)
+        self.stamp = stamp
+        self._detail = small - _mean(small)
+        self._energy = _mean(self._detail * self._detail)
+        self.textured = self._energy > _LEAST_CONTRAST**2
+
+    @cached_property
+    def corners(self) -> Array:
+        """Where texture runs both ways. A line along the travel keeps its pixels too, and is no part of the robot."""
+        dx, dy = (cv2.Sobel(self._detail, cv2.CV_32F, *order) for order in ((1, 0), (0, 1)))
+        xx, xy, yy = _mean(dx * dx), _mean(dx * dy), _mean(dy * dy)
+        return self.textured & (4 * (xx * yy - xy * xy) > _LEAST_ROUNDNESS * (xx + yy) ** 2)
+
+    def likeness(self, other: "Glance") -> Array:
+        """The normalised correlation around each cell, which exposure does not change."""
+        return _mean(self._detail * other._detail) / np.sqrt(np.maximum(self._energy * other._energy, 1e-3))
+
+
+def _mean(image: Array) -> Array:
+    return cv2.blur(image, (WINDOW, WINDOW))
