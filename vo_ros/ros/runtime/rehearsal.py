@@ -36,11 +36,11 @@ def rehearse_rectification() -> None:
 
 
 def rehearse_odometry(method: Method, settings: Mapping[str, Value]) -> None:
-    odometry = Odometry(RIG, method, **settings)
-    readings = rehearsal_readings()
-    odometry.imu, odometry.wheels = readings.imu, readings.wheels
-    for frame in rehearsal_frames():
-        odometry.track(frame)
+    for readings in (Readings(), rehearsal_readings()):  # sensors spare the search, and have kernels of their own
+        odometry = Odometry(RIG, method, **settings)
+        odometry.imu, odometry.wheels = readings.imu, readings.wheels
+        for frame in rehearsal_frames():
+            odometry.track(frame)
     odometry.debug_image()
     if isinstance(odometry.estimator, BodyLearner):  # it matches edges only once it has a suspect
         EdgeStereo(RIG, EdgeSettings()).match(frame)
