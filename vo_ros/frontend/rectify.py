@@ -88,7 +88,7 @@ def _rectifying_rotations(rig: Rig) -> list[Array]:
         return [np.eye(3)]
     T_left_right = invert(rig.T_right_left)
     x = T_left_right[:3, 3] / rig.baseline
-    if x[0] < -abs(x[1]):
+    if rig.is_reversed:
         raise InputError("the right camera is on the left (negative baseline); swap the cameras or their calibrations")
     ahead = np.array([0.0, 0.0, 1.0]) + T_left_right[:3, 2]
     y = np.cross(ahead, x)

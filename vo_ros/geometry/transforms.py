@@ -64,8 +64,11 @@ class TransformTree:
 
     def __init__(self) -> None:
         self._parents: dict[str, tuple[str, Array]] = {}
+        self.static: set[str] = set()  # the children whose link is declared never to move
 
-    def add(self, parent: str, child: str, T_parent_child: Array) -> None:
+    def add(self, parent: str, child: str, T_parent_child: Array, is_static: bool = False) -> None:
+        if is_static:
+            self.static.add(child.lstrip("/"))
         self._parents[child.lstrip("/")] = parent.lstrip("/"), T_parent_child
 
     def frames(self) -> list[str]:
@@ -78,6 +81,11 @@ class TransformTree:
             if frame in above_target:
                 return invert(above_target[frame]) @ T_frame_source
         return None
+
+    def links_between(self, frame: str, other: str) -> set[str]:
+        """The chain that joins the two, by each link's child."""
+        above, above_other = self._ancestors(frame).keys(), self._ancestors(other).keys()
+        return above ^ above_other if above & above_other else set()
 
     def _ancestors(self, frame: str) -> dict[str, Array]:
         """T_ancestor_frame by ancestor, starting with the frame itself."""

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cv2
-import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
@@ -18,17 +17,16 @@ from vo_ros.recordings.folder import ASSUMED_FRAME_RATE, attach_companions, find
 from vo_ros.recordings.frame_times import read_frame_times
 from vo_ros.recordings.options import FRAME_RATES, SourceOptions
 from vo_ros.recordings.stored import StoredRecording
-from vo_ros.sensors.calibration.fields import WrongSize
+from vo_ros.recordings.tiling import rig_and_tiling
 from vo_ros.sensors.calibration.read import both_sides
-from vo_ros.sensors.cameras import MAX_IMAGE_SIDE, Rig
+from vo_ros.sensors.cameras import MAX_IMAGE_SIDE
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.images import Tiling
 from vo_ros.sensors.pairing import LONE_IMAGES, Pairer, skew_limit
 
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mjpeg", ".h264", ".ts"}
 _MAX_FRAMES = 10_000_000  # a header that claims more is wrong
 _FFMPEG_QUIET = "-8"
-_WHOLE = (1, 1)  # pictures across and down
-_TILINGS = {_WHOLE: "video", (2, 1): "side-by-side video", (1, 2): "over-and-under video"}
 
 
 class _Header(NamedTuple):
@@ -58,11 +56,11 @@ class VideoRecording(StoredRecording):
         folder, header = self._files[0].parent, _header(self._files[0])
         if len(self._files) == 2:
             self._files = self._files[:1] if options.mono else self._files
-            rig, self._tiling = options.read_rig(folder, header.size, stereo=len(self._files) == 2), _WHOLE
+            rig, self._tiling = options.read_rig(folder, header.size, stereo=len(self._files) == 2), Tiling.WHOLE
         else:
-            rig, self._tiling = _rig_of_one_video(folder, header.size, options)
+            rig, self._tiling = rig_and_tiling(folder, header.size, options)
         super().__init__(str(path), rig, header.frames or None)
-        self.kind = "pair of videos" if len(self._files) == 2 else _TILINGS[self._tiling]
+        self.kind = "pair of videos" if len(self._files) == 2 else self._tiling.describe("video")
         self._headers = [header, *map(_header, self._files[1:])]
         self._frame_rate = options.frame_rate
         self._skew_limit = skew_limit([0, to_stamp(1 / header.frame_rate)], options.max_skew)
@@ -82,14 +80,10 @@ class VideoRecording(StoredRecording):
             if self._stamps is not None and pictures[0].number >= len(self._stamps):
                 self.skip(f"{self.name}: frames beyond the last stamp are skipped; give one stamp for each")
             else:
-                yield Frame(self._stamp(pictures[0]), *self._images(pictures))
+                greys = (each.grey for each in pictures)
+                yield Frame(self._stamp(pictures[0]), *self._tiling.split(greys, 1 + bool(self.rig.right)))
         if lone := pairer.take_lone(at_end=True):
             self.skip(f"{self.name}: frames are skipped: {LONE_IMAGES}", lone)
-
-    def _images(self, pictures: list[_Picture]) -> list[Array]:
-        across, down = self._tiling
-        tiles = [tile for each in pictures for row in np.vsplit(each.grey, down) for tile in np.hsplit(row, across)]
-        return [np.ascontiguousarray(tile) for tile in tiles[: 1 if self.rig.right is None else 2]]
 
     def _stamp(self, picture: _Picture) -> int:
         if self._stamps is not None:
@@ -119,22 +113,6 @@ def _camera_files(path: Path) -> list[Path]:
     if not set(videos) <= set(pair):
         raise InputError(f"there are several videos; give one of {', '.join(video.name for video in videos):.500}")
     return pair
-
-
-def _rig_of_one_video(folder: Path, size: tuple[int, int], options: SourceOptions) -> tuple[Rig, tuple[int, int]]:
-    """The rig and the tiling. Where the calibration states no image size, its principal point tells."""
-    fits, errors = [], []
-    for across, down in _TILINGS:
-        if size[0] % across == 0 and size[1] % down == 0:
-            stereo = across * down == 2 and not options.mono
-            try:
-                fits.append((options.read_rig(folder, (size[0] // across, size[1] // down), stereo), (across, down)))
-            except InputError as error:
-                errors.append(error)
-    if not fits:
-        # That the whole picture is of another size than the calibration says least.
-        raise min(errors, key=lambda error: isinstance(error, WrongSize))
-    return min(fits, key=lambda fit: np.abs(fit[0].left.matrix[:2, 2] / fit[0].left.size - 0.5).max())
 
 
 def _header(path: Path) -> _Header:

@@ -146,6 +146,14 @@ class Rig:
     def baseline(self) -> float:
         return 0.0 if self.T_right_left is None else float(np.linalg.norm(self.T_right_left[:3, 3]))
 
+    @property
+    def is_reversed(self) -> bool:
+        """Whether the right camera is on the left. One above the other is not."""
+        if self.T_right_left is None:
+            return False
+        x, y, _ = -self.T_right_left[:3, 3] @ self.T_right_left[:3, :3]
+        return bool(x < -abs(y))
+
 
 @dataclass(frozen=True, eq=False)
 class RectifiedRig:

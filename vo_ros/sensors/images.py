@@ -1,6 +1,8 @@
 """Every image that a camera driver or a file may hold, turned into 8-bit grey."""
 
+import enum
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import cv2
@@ -34,6 +36,24 @@ _SYNONYMS = {
     **{f"{bits}uc{n}": f"{name}{bits}" for bits in (8, 16) for n, name in ((1, "mono"), (3, "bgr"), (4, "bgra"))},
 }
 _ENCODING = re.compile(rf"({'|'.join(_LAYOUTS)})(8|10|12|14|16)")
+
+
+class Tiling(enum.Enum):
+    """The cameras' pictures across and down in one image."""
+
+    WHOLE = 1, 1
+    SIDE_BY_SIDE = 2, 1
+    OVER_AND_UNDER = 1, 2
+
+    def split(self, images: Iterable[Array], cameras: int) -> list[Array]:
+        """The pictures of the first `cameras`."""
+        across, down = self.value
+        rows = (row for image in images for row in np.array_split(image, down))
+        tiles = [tile for row in rows for tile in np.array_split(row, across, axis=1)]
+        return [np.ascontiguousarray(tile) for tile in tiles[:cameras]]
+
+    def describe(self, noun: str) -> str:
+        return noun if self is Tiling.WHOLE else f"{self.name.lower().replace('_', '-')} {noun}"
 
 
 class BitDepth:

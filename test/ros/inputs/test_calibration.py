@@ -54,7 +54,6 @@ def for_another_size(infos):
     ("spoil", "sentence"),
     [
         (scaled_tx(0), "camera_info.*no baseline.*tf"),
-        (scaled_tx(-1), "right camera is on the left"),
         (scaled_tx(1000), "implausible.*millimetres"),
         (without_k, "K is all zeros"),
         (for_another_size, "image is 320x240 but the calibration is for 400x300"),
@@ -72,6 +71,37 @@ def test_a_bad_calibration_is_said_and_a_good_one_is_taken_later(graph, robot, d
     robot.infos = good
     robot.play(robot.frames[1:3])
     assert spy.rigs[-1].baseline == pytest.approx(drive.rig.baseline)
+
+
+def test_tx_on_the_left_camera_is_told_from_swapped_cameras_by_the_images(graph, robot, drive, spy):
+    robot.infos[0].p[TX], robot.infos[1].p[TX] = robot.infos[1].p[TX], 0.0
+    robot.connect(spy.node, max_wait=0.1)
+    first = robot.frames[0]
+    robot.send(dataclasses.replace(first, left=first.right, right=first.left))
+    graph.wait_to_hear("vo", "right camera is on the left")
+    assert not robot.odometry
+    robot.play(robot.frames[1:3])
+    assert spy.rigs[-1].baseline == pytest.approx(drive.rig.baseline)
+    graph.wait_to_hear("vo", "wrong sign or is on the left camera")
+
+
+def test_a_baseline_that_tf_contradicts_is_said_though_tf_comes_later(graph, robot, drive, spy):
+    node = robot.connect(spy.node)
+    robot.play(robot.frames[:2])
+    robot.mount_for(node, "left", "right", make_pose(None, (2 * drive.rig.baseline, 0, 0)))
+    robot.play(robot.frames[2:3])
+    graph.wait_to_hear(
+        "vo", f"{drive.rig.baseline:.3f} m by Tx in camera_info, but {2 * drive.rig.baseline:.3f} m by tf"
+    )
+
+
+def test_one_wide_image_is_split(graph, robot, drive_folder, spy):
+    graph.start(spy.node, composed=True, side_by_side=True, calibration=str(drive_folder), use_imu=False)
+    graph.wait_until_ready("vo")
+    first = robot.frames[0]
+    wide = dataclasses.replace(first, left=np.hstack((first.left, first.right)))
+    wait(lambda: robot.send(wide, ["left"]) or spy.frames, period=0.1)
+    assert np.array_equal([spy.frames[0].left, spy.frames[0].right], [first.left, first.right])
 
 
 def test_images_without_camera_info_are_said(graph, robot, spy):

@@ -239,11 +239,12 @@ def test_a_node_that_hangs_with_the_gil_after_ctrl_c_ends_and_shows_where(graph)
     [
         ({"source": "/no/such/bag"}, None, "/no/such/bag: no such file or folder"),
         ({"source": ros.ROOT / "rviz"}, None, "player: .*rviz: this is no recording"),
+        ({"camera": "kinect"}, None, "no preset for camera:=kinect; choose from realsense, zed, oak"),
         ({"namespace": "my robot"}, None, "'my robot' is no namespace"),
         ({}, "/**:\n  ros__parameters:\n    max_speed: 1000\n", "pas: setting max_speed: 1000.0 is out of range"),
         ({}, "pas:\n  ros_parameters:\n    max_speed: 3\n", "misspelt.*ros__parameters"),
     ],
-    ids=["source", "recording", "namespace", "range", "form"],
+    ids=["source", "recording", "camera", "namespace", "range", "form"],
 )
 def test_bad_input_ends_the_launch_with_an_error_and_its_cause_last(graph, tmp_path, arguments, settings, sentence):
     if settings:

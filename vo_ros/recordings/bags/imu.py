@@ -25,6 +25,7 @@ class BagImu(NamedTuple):
     topics: tuple[Topic, ...] = ()  # the gyro's, and then the accelerometer's where that is another
     T_left_imu: Array | None = None  # with the gyro's axes, at the accelerometer's place
     R_gyro_accelerometer: Array = np.eye(3)
+    frame: str = ""
 
 
 class _Content(NamedTuple):
@@ -50,14 +51,14 @@ def choose_imu(bag: Bag, wanted: Sequence[str], tree: TransformTree, camera: Top
     T_left_gyro = tree.lookup(left_frame, gyro.frame)
     lone = [topic for topic, each in contents.items() if each.has_accelerations and not each.has_rates]
     if gyro.has_accelerations or not lone:
-        return BagImu((gyro.topic,), T_left_gyro)
+        return BagImu((gyro.topic,), T_left_gyro, frame=gyro.frame)
     partner = min(nearest_named(lone, gyro.topic), key=lambda topic: topic not in asked)
     if (T_gyro_partner := tree.lookup(gyro.frame, contents[partner].frame)) is None:
         T_gyro_partner = np.eye(4)  # the two are one chip, as a rule
     if T_left_gyro is not None:
         T_left_gyro = T_left_gyro.copy()
         T_left_gyro[:, 3] = T_left_gyro @ T_gyro_partner[:, 3]
-    return BagImu((gyro.topic, partner), T_left_gyro, T_gyro_partner[:3, :3])
+    return BagImu((gyro.topic, partner), T_left_gyro, T_gyro_partner[:3, :3], gyro.frame)
 
 
 class ImuJoiner:

@@ -6,15 +6,19 @@ import statistics
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.recordings.bags.changes import JointWatch, Recalibration
 from vo_ros.recordings.bags.imu import ImuJoiner, choose_imu
 from vo_ros.recordings.bags.rig import (
+    base_frames,
     has_own_baseline,
+    is_static_tf,
     messages,
     odometry_poses,
     read_tf,
@@ -22,15 +26,16 @@ from vo_ros.recordings.bags.rig import (
     with_tf_mounting,
 )
 from vo_ros.recordings.bags.storage import Bag
-from vo_ros.recordings.bags.topics import choose_cameras
-from vo_ros.recordings.bags.types import ODOMETRY, Topic, stamp_of
+from vo_ros.recordings.bags.topics import choose_cameras, info_topic
+from vo_ros.recordings.bags.types import ODOMETRY, TF, Topic, stamp_of
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.recordings.stored import UNKNOWN_MOUNTING, usable_frames
+from vo_ros.recordings.tiling import rig_and_tiling
 from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.calibration.read import require_size
 from vo_ros.sensors.frames import Frame, GyroSample
-from vo_ros.sensors.images import BitDepth, to_grey
+from vo_ros.sensors.images import BitDepth, Tiling, to_grey
 from vo_ros.sensors.pairing import LONE_IMAGES, Pairer, nearest_skews, skew_limit, too_far_apart
 
 _SAMPLED_IMAGES = 30  # of each camera, to learn their stamps and size
@@ -51,15 +56,20 @@ class BagRecording(Recording):
         stamps, frames, sizes = zip(*map(self._sample, self._cameras), strict=True)
         self._left_frame = frames[0]
         self._imu = choose_imu(bag, options.topics, self._tree, self._cameras[0], self._left_frame)
-        if options.calibration:
-            rig = options.read_rig(path, sizes[0], stereo=len(self._cameras) == 2)
+        self._described, self._tiling = None, Tiling.WHOLE
+        if options.calibration and len(self._cameras) == 1:
+            rig, self._tiling = rig_and_tiling(path, sizes[0], options)
+        elif options.calibration:
+            rig = options.read_rig(path, sizes[0], stereo=True)
         else:
-            rig = rig_from_bag(bag, self._cameras, frames, self._tree, options.rectified)
+            self._described = rig_from_bag(bag, self._cameras, frames, self._tree, options)
+            rig = self._described.rig
             require_size(rig, sizes[0])
         rig = with_tf_mounting(rig, self._tree, self._left_frame, self._imu.T_left_imu)
         rig = with_mounting(rig, path if path.is_dir() else path.parent)
         super().__init__(str(path), rig, min(bag.counts[camera] for camera in self._cameras))
-        self.kind = f"bag with {', '.join(topic.name for topic in (*self._cameras, *self._imu.topics))}"
+        names = ", ".join(topic.name for topic in (*self._cameras, *self._imu.topics))
+        self.kind = f"bag with {self._tiling.describe(names)}"
         self._truth_is_read = False
         self._skew_limit = skew_limit(stamps[0], options.max_skew)
         if len(stamps[0]) > 1 and not any(stamps[0]):
@@ -68,6 +78,8 @@ class BagRecording(Recording):
             self._require_pairs(*stamps)
         if self._imu.topics and rig.R_left_imu is None:
             self.warn(UNKNOWN_MOUNTING.format(path))
+        for sentence in self._described.warnings if self._described else ():
+            self._say(sentence)
         self._pass_warnings_on()
 
     @property
@@ -108,25 +120,43 @@ class BagRecording(Recording):
 
     def _frames(self, samples: deque[GyroSample]) -> Iterator[Frame]:
         """The frames. The IMU's samples that are passed on the way are put into `samples`."""
-        pairer, depth = Pairer(len(self._cameras), self._skew_limit), BitDepth()
-        joiner = ImuJoiner(self._imu)
-        for record in self._bag.records([*self._cameras, *self._imu.topics]):
+        depth, described = BitDepth(), self._described
+        lenses = [Recalibration(info, described.rectified, self._say) for info in described.infos] if described else []
+        # A camera_info may come just after its image, so each frame waits for the next.
+        for images, _ in itertools.pairwise(itertools.chain(self._images(samples, lenses), [[]])):
+            try:
+                greys = [to_grey(image, depth) for image in images]
+                for side, lens in enumerate(lenses):
+                    greys[side] = lens.as_at_first(stamp_of(images[side]), greys[side])
+            except InputError as error:
+                self.skip(f"{self.name}: {error} (the frame is skipped)")
+            else:
+                yield Frame(stamp_of(images[0]), *self._tiling.split(greys, 1 + bool(self.rig.right)))
+
+    def _images(self, samples: deque[GyroSample], lenses: list[Recalibration]) -> Iterator[list[Any]]:
+        """The cameras' messages of each instant. Those of other topics go to their readers on the way."""
+        bag, pairer, joiner = self._bag, Pairer(len(self._cameras), self._skew_limit), ImuJoiner(self._imu)
+        infos = [info_topic(bag.counts, camera) for camera in self._cameras[: len(lenses)]]
+        watch = JointWatch(self._tree, self._left_frame, [*base_frames(self._tree)[:1], self._imu.frame])
+        tf = [topic for topic in bag.topics(TF) if watch.joints and not is_static_tf(topic)]
+        for record in bag.records([*self._cameras, *self._imu.topics, *filter(None, infos), *tf]):
             try:
                 message = record.decode()
+                if record.topic in tf and (sentence := watch.moved(message)):
+                    self._say(sentence)
             except InputError as error:
                 self.skip(f"{self.name}: {error}", frames=int(self._cameras == [record.topic]))
                 continue
             if record.topic in self._imu.topics:
                 samples.extend(joiner.add(record.topic, message))
-            elif images := pairer.add(self._cameras.index(record.topic), stamp_of(message), message):
+            elif record.topic in infos:
+                lenses[infos.index(record.topic)].add(message)
+            elif record.topic in self._cameras and (
+                images := pairer.add(self._cameras.index(record.topic), stamp_of(message), message)
+            ):
                 self.skews.extend(stamp_of(right) - stamp_of(images[0]) for right in images[1:])
                 self._count_lone(pairer.take_lone())
-                try:
-                    frame = Frame(stamp_of(images[0]), *(to_grey(image, depth) for image in images))
-                except InputError as error:
-                    self.skip(f"{self.name}: {error} (the frame is skipped)")
-                else:
-                    yield frame
+                yield images
         samples.extend(joiner.take(at_end=True))
         self._count_lone(pairer.take_lone(at_end=True))
         self._pass_warnings_on()
@@ -159,6 +189,9 @@ class BagRecording(Recording):
     def _count_lone(self, count: int) -> None:
         if count:
             self.skip(f"{self.name}: frames are skipped: {LONE_IMAGES}", count)
+
+    def _say(self, sentence: str) -> None:
+        self.warn(f"{self.name}: {sentence}")
 
     def _pass_warnings_on(self) -> None:
         for line in self._bag.warnings:

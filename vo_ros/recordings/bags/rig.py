@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,18 @@ from vo_ros.geometry.transforms import TransformTree, pose_from_message
 from vo_ros.recordings.bags.storage import Bag
 from vo_ros.recordings.bags.topics import info_topic, is_rectified
 from vo_ros.recordings.bags.types import TF, Topic, stamp_of
+from vo_ros.recordings.options import SourceOptions
+from vo_ros.sensors.calibration.baseline import WRONG_SIGN, disagreement_with_tf, with_turned_baseline
 from vo_ros.sensors.calibration.camera_info import CameraInfo, rig_from_infos
 from vo_ros.sensors.calibration.fields import with_imu_pose
 from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.images import to_grey
+from vo_ros.sensors.pairing import Pairer
 
 _BASE_FRAMES = ("base_link", "base_footprint")
 _TF_SAMPLED = to_stamp(2.0)  # of /tf, on which ROS 1 robots repeat their fixed transforms
+_IMAGES_SAMPLED = 300  # at most, until a pair shows the cameras' order
 
 
 def messages(bag: Bag, topic: Topic) -> Iterator[Any]:
@@ -34,30 +40,44 @@ def messages(bag: Bag, topic: Topic) -> Iterator[Any]:
 
 def read_tf(bag: Bag) -> TransformTree:
     tree = TransformTree()
-    for topic in sorted(bag.topics(TF), key=lambda topic: topic.name.endswith("tf_static")):
-        start = None
+    for topic in sorted(bag.topics(TF), key=is_static_tf):
+        start, is_static = None, is_static_tf(topic)
         for record in bag.records([topic]):
             start = record.received if start is None else start
-            if record.received - start > _TF_SAMPLED and not topic.name.endswith("tf_static"):
+            if record.received - start > _TF_SAMPLED and not is_static:
                 break
             try:
                 for link in record.decode().transforms:
-                    tree.add(link.header.frame_id, link.child_frame_id, pose_from_message(link.transform))
+                    tree.add(link.header.frame_id, link.child_frame_id, pose_from_message(link.transform), is_static)
             except InputError:
                 continue
     return tree
 
 
+def is_static_tf(topic: Topic) -> bool:
+    return topic.name.endswith("tf_static")
+
+
+class Described(NamedTuple):
+    rig: Rig
+    infos: Sequence[CameraInfo]  # each camera's first
+    rectified: bool
+    warnings: list[str]
+
+
 def rig_from_bag(
-    bag: Bag, cameras: Sequence[Topic], frames: Sequence[str], tree: TransformTree, rectified: bool
-) -> Rig:
+    bag: Bag, cameras: Sequence[Topic], frames: Sequence[str], tree: TransformTree, options: SourceOptions
+) -> Described:
     """`frames` are the frame ids of the images on `cameras`."""
     infos, info_frames = zip(*(_first_info(bag, camera) for camera in cameras), strict=True)
-    T_right_left = None
+    T_right_left, rectified = None, options.rectified or is_rectified(cameras[0])
     if len(cameras) == 2:
         left, right = frames if frames[0] != frames[1] else info_frames
         T_right_left = tree.lookup(right, left)
-    return rig_from_infos(*infos, rectified=rectified or is_rectified(cameras[0]), T_right_left=T_right_left)
+    rig = rig_from_infos(*infos, rectified=rectified, T_right_left=T_right_left)
+    turned = with_turned_baseline(rig, _first_frames(bag, cameras, options.max_skew))
+    warnings = filter(None, (WRONG_SIGN if turned else None, disagreement_with_tf(rig, T_right_left)))
+    return Described(turned or rig, infos, rectified, list(warnings))
 
 
 def with_tf_mounting(rig: Rig, tree: TransformTree, left_frame: str, T_left_imu: Array | None) -> Rig:
@@ -94,6 +114,17 @@ def has_own_baseline(bag: Bag, camera: Topic) -> bool:
         return bool(_first_info(bag, camera)[0].translation.any())
     except InputError:
         return False
+
+
+def _first_frames(bag: Bag, cameras: Sequence[Topic], max_skew: int) -> Iterator[Frame]:
+    pairer = Pairer(len(cameras), max_skew)
+    for record in itertools.islice(bag.records(cameras), _IMAGES_SAMPLED):
+        try:
+            message = record.decode()
+            if images := pairer.add(cameras.index(record.topic), stamp_of(message), message):
+                yield Frame(stamp_of(message), *map(to_grey, images))
+        except InputError:
+            continue
 
 
 def _first_info(bag: Bag, image: Topic) -> tuple[CameraInfo, str]:

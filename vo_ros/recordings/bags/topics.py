@@ -17,6 +17,8 @@ _SIDES = (
 )
 _NO_PICTURE = re.compile("depth|disparity|debug|confidence|mask", re.IGNORECASE)
 _FORM = re.compile(r"(image|img)(_(raw|rect\w*|mono|color|gray))*|camera_info|(?<![a-z])(raw|rect|compressed)(?![a-z])")
+_ZED_COLOURS = re.compile(r"(left|right)[/_](raw_)?(color|gray)(?![a-z])")  # two more forms of one camera
+_ZED_RAW = re.compile(r"/raw(_gray)?/image|image_raw_(color|gray)")  # its camera_info cannot rectify these
 _SPARSE = 0.5  # a form of a camera's images with a smaller share of them is a preview
 
 
@@ -96,21 +98,26 @@ def _pairs(images: list[Topic]) -> list[list[Topic]]:
 
 
 def _best_forms(choices: list[list[Topic]], counts: Mapping[Topic, int]) -> list[list[Topic]]:
-    """One choice for each camera: raw before rectified, and plain before compressed."""
+    """One choice for each camera: raw before rectified, unless it is a ZED, and plain before compressed."""
     by_camera: dict[str, list[list[Topic]]] = {}
     for choice in choices:
         by_camera.setdefault(_stem(choice[0].name), []).append(choice)
 
     def best(forms: list[list[Topic]]) -> list[Topic]:
         least = _SPARSE * max(counts[form[0]] for form in forms)
-        return min(forms, key=lambda form: (counts[form[0]] < least, is_rectified(form[0]), form[0].type != IMAGE))
+
+        def drawbacks(left: Topic) -> tuple[bool, ...]:
+            return counts[left] < least, bool(_ZED_RAW.search(left.name)), is_rectified(left), left.type != IMAGE
+
+        return min(forms, key=lambda form: drawbacks(form[0]))
 
     return [best(forms) for forms in by_camera.values()]
 
 
 def _stem(name: str) -> str:
     """The camera in a topic's name, without the words for the form of its images."""
-    return "/".join(word for word in re.split("[/_]", _FORM.sub("", name.lower())) if word)
+    name = _FORM.sub("", _ZED_COLOURS.sub(r"\1", name.lower()))
+    return "/".join(word for word in re.split("[/_]", name) if word)
 
 
 def _listed(topics: list[Topic]) -> str:

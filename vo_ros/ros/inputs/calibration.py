@@ -18,12 +18,15 @@ from vo_ros.ros.inputs.subscriptions import Need, Via
 from vo_ros.ros.messages.serialised import STAMP_END
 from vo_ros.ros.runtime.settings import CameraSettings
 from vo_ros.ros.runtime.stage import StageNode
+from vo_ros.sensors.calibration.baseline import WRONG_SIGN, disagreement_with_tf, with_turned_baseline
 from vo_ros.sensors.calibration.camera_info import CameraInfo, has_baseline, rig_from_infos
 from vo_ros.sensors.calibration.read import read_calibration
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.images import to_grey
 from vo_ros.sensors.masks import NO_MASK, Mask, read_mask
+
+_LOOKS_AT_TF = 100  # frames, within which the cameras' transform is expected
 
 
 class Rigs(NamedTuple):
@@ -35,7 +38,10 @@ class Rigs(NamedTuple):
 class LiveCalibration:
     """Follows the calibration of the cameras whose topics are in the folders `sides`."""
 
-    def __init__(self, node: StageNode, sides: Sequence[str], raw: bool, settings: CameraSettings) -> None:
+    def __init__(
+        self, node: StageNode, sides: Sequence[str], raw: bool, settings: CameraSettings, checked: bool
+    ) -> None:
+        """With `checked`, it says what is wrong with the driver's baseline, if no node before has."""
         if settings.calibration and not Path(settings.calibration).exists():
             raise InputError(f"{settings.calibration}: no such calibration file; check the parameter calibration")
         self.is_first_stage = raw or settings.rectified  # else the node `rectify` describes its own images
@@ -47,6 +53,8 @@ class LiveCalibration:
         self._bytes = [b""] * len(sides)
         self._current: tuple[Rectifier, Rigs] | None = None
         self._inputs = []
+        self._checked = checked and self._stereo and self.is_first_stage and not settings.calibration
+        self._looks_at_tf = 0  # that are left
         if not (settings.calibration and self.is_first_stage):
             for index, side in enumerate(sides):
                 receive = functools.partial(self._on_info, index)
@@ -73,8 +81,10 @@ class LiveCalibration:
             raise InputError(f"images come but nothing on {topics}; remap it, or set the parameter calibration")
         if self._current is None:
             with blaming(" and ".join(source.topic for source in self._inputs) or self._settings.calibration):
-                self._current = self._build(frame_ids, deadline)
+                self._current = self._build(frame, frame_ids, deadline)
         rectifier, rigs = self._current
+        if self._looks_at_tf:
+            self._hold_against_tf(rigs.given, frame_ids[0], frame_ids[-1])
         return rigs, rectifier.rectify(frame)
 
     def _has_infos(self) -> bool:
@@ -96,7 +106,18 @@ class LiveCalibration:
         if self._mask_image is None or not np.array_equal(image, self._mask_image):
             self._mask_image, self._current = image, None
 
-    def _build(self, frame_ids: Sequence[str], deadline: float) -> tuple[Rectifier, Rigs]:
+    def _hold_against_tf(self, rig: Rig, left: str, right: str) -> None:
+        T_right_left = None if left == right else self._node.transforms.lookup(right, left)
+        self._looks_at_tf = self._looks_at_tf - 1 if T_right_left is None else 0
+        self._say("baseline", disagreement_with_tf(rig, T_right_left))
+
+    def _say(self, key: str, sentence: str | None) -> None:
+        if sentence and self._checked:
+            self._node.health.warn(key, sentence, lasting=True)
+        else:
+            self._node.health.clear(key)
+
+    def _build(self, frame: Frame, frame_ids: Sequence[str], deadline: float) -> tuple[Rectifier, Rigs]:
         R_image_left = np.eye(3)
         if self.from_file and not self._inputs:
             rig = self.from_file
@@ -104,12 +125,15 @@ class LiveCalibration:
             infos = [CameraInfo.from_message(message) for message in self._messages]
             T_right_left = None
             if self._stereo and not has_baseline(*infos):
-                left, right = frame_ids
+                left, right = frame_ids[0], frame_ids[-1]
                 self._node.wait_until(
                     lambda: self._node.transforms.lookup(right, left) is not None, deadline, may_drop=True
                 )
                 T_right_left = self._node.transforms.lookup(right, left)
             rig = rig_from_infos(*infos, rectified=self._rectified, T_right_left=T_right_left)
+            turned = with_turned_baseline(rig, [frame])
+            self._say("sign", WRONG_SIGN if turned else None)
+            rig, self._looks_at_tf = turned or rig, _LOOKS_AT_TF * self._checked
             if self._rectified:
                 R_image_left = infos[0].rotation
         rig = dataclasses.replace(rig, max_field_of_view=self._settings.max_field_of_view)

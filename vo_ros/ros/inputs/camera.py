@@ -21,7 +21,7 @@ from vo_ros.ros.runtime.settings import CameraSettings
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
-from vo_ros.sensors.images import BitDepth
+from vo_ros.sensors.images import BitDepth, Tiling
 
 _FIRST_WAIT = 1.0  # s for which the first frame waits for latched messages
 _LEAST_DEPTH = 10  # messages; frames should be dropped from our queue, where they are counted, not inside DDS
@@ -102,8 +102,11 @@ class CameraInput:
         self._bit_depth = BitDepth()
 
         sides = [f"{'' if raw else 'rect/'}{side}" for side in ("left", "right")[: 1 + stereo]]
-        self._calibration = LiveCalibration(node, sides, raw, settings)
+        self._calibration = LiveCalibration(node, sides, raw, settings, checked)
         self._checks = LiveChecks(node.health) if checked and self._calibration.is_first_stage else None
+        is_wide = settings.side_by_side and self._calibration.is_first_stage
+        self._tiling, self._cameras = Tiling.SIDE_BY_SIDE if is_wide else Tiling.WHOLE, len(sides)
+        sides = sides[:1] if is_wide else sides
         images: dict[str, type] = {f"{side}/{'image_raw' if raw else 'image'}": Image for side in sides}
         if self._calibration.is_first_stage and settings.image_transport == "compressed":
             images = {f"{node.resolve_topic_name(topic)}/compressed": CompressedImage for topic in images}
@@ -147,7 +150,7 @@ class CameraInput:
     ) -> None:
         max_wait = self._settings.max_wait
         deadline = arrival + (max_wait if self._has_started else max(max_wait, _FIRST_WAIT))
-        frame = Frame(stamp, *(grey_of(image, self._bit_depth) for image in images))
+        frame = Frame(stamp, *self._tiling.split((grey_of(image, self._bit_depth) for image in images), self._cameras))
         frame_ids = [image.header.frame_id.lstrip("/") for image in images]
         rigs, rectified = self._calibration.rectify(frame, frame_ids, deadline)
         if not self._has_started:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from vo_ros.base.settings import Declaration
+from vo_ros.ros.launching.cameras import CAMERAS
 from vo_ros.ros.runtime.settings import NODE_SETTINGS
 
 BAD_INPUT = 2  # the exit code of a node that refuses its parameters
@@ -31,6 +32,7 @@ GRAPH_ARGUMENTS = {
     "namespace": Argument("", "Namespace of every node"),
     "use_sim_time": Argument("false", "Follow /clock; odometry needs only the messages' stamps, and works either way"),
     "params_file": Argument("", "A file as for `vo-ros run --config`, or a preset. Any setting is an argument too"),
+    "camera": Argument("", f"Take the topics of this camera's driver: {', '.join(CAMERAS)}"),
     "rviz": Argument("false", "Open RViz"),
     "source": Argument("", "A bag or data set to play into the graph"),
     "rectified": Argument("false", "The camera's images are rectified already"),

@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Declaration, Value
 from vo_ros.base.settings_files import SettingsFile
 from vo_ros.ros.launching.arguments import DECLARATIONS, GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS, Argument
+from vo_ros.ros.launching.cameras import camera_defaults
 from vo_ros.ros.launching.parameters import LaunchParameters, existing, given_settings
 from vo_ros.ros.launching.supervision import ProcessGroup
 from vo_ros.ros.runtime.settings import PLAYED_WHEELS
@@ -25,7 +26,7 @@ _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILE
 # A recording is not urgent, so a busy computer delays its frames rather than drops them.
 _AT_A_DESK: dict[str, Value] = {"queue_size": 30, "max_wait": 1.0}
 # The player applies the calibration and decodes the images, and publishes both as a plain driver would.
-_AFTER_THE_PLAYER: dict[str, Value] = {"calibration": "", "image_transport": "raw"}
+_AFTER_THE_PLAYER: dict[str, Value] = {"calibration": "", "image_transport": "raw", "side_by_side": False}
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
 _SWITCH = Declaration(False, "")
 
@@ -94,8 +95,9 @@ def describe(launch_file: str, graph: Graph) -> LaunchDescription:
 
 class _Processes:
     def __init__(self, share: Path, graph: Graph, configurations: Mapping[str, Any], group: ProcessGroup) -> None:
-        self._share, self._graph, self._group = share, graph, group
         texts = {name: text for name, text in configurations.items() if isinstance(text, str)}
+        graph = replace(graph, defaults={**graph.defaults, **camera_defaults(texts.get("camera", ""))})
+        self._share, self._graph, self._group = share, graph, group
         self._values = {name: texts.get(name, each.default) for name, each in graph.arguments.items()}
         namespace = self._values["namespace"]
         if not _NAMESPACE.fullmatch(namespace):

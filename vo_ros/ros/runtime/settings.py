@@ -20,6 +20,7 @@ class CalibrationSettings(Settings):
 @dataclass(frozen=True)
 class CameraSettings(MaskSettings, PairingSettings, ViewSettings, CalibrationSettings):
     image_transport: str = setting("raw", "How the camera's images are sent", choices=("raw", "compressed"))
+    side_by_side: bool = setting(False, "The left image's topic holds both cameras, the left one first")
     queue_size: int = setting(2, "Frames that may wait for the processor before the oldest is dropped", "", (1, 100))
     max_wait: float = setting(0.1, "How long a frame waits for the IMU, tf or detections", "s", (0.0, 10.0))
 

@@ -53,6 +53,11 @@ class CameraInfo:
         arrays = {name: getattr(self, name).ravel().tolist() for name in "kdrp"}
         return {"width": self.width, "height": self.height, "distortion_model": self.model, **arrays}
 
+    def equals(self, other: "CameraInfo") -> bool:
+        return (self.width, self.height, self.model) == (other.width, other.height, other.model) and all(
+            np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in "kdrp"
+        )
+
     def cropped(self, x: int, y: int, width: int, height: int) -> "CameraInfo":
         """A region without a size stands for the whole image."""
         if not width or not height:
