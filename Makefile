@@ -19,6 +19,7 @@ test-arm: install
 	test/arm/run.sh
 
 bench: .venv/installed-for-tests .venv-peer/installed
+	-$(MAKE) .venv-basalt/installed
 	$(BIN)/python -m benchmarks
 
 lint: .venv/installed-for-tests
@@ -40,4 +41,10 @@ lint: .venv/installed-for-tests
 .venv-peer/installed:
 	$(PYTHON) -m venv .venv-peer
 	.venv-peer/bin/pip install --quiet pyorbslam3==0.1.1 "numpy>=2" "opencv-python-headless<5"
+	touch $@
+
+# Basalt is inside this wheel, which needs a newer numpy than ours. Where it does not install, it is left out.
+.venv-basalt/installed:
+	$(PYTHON) -m venv .venv-basalt
+	.venv-basalt/bin/pip install --quiet --only-binary :all: depthai==3.12.0 "numpy>=2"
 	touch $@

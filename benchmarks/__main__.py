@@ -21,7 +21,9 @@ RESULTS = Path("out/bench/results.md")
 def main() -> int:
     # Nothing that is timed may wait for the compiler.
     subprocess.run([Path(sys.executable).with_name("vo-ros"), "warmup"], check=True)
-    topics = sys.argv[1:] or sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - TOOLS)
+    here = Path(__file__).parent
+    found = {path.stem for path in here.glob("*.py")} | {path.parent.name for path in here.glob("*/__main__.py")}
+    topics = sys.argv[1:] or sorted(found - TOOLS)
     RESULTS.parent.mkdir(parents=True, exist_ok=True)
     failed = []
     with RESULTS.open("w") as results:

@@ -1,4 +1,7 @@
-"""How soon the command line gives a pose, what it keeps in memory, and how fast the simulator renders."""
+"""The command line: its first pose, its memory, the simulator's speed, and the height that `level` gives.
+
+python -m benchmarks.command_line [level]
+"""
 
 import os
 import subprocess
@@ -9,10 +12,13 @@ import tracemalloc
 
 import numpy as np
 
-from benchmarks.common import best_ms, print_table, source
+from benchmarks.common import best_ms, print_table, source, track
+from benchmarks.conditions import CONDITIONS
 from vo_ros.analysis.run_log import Cost, RunLog
 from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.methods import METHOD_NAMES
+from vo_ros.odometry.odom_frame import OdomFrame
+from vo_ros.odometry.settings import OdomSettings
 from vo_ros.simulation import SCENES, simulate
 
 FIRST_POSE = """
@@ -60,7 +66,19 @@ def rendering(scene):
     return scene, built, best_ms(lambda: [simulation.frame(index) for index in range(0, 200, 20)], repeats=3) / 10
 
 
+def height_errors(drive):
+    """The greatest true height above or below the start, and the worst error in it with and without `level`."""
+    estimates, heights = track(drive).estimates, drive.base_truth.poses[:, 2, 3] - drive.base_truth.poses[0, 2, 3]
+    frames = (OdomFrame(drive.rig.T_base_left, OdomSettings(level=level)) for level in (True, False))
+    given = ([frame.to_base(each).pose[2, 3] for each in estimates] for frame in frames)
+    return np.abs(heights).max(), *(np.abs(each - heights).max() for each in given)
+
+
 def main():
+    slopes = ((seed, *height_errors(CONDITIONS["slope"](seed))) for seed in range(5))
+    print_table("Height on an 8 degree slope (target: 0.12 m)", ("seed", "climb, m", "level, m", "without, m"), slopes)
+    if sys.argv[1:] == ["level"]:
+        return
     with tempfile.TemporaryDirectory() as output:
         starts = ((method, seconds_to_first_motion(method, output)) for method in METHOD_NAMES)
         print_table("First motion after a warm start (target: 3 s)", ("method", "s"), starts)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks.command_line import height_errors
+from benchmarks.conditions import CONDITIONS
 from vo_ros.geometry.poses import invert, make_pose, pose_from_vector, rotation_exp
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, State
 from vo_ros.odometry.odom_frame import LOOKING_AHEAD, NOT_LEVEL, OdomFrame
@@ -84,3 +86,10 @@ def test_with_level_gravity_overrules_the_tilt_of_a_pose_that_is_set():
     place = pose_from_vector(np.array([5, 6, 7, 0, 0, 1.0]))
     frame.set_pose(place)
     assert poses(frame, series[21:])[-1] == pytest.approx(place @ climb([1.0])[0])
+
+
+def test_level_gives_the_height_over_a_whole_drive_on_a_slope():
+    drive = CONDITIONS["slope"](5, rate=10.0, size=(320, 240))
+    climb, with_level, without = height_errors(drive)
+    assert min(climb, without) > 0.5
+    assert with_level < 0.12

@@ -1,0 +1,1 @@
+"""Basalt, a stereo-inertial peer (BSD), as built into the wheel depthai (MIT)."""
