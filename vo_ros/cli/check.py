@@ -25,6 +25,12 @@ _NAME_WIDTH, _VERDICT_WIDTH = 14, 9
 @source_argument
 @source_options
 @click.option(
+    "--right-delay",
+    type=click.IntRange(-1, 1),
+    default=0,
+    help="Check the pairing that the setting right_delay makes.",
+)
+@click.option(
     "--seconds",
     type=click.FloatRange(0.1, 600),
     default=SECONDS,
@@ -46,6 +52,7 @@ def command(
     rectified: bool | None,
     topics: str | None,
     frame_rate: float | None,
+    right_delay: int,
     seconds: float,
     output: Path,
     as_json: bool,
@@ -56,7 +63,12 @@ def command(
     """
     try:
         recording = open_recording(
-            source, calibration, rectified=bool(rectified), topics=topics or (), frame_rate=frame_rate
+            source,
+            calibration,
+            rectified=bool(rectified),
+            topics=topics or (),
+            frame_rate=frame_rate,
+            right_delay=right_delay,
         )
         report = check_recording(recording, seconds)
     except UnfitCalibration as error:

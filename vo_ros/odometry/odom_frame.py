@@ -91,7 +91,7 @@ class OdomFrame:
 
     def to_base(self, estimate: Estimate) -> Estimate:
         """`estimate` with the base's pose in `odom`, and the twist in the base's frame. Points and gravity stay."""
-        elapsed = 0.0 if self._last is None else to_seconds(estimate.stamp - self._last.stamp)
+        elapsed = 0.0 if self._last is None else max(to_seconds(estimate.stamp - self._last.stamp), 0.0)
         T_origin_base, self._last = estimate.pose @ invert(self.T_base_camera), estimate
         if self._settings.level:
             self._without_gravity = self._without_gravity + elapsed if estimate.gravity is None else 0.0

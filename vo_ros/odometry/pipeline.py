@@ -16,6 +16,7 @@ from vo_ros.frontend.rectify import Rectifier
 from vo_ros.odometry.body.learner import BodyLearner
 from vo_ros.odometry.colours import caption, tint
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
+from vo_ros.odometry.flashes import FlashFilter
 from vo_ros.odometry.methods import Method, find_method
 from vo_ros.odometry.odom_frame import OdomFrame
 from vo_ros.odometry.settings import OdomSettings
@@ -24,6 +25,7 @@ from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
 from vo_ros.sensors.masks import NO_MASK, Mask, mask_image, read_mask
+from vo_ros.sensors.streams.projector import Light
 from vo_ros.sensors.streams.watch import StreamWatch
 from vo_ros.sensors.wheels import NO_MOUNTING, WheelHistory
 
@@ -64,13 +66,13 @@ class Odometry:
         self.estimator = self._new_estimator()
         self.rectified: Frame | None = None  # the last frame, as the estimator saw it
         self._state = State.INITIALISING
-        self._streams = StreamWatch()
+        self._streams, self._flashes = StreamWatch(), FlashFilter()
 
     def reset(self) -> None:
         """Start again from the origin."""
         self.estimator, self.rectified = self._new_estimator(), None
         self.odom = OdomFrame(self.odom.T_base_camera, OdomSettings.pick(self.settings))
-        self._streams = StreamWatch()
+        self._streams, self._flashes = StreamWatch(), FlashFilter()
 
     def add_gyro(self, sample: GyroSample) -> None:
         """Take a `GyroSample` or an `ImuSample`. Without `Rig.R_left_imu` it is of no use, and is ignored."""
@@ -98,9 +100,10 @@ class Odometry:
         seen = self._streams.inspect(frame, rectified, (self.imu, self.wheels))
         watch.lap("rectify")
         readings = Readings(self.imu, self.wheels, guess, seen.clock_offset)
-        estimate = self.estimator.track(
-            seen.frame, Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault)
-        )
+        if seen.light is Light.DOTTED and self._method.stereo:
+            first_stage = None  # its edges are those of the dots
+        hints = Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault)
+        estimate = self._flashes.track(self.estimator, seen.frame, hints, seen.light is Light.FLASH)
         self.rectified, self._state = rectified, estimate.state
         return dataclasses.replace(
             estimate,

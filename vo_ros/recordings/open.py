@@ -33,6 +33,7 @@ def open_recording(
     topics: str | Sequence[str] = (),
     frame_rate: float | None = None,
     approx_sync_max_interval: float = PairingSettings.approx_sync_max_interval,
+    right_delay: int = 0,
 ) -> Recording:
     """Open a bag, a data set, a folder of images or a video. Its frames are read as they are asked for.
 
@@ -40,12 +41,20 @@ def open_recording(
     images were rectified already. `topics` chooses a bag's left and right image, and its IMU, as a list or
     with commas between them. `frame_rate`, in Hz, stamps the frames of a folder or a video.
     `approx_sync_max_interval` is the most, in seconds, by which the stamps of a left and a right image may differ.
+    `right_delay` is 1 where the right camera's images come one frame late, and -1 where the left one's do.
     """
     path = Path(source)
     path = path.parent if path.name == METADATA_FILE else path
     names = split_names(topics) if isinstance(topics, str) else tuple(topics)
     max_skew = PairingSettings(True, approx_sync_max_interval).max_skew if approx_sync_max_interval else 0
     options = SourceOptions(Path(calibration) if calibration else None, mono, rectified, names, frame_rate, max_skew)
+    delay = PairingSettings(right_delay=right_delay).right_delay
+    recording = _open(path, options)
+    recording.right_delay = delay
+    return recording
+
+
+def _open(path: Path, options: SourceOptions) -> Recording:
     with blaming(path):
         if not path.exists():
             raise InputError("no such file or folder; check the path")

@@ -16,6 +16,7 @@ _SKEWS_KEPT = 1000
 
 class Recording(ABC):
     kind = "recording"  # what was recognised, in words
+    right_delay = 0  # as in `PairingSettings`; stored frames are paired by it
 
     def __init__(self, name: str, rig: Rig, length: int | None, truth: Trajectory | None = None) -> None:
         self.name = name

@@ -15,6 +15,7 @@ from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.streams.continuity import Continuity
+from vo_ros.sensors.streams.delay import shifted
 
 _WILD_LEAD = to_stamp(1.0)
 _LONGEST_START = to_stamp(60.0)  # from a stamp of zero to the next frames
@@ -72,7 +73,7 @@ class StoredRecording(Recording):
 def usable_frames(recording: Recording, frames: Iterable[Frame]) -> Iterator[Frame]:
     """`frames` without those that no estimator could take, which `recording` counts."""
     last, continuity = None, Continuity()
-    for frame, following in _with_next_stamps(frames):
+    for frame, following in _with_next_stamps(shifted(frames, recording.right_delay)):
         # One stamp that is far back is a glitch. A step of the clock takes the next ones along.
         is_step = last is not None and all(frame.stamp < stamp < last for stamp in following[:1])
         if _is_out_of_line(frame.stamp, last, following) and not (is_step and continuity.clock_step(frame)):

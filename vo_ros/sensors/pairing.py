@@ -24,6 +24,9 @@ class PairingSettings(Settings):
     approx_sync_max_interval: float = setting(
         0.01, "Largest difference between the stamps of a pair; at most 45% of a frame counts", "s", (1e-6, 1.0)
     )
+    right_delay: int = setting(
+        0, "Frames by which the right camera's images lag behind their stamps; -1 where the left's do", "", (-1, 1)
+    )
 
     @property
     def max_skew(self) -> int:

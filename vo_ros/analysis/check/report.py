@@ -1,11 +1,12 @@
 """Every check on the first seconds of a recording."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vo_ros.analysis.check.accelerometer import judge_accelerometer
+from vo_ros.analysis.check.excerpt import Excerpt
 from vo_ros.analysis.check.findings import Finding, Verdict, cause_and_remedy
 from vo_ros.analysis.check.gyro import judge_gyro, judge_heading
 from vo_ros.analysis.check.gyro_fit import fit_gyro
@@ -17,21 +18,16 @@ from vo_ros.analysis.check.stereo import (
     judge_stereo,
     look_at_pair,
 )
+from vo_ros.analysis.check.streams import agreed_delay, judge_motion, judge_pairing, judge_stream
 from vo_ros.analysis.check.timing import judge_frames, judge_imu_rate
-from vo_ros.analysis.check.turns import SHORTEST_STEP, Step, StepFinder
+from vo_ros.analysis.check.turns import LONGEST_STEP
 from vo_ros.base.arrays import Array
-from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.rectify import Rectifier
-from vo_ros.geometry.poses import rotation_log
 from vo_ros.recordings.recording import Recording
-from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.streams.delay import shifted
 
 SECONDS = 10.0
-_PATIENCE = 3  # times as long is read while an IMU waits for a turn
-_ENOUGH_TURN = 0.3  # rad
-_LOOKS = 7  # frames in which the pictures and the stereo pair are judged
-_MAX_FRAMES = 20_000
 
 
 @dataclass(frozen=True)
@@ -54,14 +50,6 @@ class Report:
         return {"fit": self.is_fit, "findings": findings, "mounting": self.mounting}
 
 
-@dataclass
-class _Excerpt:
-    stamps: list[int] = field(default_factory=list)
-    frames: list[Frame] = field(default_factory=list)  # a few, evenly spread
-    samples: list[GyroSample] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
-
-
 def unfit_calibration(error: InputError) -> Report:
     return Report([Finding("calibration", Verdict.FAULT, *cause_and_remedy(str(error)))])
 
@@ -71,54 +59,38 @@ def check_recording(recording: Recording, seconds: float = SECONDS) -> Report:
         rectifier = Rectifier(recording.rig)
     except InputError as error:
         return Report([_describe(recording), *judge_lens(recording.rig.left), *unfit_calibration(error).findings])
-    excerpt = _read(recording, rectifier, seconds)
+    excerpt = Excerpt(recording, rectifier, seconds)
+    if delay := agreed_delay(excerpt.delays):
+        # Else the rig's motion would be blamed on the calibration and on the gyro.
+        excerpt = Excerpt(shifted(recording, delay), rectifier, seconds)
     findings = [_describe(recording), *(_file_finding(recording, line) for line in recording.warnings)]
-    if not excerpt.frames:
+    if not excerpt.looks:
         return Report([*findings, Finding("frames", Verdict.FAULT, "no frame could be read", "see the warnings")])
-    findings += judge_lens(recording.rig.left) + judge_frames(excerpt.stamps, recording.skews)
-    cameras = [[image for image in (frame.left, frame.right) if image is not None] for frame in excerpt.frames]
+    findings += judge_lens(recording.rig.left) + judge_frames(excerpt.stamps, recording.skews) + judge_stream(excerpt)
+    cameras = [[image for image in (frame.left, frame.right) if image is not None] for frame, _ in excerpt.looks]
     findings += judge_pictures([[look_at_picture(image) for image in images] for images in cameras])
+    findings.append(judge_motion(excerpt.steps))
     picture = None
     if recording.rig.right is not None:
-        looks = [look_at_pair(rectifier, frame) for frame in excerpt.frames]
-        findings += [*judge_stereo(looks), judge_baseline(rectifier.rig), judge_depths(rectifier.rig, looks)]
-        richest = max(range(len(looks)), key=lambda index: len(looks[index].matches.first))
-        picture = draw_matches(rectifier.rectify(excerpt.frames[richest]), looks[richest].matches)
+        stereo, picture = _judge_pair(excerpt, rectifier)
+        findings += [judge_pairing(delay), *stereo]
+    steps = [step for step in excerpt.steps if step.end - step.start <= LONGEST_STEP]
     if excerpt.samples:
         stamps = np.array([sample.stamp for sample in excerpt.samples])
         rates = np.array([sample.rate for sample in excerpt.samples])
-        fit = fit_gyro(excerpt.steps, stamps, rates, recording.rig.imu_time_offset)
+        fit = fit_gyro(steps, stamps, rates, recording.rig.imu_time_offset)
         findings += [judge_imu_rate(stamps, rates), *judge_gyro(fit, recording.rig)]
         findings += judge_accelerometer(excerpt.samples, recording.rig)
-    return Report(findings + judge_heading(excerpt.steps, recording.rig), picture)
+    return Report(findings + judge_heading(steps, recording.rig), picture)
 
 
-def _read(recording: Recording, rectifier: Rectifier, seconds: float) -> _Excerpt:
-    excerpt, finder, followed, stride = _Excerpt(), StepFinder(rectifier.rig), None, 1
-    for item in recording:
-        if isinstance(item, GyroSample):
-            excerpt.samples.append(item)
-            continue
-        if len(excerpt.stamps) % stride == 0:
-            excerpt.frames.append(item)
-            if len(excerpt.frames) > _LOOKS + 1:
-                excerpt.frames, stride = excerpt.frames[::2], 2 * stride
-        excerpt.stamps.append(item.stamp)
-        needs_motion = excerpt.samples or recording.rig.T_base_left is not None
-        if needs_motion and (followed is None or item.stamp - followed >= SHORTEST_STEP):
-            followed = item.stamp
-            excerpt.steps += filter(None, [finder.add(rectifier.rectify(item))])
-        elapsed = to_seconds(item.stamp - excerpt.stamps[0])
-        if elapsed >= _PATIENCE * seconds or len(excerpt.stamps) == _MAX_FRAMES:
-            break
-        if elapsed >= seconds and (not excerpt.samples or _has_turned(excerpt.steps)):
-            break
-    return excerpt
-
-
-def _has_turned(steps: list[Step]) -> bool:
-    headings = np.cumsum([np.zeros(3), *(rotation_log(step.T_start_end[:3, :3]) for step in steps)], axis=0)
-    return bool(np.ptp(headings, axis=0).max() > _ENOUGH_TURN)
+def _judge_pair(excerpt: Excerpt, rectifier: Rectifier) -> tuple[list[Finding], Array]:
+    """The findings, and a picture of the matches."""
+    looks = [look_at_pair(rectifier, each.frame) for each in excerpt.looks]
+    still = [look for look, each in zip(looks, excerpt.looks, strict=True) if each.is_still]
+    findings = [*judge_stereo(looks, still), judge_baseline(rectifier.rig), judge_depths(rectifier.rig, looks)]
+    richest = max(range(len(looks)), key=lambda index: len(looks[index].matches.first))
+    return findings, draw_matches(rectifier.rectify(excerpt.looks[richest].frame), looks[richest].matches)
 
 
 def _describe(recording: Recording) -> Finding:

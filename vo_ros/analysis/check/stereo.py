@@ -13,6 +13,7 @@ from vo_ros.frontend.depth_range import NEAREST_BASELINES
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.streams.faults import SAME_IMAGE
 from vo_ros.sensors.streams.matches import Matches, levelled, match_anywhere
 
 LEAST_MATCHES = 20
@@ -44,8 +45,8 @@ def look_at_pair(rectifier: Rectifier, raw: Frame) -> StereoLook:
     return StereoLook(matches, fits_unrectified=_is_sound(_match(raw)))
 
 
-def judge_stereo(looks: Sequence[StereoLook]) -> list[Finding]:
-    """The order of the cameras and the alignment of their rows."""
+def judge_stereo(looks: Sequence[StereoLook], still: Sequence[StereoLook] = ()) -> list[Finding]:
+    """The order of the cameras and the alignment of their rows. `still` are those looks in which the rig stood."""
     shifts = np.vstack([look.matches.shifts for look in looks])
     if 2 * sum(look.fits_swapped for look in looks) > len(looks):
         return [_swapped()]
@@ -56,7 +57,7 @@ def judge_stereo(looks: Sequence[StereoLook]) -> list[Finding]:
     if np.median(disparities) < -ROW_TOLERANCE:
         return [_swapped()]
     if np.abs(shifts).max(axis=1).mean() < _INFINITY:
-        return [Finding("stereo", Verdict.FAULT, "both cameras give the same image", "check the right camera's source")]
+        return [Finding("stereo", Verdict.FAULT, SAME_IMAGE.cause, SAME_IMAGE.remedy)]
     order = Finding("camera_order", Verdict.OK, "matches have positive disparity")
     pixels = np.vstack([look.matches.first for look in looks])
     error, offset = _row_error(pixels, offsets), -float(np.median(offsets))
@@ -67,6 +68,8 @@ def judge_stereo(looks: Sequence[StereoLook]) -> list[Finding]:
     remedy = "calibrate the pair again"
     if 2 * sum(look.fits_unrectified for look in looks) > len(looks):
         remedy = "the images are rectified already, so say so with --rectified or rectified:=true"
+    elif still and not any(finding.is_alarm for finding in judge_stereo(still)):
+        remedy = "they agree while the rig stands, so the cameras expose at different instants: trigger them together"
     return [order, Finding("rows", Verdict.WARNING if error < _ROW_FAULT else Verdict.FAULT, text, remedy, values)]
 
 

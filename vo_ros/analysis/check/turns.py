@@ -29,14 +29,14 @@ class Step(NamedTuple):
 class StepFinder:
     """Follows corners by optical flow, and solves for the motion with their depths where stereo gives them."""
 
-    def __init__(self, rig: RectifiedRig) -> None:
-        self._rig = rig
+    def __init__(self, rig: RectifiedRig, longest: int = LONGEST_STEP) -> None:
+        self._rig, self._longest = rig, longest
         self._last: tuple[int, Array, Array, Array | None] | None = None  # stamp, image, pixels and their points
 
     def add(self, rectified: Frame) -> Step | None:
         last, image = self._last, levelled(rectified.left)
         self._last = (rectified.stamp, image, *self._landmarks(image, rectified.right))
-        if last is None or rectified.stamp - last[0] > LONGEST_STEP:
+        if last is None or rectified.stamp - last[0] > self._longest:
             return None
         start, earlier, pixels, points = last
         followed, is_found = follow(earlier, image, pixels)

@@ -17,6 +17,9 @@ from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import invert
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame, GyroSample
+from vo_ros.sensors.streams.delay import shifted
+from vo_ros.sensors.streams.lateness import SmallPair, right_delay
+from vo_ros.sensors.streams.repeats import is_repeat
 
 _LOOKS = 3  # that a verdict on the images rests on
 _LOOK_PERIOD = to_stamp(10.0)
@@ -37,6 +40,7 @@ class InputWatch:
         self._rectifier: Rectifier | None = None
         self._alarms: dict[str, list[Finding]] = {}  # by input
         self._looked_at: int | None = None
+        self._last_frame: Frame | None = None
         self._pictures: deque[list[PictureLook]] = deque(maxlen=_LOOKS)
         self._pairs: deque[StereoLook] = deque(maxlen=_LOOKS)
         self._samples: deque[GyroSample] = deque(maxlen=_GYRO_SAMPLES)
@@ -52,14 +56,17 @@ class InputWatch:
     def add_frame(self, frame: Frame) -> list[str]:
         """The faults that are new. All but a few frames at the start, and one in ten seconds, cost nothing."""
         period = _LOOK_PERIOD if len(self._pictures) == _LOOKS else _HASTY_LOOK_PERIOD
-        if self._looked_at is not None and 0 <= frame.stamp - self._looked_at < period:
+        last, self._last_frame = self._last_frame, frame
+        if last is None or (self._looked_at is not None and 0 <= frame.stamp - self._looked_at < period):
             return []
+        if _is_one_frozen(last, frame):
+            return []  # the odometry says so itself
         self._looked_at = frame.stamp
         findings = judge_lens(self._rig.left)
         if self._rig.right is not None and frame.right is not None:
             try:
                 self._rectifier = self._rectifier or Rectifier(self._rig)
-                self._pairs.append(look_at_pair(self._rectifier, frame))
+                self._pairs.append(look_at_pair(self._rectifier, _true_pair(self._rectifier, last, frame)))
             except InputError:
                 return []  # the odometry refuses such a frame itself, and says why
             findings += [*judge_stereo(self._pairs), judge_baseline(self._rectifier.rig)]
@@ -105,3 +112,15 @@ class InputWatch:
         known = {finding.check for finding in self._alarms.get(source, ())}
         self._alarms[source] = [finding for finding in findings if finding.is_alarm]
         return [finding.sentence for finding in self._alarms[source] if finding.check not in known]
+
+
+def _is_one_frozen(last: Frame, frame: Frame) -> bool:
+    if last.right is None or frame.right is None:
+        return False
+    return is_repeat(last.left, frame.left) != is_repeat(last.right, frame.right)
+
+
+def _true_pair(rectifier: Rectifier, last: Frame, frame: Frame) -> Frame:
+    """The images of one instant, so that a late camera, which the odometry names, is no cause to calibrate again."""
+    delay = right_delay(*(SmallPair.of(rectifier.rectify(each)) for each in (last, frame)))
+    return list(shifted((last, frame), delay or 0))[-1]

@@ -92,6 +92,7 @@ class Configuration:
             topics=run.topics,
             frame_rate=run.frame_rate or None,
             approx_sync_max_interval=to_seconds(run.max_skew),
+            right_delay=run.right_delay,
         )
         recording.rig = dataclasses.replace(recording.rig, max_field_of_view=run.max_field_of_view)
         return recording

@@ -22,6 +22,8 @@ from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.images import BitDepth, Tiling
+from vo_ros.sensors.streams.continuity import Continuity
+from vo_ros.sensors.streams.delay import PairShift
 
 _FIRST_WAIT = 1.0  # s for which the first frame waits for latched messages
 _LEAST_DEPTH = 10  # messages; frames should be dropped from our queue, where they are counted, not inside DDS
@@ -97,7 +99,11 @@ class CameraInput:
         self.depth = max(settings.queue_size, _LEAST_DEPTH)  # of the topics that carry one message a frame
         self._timeline = Timeline()
         self._held: tuple | None = None  # a frame with a wild stamp, until the next one tells what that meant
-        self._resets = self._returns = self._unpaired = 0
+        self._resets = self._returns = self._steps_back = self._unpaired = 0
+        # The worker's: the last view's epoch, the steps back until then, and those of them that were restarts.
+        self._epoch: Epoch | None = None
+        self._judged_steps = self._restarts = 0
+        self._continuity = Continuity()
         self._has_started = False
         self._bit_depth = BitDepth()
 
@@ -110,7 +116,8 @@ class CameraInput:
         images: dict[str, type] = {f"{side}/{'image_raw' if raw else 'image'}": Image for side in sides}
         if self._calibration.is_first_stage and settings.image_transport == "compressed":
             images = {f"{node.resolve_topic_name(topic)}/compressed": CompressedImage for topic in images}
-        self._synchroniser = Synchroniser(list(images), list(companions or {}), settings.max_skew, self._on_frame)
+        self._shift: PairShift[Any] = PairShift(settings.right_delay if self._calibration.is_first_stage else 0)
+        self._synchroniser = Synchroniser(list(images), list(companions or {}), settings.max_skew, self._on_pair)
         for topic, kind in (images | dict(companions or {})).items():
             node.subscribe(kind, topic, self._synchroniser.callback(topic), depth=self.depth)
         self._optional = {}
@@ -124,12 +131,15 @@ class CameraInput:
         self._settings, self._node.queue_size = settings, settings.queue_size
         self._synchroniser.backlog.max_skew = settings.max_skew
 
+    def _on_pair(self, stamp: int, images: list[Any], messages: dict[str, Any]) -> None:
+        if pair := self._shift.add(stamp, images):
+            self._on_frame(*pair, messages)
+
     def _on_frame(self, stamp: int, images: list[Any], messages: dict[str, Any]) -> None:
         order, held, health = self._timeline.judge(stamp), self._held, self._node.health
         self._held = (stamp, images, messages) if order is Order.WILD else None
         if order is Order.RESTART:
-            health.warn("restart", "time went back, as when a bag loops; starting again from the origin")
-            self._resets += 1
+            self._steps_back += 1
         elif order is Order.RETURN:
             health.warn("stamp", "a frame's stamp was far ahead; have the driver stamp each exposure")
             self._returns += 1
@@ -143,10 +153,10 @@ class CameraInput:
             self._enqueue(stamp, images, messages)
 
     def _enqueue(self, *frame: Any) -> None:
-        self._node.enqueue(functools.partial(self._work, self._resets, self._returns, *frame))
+        self._node.enqueue(functools.partial(self._work, (self._resets, self._returns, self._steps_back), *frame))
 
     def _work(
-        self, resets: int, returns: int, stamp: int, images: list[Any], messages: dict[str, Any], arrival: float
+        self, counts: tuple[int, int, int], stamp: int, images: list[Any], messages: dict[str, Any], arrival: float
     ) -> None:
         max_wait = self._settings.max_wait
         deadline = arrival + (max_wait if self._has_started else max(max_wait, _FIRST_WAIT))
@@ -157,10 +167,22 @@ class CameraInput:
             self._has_started = True
             self._node.health.show(state="running")
         messages |= self._optional_messages(stamp, arrival + max_wait)
-        epoch = Epoch(resets, returns, rigs)
+        epoch = self._epoch_of(rectified, rigs, *counts)
         self._process(View(rectified, frame_ids[0], messages, epoch, self._calibration.from_file, deadline, max_wait))
         if self._checks:
             self._node.defer(self._checks.look_at_images, rigs.given, frame)
+
+    def _epoch_of(self, rectified: Frame, rigs: Rigs, resets: int, returns: int, steps_back: int) -> Epoch:
+        """Where time went back, only the image tells a bag that starts again from a clock that was set."""
+        if steps_back != self._judged_steps and not self._continuity.clock_step(rectified):
+            self._node.health.warn("restart", "time went back, as when a bag loops; starting again from the origin")
+            self._restarts += 1
+        epoch = Epoch(resets + self._restarts, returns, rigs)
+        if epoch != self._epoch:
+            self._continuity = Continuity()  # as a new `Odometry` has, which must come to the same verdict
+        self._epoch, self._judged_steps = epoch, steps_back
+        self._continuity.add(rectified)
+        return epoch
 
     def _optional_messages(self, stamp: int, deadline: float) -> dict[str, Any]:
         found = {}

@@ -54,6 +54,8 @@ class RobotOutput:
         last, self._last = self._last, view
         if last and last.epoch.resets != view.epoch.resets:
             self._reset()
+        elif last and view.frame.stamp < last.frame.stamp:
+            self._transforms.forget()  # the clock was set back, and tf2 refuses what is older than it holds
         if placement := self._set_pose.take():
             self._odom.set_pose(*placement)
             self._clear_displays()

@@ -18,6 +18,7 @@ from vo_ros.ros.messages.images import make_image
 from vo_ros.ros.messages.mono import boxes_of
 from vo_ros.ros.outputs.odom_imu import ImuAtFrame
 from vo_ros.ros.runtime.checks import LiveChecks
+from vo_ros.ros.runtime.health import wording
 from vo_ros.ros.runtime.stage import StageNode
 
 
@@ -52,7 +53,7 @@ class Tracking:
         self._learned = dict.fromkeys(self._learned, math.nan) | estimate.calibration  # what was forgotten shows as nan
         health.show(wheels=has_wheels, **{name: f"{value:.4f}" for name, value in self._learned.items()})
         for sentence in estimate.warnings:
-            health.warn(sentence, sentence)
+            health.warn(wording(sentence), sentence)
         return estimate
 
     def imu_at_frame(self) -> ImuAtFrame | None:

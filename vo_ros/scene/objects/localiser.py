@@ -32,7 +32,7 @@ class ObjectLocaliser:
         """One object for each usable box, in order of their numbers. Stamps must increase."""
         # The lower a box ends, the nearer its object is, and the nearer hides the farther.
         usable = sorted(self.screening.usable(boxes), key=lambda box: -box.bottom)
-        self._tracks = [track for track in self._tracks if sight.frame.stamp - track.stamp <= _PATIENCE]
+        self._tracks = [track for track in self._tracks if 0 <= sight.frame.stamp - track.stamp <= _PATIENCE]
         if sight.is_tracked != self._was_tracked:
             # The pose jumps when the odometry finds its scale, and drifts while it is lost.
             self._was_tracked = sight.is_tracked

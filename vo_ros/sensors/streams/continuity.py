@@ -4,17 +4,16 @@ import itertools
 import statistics
 from collections import deque
 
-import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds, to_stamp
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.streams.thumbnails import dissimilarity, thumbnail
 
 STUMBLE = to_stamp(0.5)  # a stamp that is less far back belongs to a frame that came out of order
 _PAUSE, _PAUSE_FRAMES = to_stamp(1.0), 4  # a shorter time without frames is an everyday drop
 _KEPT, _LEAST_KEPT = 5, 3  # frames
-_STRIDE, _BLUR = 8, 1.5  # px of the image, and of the thumbnail
 _CHANGE_FACTOR = 2.0  # on the largest recent change; a frame that is two frames on changes about this much more
 _LEAST_CHANGE = 1e-3  # of one less the correlation; exposure control does as much
 _UNRELATED = 0.5  # the same
@@ -27,7 +26,7 @@ class Continuity:
 
     def add(self, frame: Frame) -> None:
         self._stamps.append(frame.stamp)
-        self._thumbnails.append(_thumbnail(frame))
+        self._thumbnails.append(thumbnail(frame.left))
 
     def jump(self, stamp: int) -> int:
         """By how many ns `stamp` misses the one that was due. 0 for as little as every stream shows."""
@@ -40,11 +39,11 @@ class Continuity:
         """By how many ns the clock has been set since the last frame; 0 if it has not."""
         if not (jump := self.jump(frame.stamp)):
             return 0
-        thumbnails = [*self._thumbnails, _thumbnail(frame)]
+        thumbnails = [*self._thumbnails, thumbnail(frame.left)]
         # A frozen or a blank image continues nothing.
         if len({each.shape for each in thumbnails}) > 1 or np.array_equal(thumbnails[-2], thumbnails[-1]):
             return 0
-        *usual, change = (1 - float(np.sum(a * b)) for a, b in itertools.pairwise(map(_normalised, thumbnails)))
+        *usual, change = itertools.starmap(dissimilarity, itertools.pairwise(thumbnails))
         return jump if change < min(_CHANGE_FACTOR * max(usual) + _LEAST_CHANGE, _UNRELATED) else 0
 
 
@@ -60,13 +59,3 @@ def gap_sentence(jump: int) -> str:
         f"frames are missing for {to_seconds(jump):.1f} s, and the covariance grows by what that gap may hide; "
         "check the camera's cable, the network and the processor's load"
     )
-
-
-def _thumbnail(frame: Frame) -> Array:
-    return frame.left[::_STRIDE, ::_STRIDE].copy()
-
-
-def _normalised(thumbnail: Array) -> Array:
-    smooth = cv2.GaussianBlur(thumbnail.astype(np.float32), (0, 0), _BLUR)
-    smooth -= smooth.mean()
-    return smooth / max(float(np.linalg.norm(smooth)), 1.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 class Fault(NamedTuple):
     cause: str
     remedy: str
+    is_repeat: bool = False  # of an earlier image
     only_in_motion: bool = False  # a robot that stands could give this frame honestly
 
     @property
@@ -14,9 +15,8 @@ class Fault(NamedTuple):
 
 
 def frozen(which: str) -> Fault:
-    return Fault(
-        f"{which} frozen: the same pixels come under fresh stamps", "check the cable, or restart the camera's driver"
-    )
+    cause = f"{which} frozen: the same pixels come under fresh stamps"
+    return Fault(cause, "check the cable, or restart the camera's driver", is_repeat=True)
 
 
 def late(frames: int) -> Fault:
@@ -28,8 +28,14 @@ def late(frames: int) -> Fault:
 
 
 SAME_IMAGE = Fault("both cameras give the same image", "check the right camera's source")
-PROJECTOR = Fault(
-    "a dot projector travels with the cameras, so frames that show its dots are not used",
-    "switch it off (RealSense: depth_module.emitter_enabled:=0, OAK: camera.i_laser_dot_brightness:=0), "
-    "or let it light every second frame only",
+
+# Neither makes the stream unusable.
+_SWITCH_OFF = "switch it off (RealSense: depth_module.emitter_enabled:=0, OAK: camera.i_laser_dot_brightness:=0)"
+PROJECTOR = (
+    "a dot projector travels with the cameras, so only the coarse structure between its dots is tracked; "
+    f"{_SWITCH_OFF}, or let it light every second frame only"
+)
+FLASHING_PROJECTOR = (
+    "a dot projector lights some of the frames, which count as lost while the others are tracked; "
+    f"for a pose from every frame, {_SWITCH_OFF}"
 )

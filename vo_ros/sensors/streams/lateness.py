@@ -13,72 +13,78 @@ from vo_ros.base.arrays import Array
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.streams.faults import Fault, late
 from vo_ros.sensors.streams.matches import follow, levelled
+from vo_ros.sensors.streams.thumbnails import has_changed, thumbnail
 
 _WIDTH = 400  # px; images are halved until they are about as narrow
-_POINTS = 32
-_CORNER_QUALITY, _CORNER_SPACING = 0.01, 8  # of the strongest corner, and px
-_ON_ROW = 0.3  # px of the small image
-_LEAST_POINTS = 10  # on their row, in the true pairing
-_SOUND = 0.7  # share of the followed points that are on their row
-_LEAD = 1.7  # times as many as the given pairing has
-_FIRST_PAUSE, _PAUSE_GROWTH, _LONGEST_PAUSE = 4, 4, 64  # frames between looks
-_VOTES = 2  # looks in a row that must agree
+_POINTS = 48
+_CORNER_QUALITY, _CORNER_SPACING = 0.01, 4  # of the strongest corner, and px
+_ON_ROW = (0.04, 0.3)  # px of the small image: the least and the most that count as noise
+_NOISE_FACTOR = 2.0  # on the median error of the best pairing
+_LEAST_POINTS = 6  # on their row, in the true pairing
+_SOUND = 0.5  # share of the followed points that are on their row
+_LEAD = 1.7  # times as many as any other pairing has
+_FIRST_PAUSE, _LONGEST_PAUSE = 2, 64  # frames between looks that tell nothing
+_CLEARED_PAUSE = 256  # frames after a look that found the pairing right
+_STILL_PAUSE = 4  # frames until it is asked again whether the view has changed
+_VOTES = 3  # looks in a row that must agree
 
 
-class Agreement(NamedTuple):
-    on_row: int
-    matched: int
+class SmallPair(NamedTuple):
+    left: Array
+    right: Array
+    corners: Array  # (n, 2) px in the left image
 
-    @property
-    def is_sound(self) -> bool:
-        return self.on_row >= max(_LEAST_POINTS, _SOUND * self.matched)
-
-    def beats(self, other: "Agreement") -> bool:
-        return self.is_sound and self.on_row >= _LEAD * other.on_row
-
-
-def agreement(offsets: Array, tolerance: float) -> Agreement:
-    """How well matches with these row `offsets` agree, whatever offset they all share."""
-    if not len(offsets):
-        return Agreement(0, 0)
-    return Agreement(int(np.sum(np.abs(offsets - np.median(offsets)) < tolerance)), len(offsets))
+    @classmethod
+    def of(cls, rectified: Frame) -> "SmallPair":
+        assert rectified.right is not None
+        left = _small(rectified.left)
+        corners = cv2.goodFeaturesToTrack(cv2.pyrDown(left), _POINTS, _CORNER_QUALITY, _CORNER_SPACING)
+        pixels = np.empty((0, 2), np.float32) if corners is None else 2 * corners.reshape(-1, 2)
+        return cls(left, _small(rectified.right), pixels)
 
 
-def better_delay(given: Agreement, right_late: Agreement, left_late: Agreement) -> int:
-    """By how many frames the right camera is late: 1, -1, or 0 where no other pairing is plainly better."""
-    return int(right_late.beats(max(given, left_late))) - int(left_late.beats(max(given, right_late)))
+def right_delay(last: SmallPair, now: SmallPair) -> int | None:
+    """By how many frames the right camera is late: 1, 0 or -1. None where no pairing stands out, as at a standstill."""
+    errors = {0: _row_errors(now, now), 1: _row_errors(last, now), -1: _row_errors(now, last)}
+    if not (medians := [np.median(each) for each in errors.values() if len(each) >= _LEAST_POINTS]):
+        return None
+    tolerance = np.clip(_NOISE_FACTOR * min(medians), *_ON_ROW)
+    *_, (second, _), (most, delay) = sorted((int(np.sum(each < tolerance)), delay) for delay, each in errors.items())
+    return delay if most >= max(_LEAST_POINTS, _SOUND * len(errors[delay]), _LEAD * second) else None
 
 
 class Lateness:
-    """Looks at rectified frames: soon after the start, then ever more rarely, and often while something is wrong."""
+    """Looks at two rectified frames in a row: at the start, and then ever more rarely while the view changes."""
 
     def __init__(self) -> None:
-        self._delay = self._vote = self._votes = 0
-        self._wait, self._pause = 1, _FIRST_PAUSE
-        self._last: tuple[Array, Array] | None = None
+        self._delay = self._votes = 0
+        self._vote: int | None = None
+        self._wait, self._pause = 0, _FIRST_PAUSE
+        self._last: SmallPair | None = None
+        self._view: Array | None = None  # at the last look
 
-    def look(self, frame: Frame) -> Fault | None:
+    def look(self, frame: Frame, is_frozen: bool = False) -> Fault | None:
         self._wait -= 1
         if frame.right is not None and self._wait <= 0:
-            last, self._last = self._last, (_small(frame.left), _small(frame.right))
-            if last is not None:
-                self._judge(last, self._last)
+            view = thumbnail(frame.left)
+            if self._last is None and self._view is not None and not has_changed(self._view, view):
+                self._wait = _STILL_PAUSE
+            else:
+                last, self._last, self._view = self._last, SmallPair.of(frame), view
+                if last is not None and not is_frozen:
+                    self._count(right_delay(last, self._last))
         return late(self._delay) if self._delay else None
 
-    def _judge(self, last: tuple[Array, Array], now: tuple[Array, Array]) -> None:
-        given, vote = _followed(*now), 0
-        if self._delay or not given.is_sound:
-            right_late, left_late = _followed(last[0], now[1]), _followed(now[0], last[1])
-            vote = better_delay(given, right_late, left_late)
-            # A standing rig agrees in every pairing, so only a moving one takes the verdict back.
-            if not vote and not given.beats(right_late if self._delay > 0 else left_late):
-                vote = self._delay
+    def _count(self, vote: int | None) -> None:
         self._vote, self._votes = vote, self._votes + 1 if vote == self._vote else 1
-        if self._votes >= _VOTES:
-            self._delay, self._pause = vote, _FIRST_PAUSE if vote else self._pause
-        if vote == self._delay:
-            self._wait, self._last = self._pause, None
-            self._pause = min(self._pause * _PAUSE_GROWTH, _LONGEST_PAUSE)
+        if vote is not None and vote != self._delay:
+            if self._votes < _VOTES:
+                return  # the next frame is to tell
+            self._delay = vote
+        if self._delay:
+            self._pause = _FIRST_PAUSE  # no frame is tracked meanwhile, so there is time
+        self._wait, self._last = _CLEARED_PAUSE if vote == 0 else self._pause, None
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
 
 def _small(image: Array) -> Array:
@@ -87,10 +93,8 @@ def _small(image: Array) -> Array:
     return levelled(image)
 
 
-def _followed(left: Array, right: Array) -> Agreement:
-    corners = cv2.goodFeaturesToTrack(cv2.pyrDown(left), _POINTS, _CORNER_QUALITY, _CORNER_SPACING)
-    if corners is None:
-        return Agreement(0, 0)
-    pixels = 2 * corners.reshape(-1, 2)
-    there, is_found = follow(left, right, pixels)
-    return agreement((there - pixels)[is_found, 1], _ON_ROW)
+def _row_errors(of_left: SmallPair, of_right: SmallPair) -> Array:
+    """Of the corners that can be followed from one camera to the other, less the offset that they share."""
+    there, is_found = follow(of_left.left, of_right.right, of_left.corners)
+    offsets = (there - of_left.corners)[is_found, 1]
+    return np.abs(offsets - np.median(offsets)) if len(offsets) else offsets

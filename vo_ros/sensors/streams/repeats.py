@@ -14,7 +14,7 @@ _STILL_START = 2  # repeats of the first image, by which a source shows that it 
 
 
 def is_same_image(frame: Frame) -> bool:
-    return frame.right is not None and _is_repeat(frame.left[::_ROW_STRIDE], frame.right[::_ROW_STRIDE])
+    return frame.right is not None and is_repeat(frame.left[::_ROW_STRIDE], frame.right[::_ROW_STRIDE])
 
 
 class Repeats:
@@ -31,7 +31,7 @@ class Repeats:
     def look(self, frame: Frame) -> Fault | None:
         last = self._last
         self._last = rows = [image[::_ROW_STRIDE].copy() for image in (frame.left, frame.right) if image is not None]
-        repeats = [_is_repeat(now, then) for now, then in zip(rows, last, strict=False)]
+        repeats = [is_repeat(now, then) for now, then in zip(rows, last, strict=False)]
         if last and not repeats[0]:
             self._before = last[0]
         self._first_repeats += self._before is None and bool(last)
@@ -48,7 +48,7 @@ class Repeats:
         return before is None or self._first_repeats >= _STILL_START or _share_kept(rows, before) > _NOISELESS
 
 
-def _is_repeat(rows: Array, others: Array) -> bool:
+def is_repeat(rows: Array, others: Array) -> bool:
     return np.array_equal(rows, others) and int(np.ptp(rows)) >= _LEAST_CONTRAST
 
 

@@ -6,33 +6,44 @@ from vo_ros.base.errors import InputError
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.history import History
 from vo_ros.sensors.streams.continuity import Continuity, clock_sentence, gap_sentence
-from vo_ros.sensors.streams.faults import SAME_IMAGE, Fault
+from vo_ros.sensors.streams.faults import FLASHING_PROJECTOR, PROJECTOR, SAME_IMAGE, Fault
 from vo_ros.sensors.streams.lateness import Lateness
+from vo_ros.sensors.streams.projector import Light, ProjectorWatch, without_dots
 from vo_ros.sensors.streams.repeats import Repeats, is_same_image
 
 
 class Inspected(NamedTuple):
-    frame: Frame  # stamped by a clock that never steps
+    frame: Frame  # stamped by a clock that never steps, and without a projector's dots if it is `Light.DOTTED`
     clock_offset: int  # ns; the sensors' clock less that one
     fault: Fault | None
+    light: Light
     warnings: tuple[str, ...]  # of what leaves the frame usable
 
 
 class StreamWatch:
     def __init__(self) -> None:
         self._continuity, self._repeats, self._lateness = Continuity(), Repeats(), Lateness()
+        self._projector = ProjectorWatch()
         self._stamp: int | None = None
         self._offset = 0
 
-    def inspect(self, raw: Frame, rectified: Frame, histories: tuple[History, ...]) -> Inspected:
+    @property
+    def has_projector(self) -> bool:
+        return self._projector.is_sure
+
+    def inspect(self, raw: Frame, rectified: Frame, histories: tuple[History, ...] = ()) -> Inspected:
         """A frame out of order raises `InputError` and changes nothing. `histories` are joined over a clock step."""
         warnings = self._follow_clock(rectified, histories)
-        if rectified.right is not None and is_same_image(raw):
-            fault: Fault | None = SAME_IMAGE
-        else:
-            fault = self._repeats.look(rectified) or self._lateness.look(rectified)
         steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right)
-        return Inspected(steady, self._offset, fault, warnings)
+        light = self._projector.look(steady.left)
+        if light is not Light.PLAIN and self.has_projector:
+            warnings += (FLASHING_PROJECTOR if light is Light.FLASH else PROJECTOR,)
+        frame = without_dots(steady) if light is Light.DOTTED else steady
+        if steady.right is not None and is_same_image(raw):
+            return Inspected(frame, self._offset, SAME_IMAGE, light, warnings)
+        frozen = self._repeats.look(steady)
+        late = None if light is Light.FLASH else self._lateness.look(frame, is_frozen=frozen is not None)
+        return Inspected(frame, self._offset, frozen or late, light, warnings)
 
     def _follow_clock(self, frame: Frame, histories: tuple[History, ...]) -> tuple[str, ...]:
         last, jump, step = self._stamp, self._continuity.jump(frame.stamp), self._continuity.clock_step(frame)
