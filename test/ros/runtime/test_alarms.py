@@ -5,6 +5,7 @@ import threading
 
 import numba
 import pytest
+from sensor_msgs.msg import Image
 from support.graph import wait
 
 from vo_ros.base.errors import InputError
@@ -15,6 +16,7 @@ from vo_ros.ros.nodes.lanes import LanesNode
 from vo_ros.ros.nodes.mono import MonoNode
 from vo_ros.ros.nodes.objects import ObjectsNode
 from vo_ros.ros.nodes.orientation import OrientationNode
+from vo_ros.ros.nodes.player import PlayerNode
 from vo_ros.ros.nodes.rectify import RectifyNode
 from vo_ros.ros.runtime import compiling
 
@@ -63,6 +65,14 @@ def test_the_node_before_may_leave_first_at_ctrl_c(graph):
     wait(lambda: ticks.count(0) > 1)
     assert not any("no publisher" in problem for problem in edges.health.problems())
     graph.wait_to_hear("edges", "there is no publisher")
+
+
+def test_a_frame_that_ctrl_c_leaves_without_a_pose_is_no_fault(graph, drive_folder):
+    images = graph.listen(Image, "left/image_raw")
+    player = graph.start(PlayerNode, source=str(drive_folder), lockstep=True)
+    wait(lambda: images)
+    graph.stop(player)
+    assert not player.health.problems()
 
 
 def test_only_objects_need_vision_msgs(graph, monkeypatch):

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -30,8 +31,8 @@ def wording(sentence: str) -> str:
 class Health:
     """Any thread may report to it; the executor's thread calls `publish`."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, is_ending: Callable[[], bool]) -> None:
+        self._node, self._is_ending = node, is_ending
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._lock = threading.Lock()
         self._problems: dict[str, _Problem] = {}
@@ -87,6 +88,8 @@ class Health:
             self._publisher.publish(report)
 
     def _say(self, key: str, text: str, level: bytes, lasting: bool, logged: bool) -> None:
+        if self._is_ending():
+            return  # the other nodes are leaving too, so a wait that ends in vain is no fault
         now = time.monotonic()
         with self._lock:
             self._has_news |= key not in self._problems

@@ -53,7 +53,6 @@ class StageNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
         self.given = Parameters(self)
-        self.health = Health(self)
         self.inputs: list[Input] = []
         self.warm_ups: list[Callable[[], object]] = []  # the worker's, before its first job, to load kernels
         self.polls: list[Callable[[], None]] = []  # the worker's, after each job and while it is idle
@@ -63,6 +62,7 @@ class StageNode(Node):
         self.created = time.monotonic()
         self.stopping = threading.Event()
         self.is_interrupted: Callable[[], bool] = self.stopping.is_set
+        self.health = Health(self, lambda: self.is_interrupted())  # `run` replaces that
         self._jobs: deque[tuple[float, Job]] = deque()
         self._transforms: Transforms | None = None
         self._job_came = threading.Condition()
