@@ -77,19 +77,24 @@ def test_an_interrupted_simulate_leaves_a_shorter_recording(cli, monkeypatch):
 @pytest.mark.parametrize(
     "preparation",
     [
-        "main(['warmup', '--method', 'pas'])",
-        "from vo_ros.ros.runtime.rehearsal import *; rehearse_rectification(); rehearse_odometry('pas', {})",
+        "main(['warmup', '--method', METHOD])",
+        "from vo_ros.ros.runtime.rehearsal import *; rehearse_rectification(); rehearse_odometry(METHOD, {})",
     ],
     ids=["command", "node"],
 )
-def test_after_a_warm_up_real_lenses_an_imu_and_wheels_need_no_other_kernel(data, office, tmp_path, preparation):
+@pytest.mark.parametrize("method", ["pas", "keyframe"])
+def test_after_a_warm_up_real_lenses_an_imu_and_wheels_need_no_other_kernel(
+    data, office, tmp_path, preparation, method
+):
     script = f"""
 import sys
 from numba.core import event
 from vo_ros.cli.main import main
+METHOD = "{method}"
 {preparation}
+run = ["run", "--method", METHOD]
 with event.install_recorder("numba:compiler_lock") as recorder:
-    failed = main(["run", sys.argv[1], "--every", "20"]) or main(["run", sys.argv[2], "--wheels", "wheels.tum"])
+    failed = main([*run, sys.argv[1], "--every", "20"]) or main([*run, sys.argv[2], "--wheels", "wheels.tum"])
 sys.exit(failed or len(recorder.buffer))
 """
     subprocess.run([sys.executable, "-c", script, data / "euroc" / "MH_01_easy", office], cwd=tmp_path, check=True)

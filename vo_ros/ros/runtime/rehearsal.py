@@ -22,8 +22,8 @@ from vo_ros.sensors.wheels import WheelHistory
 
 RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
 
-_FRAMES = 12  # enough for a few keyframes
-_DARK_FRAME = 9  # so that recovery runs too
+_FRAMES = 20  # enough for a few keyframes
+_DARK_FRAME = 17  # so that recovery runs too
 _PERIOD = to_stamp(0.1)
 _SAMPLE_PERIOD = to_stamp(0.02)
 _GRAIN = 6  # px
