@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vo_ros.backend.propagation import ImuState
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch, to_stamp
 from vo_ros.geometry.poses import invert, make_pose, rotation_angle
@@ -88,6 +89,9 @@ class BodyLearner(Estimator):
             self._judge(self._trial, self._watch, estimate)
         watch.lap("mask")
         return dataclasses.replace(estimate, warnings=warnings, milliseconds=estimate.milliseconds | watch.milliseconds)
+
+    def imu_state(self) -> ImuState | None:
+        return self.estimator.imu_state()
 
     def debug_image(self) -> Array | None:
         return self.estimator.debug_image()
