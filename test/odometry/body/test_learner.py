@@ -120,3 +120,9 @@ def test_kitti_with_a_bonnet_and_no_imu(data, disparity):
     trajectory = Trajectory(np.array([each.stamp for each in estimates]), poses_of(estimates))
     assert 0.33 < shares[-1] < 0.38
     assert score(trajectory, recording.truth).as_dict()["drift_percent"] < 1.0
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_distant_walker_does_not_make_a_body_of_those_who_stand_near_a_standing_robot(seed):
+    recording = Drive("people", 10, size=(640, 480), seed=seed)
+    assert not run(recording.rig, recording.frames())[1].any()

@@ -12,6 +12,7 @@ WINDOW = 5  # cells across the neighbourhood that is compared
 
 _CELLS = 20_000  # at most, whatever the image's size
 _LEAST_CONTRAST = 2.0  # grey levels
+_TINY = 1e-3
 _LEAST_ROUNDNESS = 0.3  # four times the structure tensor's determinant over its squared trace; 0 along a line
 
 
@@ -45,13 +46,22 @@ class Glance:
     @cached_property
     def corners(self) -> Array:
         """Where texture runs both ways. A line along the travel keeps its pixels too, and is no part of the robot."""
-        dx, dy = (cv2.Sobel(self._detail, cv2.CV_32F, *order) for order in ((1, 0), (0, 1)))
-        xx, xy, yy = _mean(dx * dx), _mean(dx * dy), _mean(dy * dy)
+        xx, xy, yy = self._structure
         return self.textured & (4 * (xx * yy - xy * xy) > _LEAST_ROUNDNESS * (xx + yy) ** 2)
+
+    def visible_shifts(self, at: tuple[Array, Array], shifts: Array) -> Array:
+        """(n,) how much of (n, 2) `shifts` would show in the cells `at`. Along a line, nothing does."""
+        (xx, xy, yy), (x, y) = (each[at] for each in self._structure), shifts.T
+        return np.sqrt(np.abs(xx * x * x + 2 * xy * x * y + yy * y * y) / np.maximum(xx + yy, _TINY))
 
     def likeness(self, other: "Glance") -> Array:
         """The normalised correlation around each cell, which exposure does not change."""
-        return _mean(self._detail * other._detail) / np.sqrt(np.maximum(self._energy * other._energy, 1e-3))
+        return _mean(self._detail * other._detail) / np.sqrt(np.maximum(self._energy * other._energy, _TINY))
+
+    @cached_property
+    def _structure(self) -> tuple[Array, Array, Array]:
+        dx, dy = (cv2.Sobel(self._detail, cv2.CV_32F, *order) for order in ((1, 0), (0, 1)))
+        return _mean(dx * dx), _mean(dx * dy), _mean(dy * dy)
 
 
 def _mean(image: Array) -> Array:

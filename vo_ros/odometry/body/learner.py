@@ -145,7 +145,7 @@ class BodyLearner(Estimator):
             return
         if was_misled or is_young:
             self.estimator, self._splice = trial.estimator, Splice(trial.start, given, better)
-        self._probation = _Probation(watch, trial.suspect.cells, given.pose @ invert(motion))
+        self._probation = _Probation(watch, trial.suspect.cells & watch.stayed, given.pose @ invert(motion))
         self._update_mask()
         self._has_learned, self._trial, self._watch, self._kept = True, None, None, KeptFrames()
 
@@ -154,11 +154,12 @@ class BodyLearner(Estimator):
         watch = probation.watch
         watch.look(glance, np.zeros_like(self._masked))
         is_proven = (_extent(invert(probation.pose) @ estimate.pose) >= _PROOF).any()
-        if not is_proven and glance.stamp - watch.reference.stamp < _LONGEST_WATCH:
+        has_left = watch.stayed[probation.cells].mean() < _STILL_THERE
+        if not (is_proven or has_left) and glance.stamp - watch.reference.stamp < _LONGEST_WATCH:
             return ()
         part, self._probation = Part(watch, probation.cells), None
-        is_news = part.region.sum() > sum(each.region.sum() for each in self._parts)
-        self._parts.append(part)
+        is_news = not has_left and part.region.sum() > sum(each.region.sum() for each in self._parts)
+        self._parts += [] if has_left else [part]
         self._update_mask()
         return (part.sentence,) if is_news else ()
 
@@ -166,7 +167,7 @@ class BodyLearner(Estimator):
         self._parts = [part for part in self._parts if part.region.any()]
         regions = [part.region for part in self._parts]
         if self._probation is not None:
-            regions.append(self._probation.watch.region_of(self._probation.cells & self._probation.watch.stayed))
+            regions.append(self._probation.watch.region_of(self._probation.cells))
         self.learned_mask = self._as_mask(np.logical_or.reduce(regions)) if regions else NO_MASK
         self._mask = self._given | self.learned_mask
         clear = self._mask.clear

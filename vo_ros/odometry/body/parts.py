@@ -5,13 +5,14 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.odometry.body.glance import Glance
-from vo_ros.odometry.body.regions import LEAST_SHARE, nearer
+from vo_ros.odometry.body.regions import nearer
 from vo_ros.odometry.body.watch import Watch
 
 _RECOGNISED = 0.7  # likeness; lenient, since the light on the robot changes
-_PATIENCE = 2.0  # s for which a shadow or a reflection may hide a cell
+_PATIENCE = 1.0  # s for which a shadow or a reflection may hide a cell
 _LONGEST_STEP = 0.5  # s that one glance counts for
 _LAPSED = 0.05  # share of the cells, from which the region is drawn anew
+_LEAST_LEFT = 0.5  # share of the cells; with fewer, the rest is chance
 _LIT = 0.02  # share of the image with texture; in the dark nothing is forgotten
 
 
@@ -19,7 +20,8 @@ class Part:
     def __init__(self, watch: Watch, cells: Array) -> None:
         """It is made of those `cells` that have stayed throughout the `watch`."""
         self._template, self._cells = watch.reference, cells & watch.stayed
-        self.region = watch.region_of(self._cells) & (self._cells.mean() >= LEAST_SHARE)
+        self._least_count = _LEAST_LEFT * np.count_nonzero(cells)
+        self.region = watch.region_of(self._cells)
         self._unseen_for = np.zeros(self._cells.shape, np.float32)  # s
         self._stamp = watch.stamp
 
@@ -33,7 +35,7 @@ class Part:
         if np.count_nonzero(lapsed) < _LAPSED * np.count_nonzero(self._cells):
             return False
         self._cells = self._cells & ~lapsed
-        self.region = self.region & nearer(self._cells, lapsed) & (self._cells.mean() >= LEAST_SHARE)
+        self.region = self.region & nearer(self._cells, lapsed) & (np.count_nonzero(self._cells) >= self._least_count)
         return True
 
     @property

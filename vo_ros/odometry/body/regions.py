@@ -8,8 +8,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.odometry.body.glance import WINDOW
 
-LEAST_SHARE = 0.004  # of the image, that a cluster's cells must fill
-
+_LEAST_SHARE = 0.004  # of the image, that a cluster's cells must fill
 _REACH = 4  # cells; two that are twice as far apart still belong together
 
 
@@ -24,7 +23,7 @@ def attached_clusters(cells: Array, anchors: Array) -> Iterator[Array]:
     attached = np.zeros(count, bool)
     for rim in (labels[0], labels[-1], labels[:, 0], labels[:, -1], labels[anchors]):
         attached[rim.astype(int)] = True
-    for label in np.flatnonzero(attached & (sizes >= LEAST_SHARE * cells.size)):
+    for label in np.flatnonzero(attached & (sizes >= _LEAST_SHARE * cells.size)):
         yield cells & (labels == label)
 
 

@@ -21,6 +21,8 @@ _MOST_REST = 2.0  # what else has stayed, over what has changed
 _LEAST_EDGES = 10  # that tell a depth
 _FAR_PERCENTILE = 15  # of a cluster's disparities; below it lie wrong matches
 _LOW = 0.5  # of the image's height, below which a body may lie whose depth says nothing
+_BEHIND = 0.5  # of the suspect's disparity
+_PASSED = 1e-3  # share of its depth that is left of a point which the camera has passed
 _DUE_SHIFT = 1.2  # cells by which a part of the world must have moved, for staying to count
 _SIDEWAYS = 0.9  # share of the travel that is along the image's rows
 
@@ -32,7 +34,7 @@ class Suspect:
     cells: Array  # bool; those that show it
     region: Array  # bool
     points: Array  # (n, 4) homogeneous points on it, in the camera's frame
-    backdrop: Array  # (m, 4) the same for what has stayed too, behind what has changed
+    backdrop: Array  # (m, 4) the same for what lies behind it, and must not have stayed
 
 
 class Watch:
@@ -42,7 +44,7 @@ class Watch:
         self._rig, self.reference, self._cell = rig, reference, cell_size(rig.width, rig.height)
         self.stamp = reference.stamp  # of the last glance
         self.stayed = reference.corners  # in every glance
-        self._same = self.stayed  # in the last, lines included
+        self._same = self._same_before = self.stayed  # in the last and in the one before, lines included
         self._changed = np.zeros_like(self.stayed)
         self.has_changed = False
         self._looks = 0
@@ -50,7 +52,7 @@ class Watch:
     def look(self, glance: Glance, masked: Array) -> bool:
         """Whether enough has changed, for long enough, to ask for a suspect."""
         likeness, self.stamp = self.reference.likeness(glance), glance.stamp
-        self._same = self.reference.textured & (likeness > _SAME) & ~masked
+        self._same_before, self._same = self._same, self.reference.textured & (likeness > _SAME) & ~masked
         self._changed = (self.reference.textured | glance.textured) & (likeness < _CHANGED) & ~masked
         self.stayed = self.stayed & self._same
         self.has_changed = bool(np.count_nonzero(self._changed) > _LEAST_CHANGE * masked.size)
@@ -67,23 +69,30 @@ class Watch:
         passing = edges.disparities[self._changed[at]]
         if len(passing) < _LEAST_EDGES:
             return None
-        middle, cells = np.median(passing), np.zeros_like(self.stayed)
+        middle = np.median(passing)
+        low = near = np.zeros_like(self.stayed)
         for cluster in clusters:
             own = edges.disparities[cluster[at]]
-            is_near = len(own) >= _LEAST_EDGES and np.percentile(own, _FAR_PERCENTILE) > middle
-            if is_near or not cluster[: int(_LOW * len(cluster))].any():
-                cells |= cluster
-        if not cells.any():
+            if not cluster[: int(_LOW * len(cluster))].any():
+                low = low | cluster
+            elif len(own) >= _LEAST_EDGES and np.percentile(own, _FAR_PERCENTILE) > middle:
+                near = near | cluster
+        if not (cells := low | near).any():
             return None
         region = self.region_of(cells)
-        rest = self._same & self.reference.corners & ~grown(region, WINDOW)
-        if region.mean() > _MOST_BODY or np.count_nonzero(rest) > _MOST_REST * np.count_nonzero(self._changed):
+        outside = ~grown(region, WINDOW)
+        rest = np.count_nonzero(self._same & self.reference.corners & outside)
+        if region.mean() > _MOST_BODY or rest > _MOST_REST * np.count_nonzero(self._changed):
             return None
-        points = self._homogeneous(edges.pixels, edges.disparities)
-        own = points[cells[at]]
+
+        points, own = self._homogeneous(edges.pixels, edges.disparities), edges.disparities[cells[at]]
         if len(own) < _LEAST_EDGES:  # without a depth, only a turn is sure to move it
-            own = self._homogeneous(self._cell * (np.argwhere(cells)[:, ::-1] + 0.5), 0.0)
-        return Suspect(cells, region, own, points[rest[at] & (edges.disparities < middle)])
+            depthless = self._homogeneous(self._cell * (np.argwhere(cells)[:, ::-1] + 0.5), 0.0)
+            return Suspect(cells, region, depthless, points[outside[at]])
+        # The room may have joined the cluster of someone who stands near.
+        is_behind = (edges.disparities < _BEHIND * np.median(own)) & ~grown(low, 2 * WINDOW)[at]
+        is_behind |= (edges.disparities < middle) & outside[at]
+        return Suspect(cells, region, points[cells[at]], points[is_behind])
 
     def is_carried(self, suspect: Suspect, motion: Array) -> bool:
         """Whether the suspect, and nothing behind it, has stayed where `motion` would have moved a part of the world.
@@ -92,16 +101,20 @@ class Watch:
         """
         if abs(motion[0, 3]) > _SIDEWAYS * math.hypot(*motion[:3, 3]):
             motion = make_pose(motion[:3, :3])  # a lorry that crosses and hides all else looks the same
-        backdrop = suspect.backdrop[self.stayed[self._cells_at(self._rig.project(suspect.backdrop[:, :3]))]]
-        return bool(self._due(suspect.points, motion).mean() > 0.5 and self._due(backdrop, motion).sum() < _LEAST_EDGES)
+        at = self._cells_at(self._rig.project(suspect.backdrop[:, :3]))
+        refuting = self.reference.visible_shifts(at, self._shifts(suspect.backdrop, motion)) > _DUE_SHIFT
+        if np.count_nonzero(refuting & self._same[at] & self._same_before[at]) >= _LEAST_EDGES:
+            return False
+        return bool(np.median(np.linalg.norm(self._shifts(suspect.points, motion), axis=1)) > _DUE_SHIFT)
 
     def region_of(self, cells: Array) -> Array:
         return outline(cells | enclosed(cells, self._same, self._changed), self._changed)
 
-    def _due(self, points: Array, motion: Array) -> Array:
+    def _shifts(self, points: Array, motion: Array) -> Array:
+        """(n, 2) cells by which `motion` moves homogeneous points of the world."""
         moved = points @ invert(motion)[:3].T
-        shifts = np.linalg.norm(self._rig.project(moved) - self._rig.project(points[:, :3]), axis=1)
-        return (moved[:, 2] <= 0) | (shifts > _DUE_SHIFT * self._cell)
+        moved[:, 2] = np.maximum(moved[:, 2], _PASSED)
+        return (self._rig.project(moved) - self._rig.project(points[:, :3])) / self._cell
 
     def _cells_at(self, pixels: Array) -> tuple[Array, Array]:
         columns, rows = (pixels // self._cell).clip(0, np.array(self.stayed.shape[::-1]) - 1).astype(int).T
