@@ -59,6 +59,8 @@ def test_a_mask_follows_the_image_through_rectification_and_back():
     mask = rectifier.rectify_mask(raw)
     assert mask.ignored.shape == (240, 320)
     assert (rectifier.unrectify_mask(mask) != raw).sum() < 0.1 * raw.sum()
+    raw[250:] = True
+    assert rectifier.unrectify_mask(rectifier.rectify_mask(raw))[-1].all()
 
 
 def test_only_black_is_ignored_in_a_painted_picture(tmp_path):

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
@@ -12,7 +11,7 @@ from vo_ros.frontend.remap import Resampler, resampler
 from vo_ros.geometry.poses import invert, rotation_exp, rotation_log
 from vo_ros.sensors.cameras import Camera, RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
-from vo_ros.sensors.masks import Mask
+from vo_ros.sensors.masks import Mask, nearer
 
 _SAME_PIXEL = 1e-3  # px; cameras that differ from the ideal by less are not resampled
 _BORDER_SAMPLES = 64  # per side of the image
@@ -57,14 +56,15 @@ class Rectifier:
         return Mask(ignored if resample is None else resample(np.ascontiguousarray(ignored, np.uint8) * 255) > 0)
 
     def unrectify_mask(self, mask: Mask) -> Array:
-        """The bool image of the left camera that `mask` covers."""
+        """The bool image of the left camera that `mask` covers. What is cropped goes by the nearest pixel in view."""
         camera = self._cameras[0]
-        ignored = np.zeros(camera.size[::-1], np.uint8)
-        if mask:
-            u, v = (np.rint(each[mask.ignored]).astype(int) for each in camera.maps(self._R_rect_left, self.rig))
-            ignored[v.clip(0, camera.height - 1), u.clip(0, camera.width - 1)] = 1
-        # Where the rectified image is the coarser, its pixels leave gaps.
-        return cv2.morphologyEx(ignored, cv2.MORPH_CLOSE, np.ones((2 * int(_MAX_ZOOM) + 1,) * 2, np.uint8)) > 0
+        if mask.ignored is None:
+            return np.zeros(camera.size[::-1], bool)
+        u, v = (np.rint(each).astype(int) for each in camera.maps(self._R_rect_left, self.rig))
+        u, v = u.clip(0, camera.width - 1), v.clip(0, camera.height - 1)
+        ignored, used = np.zeros((2, camera.height, camera.width), bool)
+        ignored[v[mask.ignored], u[mask.ignored]] = used[v[~mask.ignored], u[~mask.ignored]] = True
+        return nearer(ignored, used)
 
 
 def cropping_notes(rig: Rig) -> list[str]:

@@ -73,3 +73,9 @@ def read_mask(source: object, size: tuple[int, int] | None = None) -> Array:
 def mask_image(ignored: Array) -> Array:
     """The grey image that `read_mask` turns into `ignored`."""
     return np.where(ignored, np.uint8(0), np.uint8(255))
+
+
+def nearer(places: Array, others: Array) -> Array:
+    """Where one of `places` is nearer than any of `others`; all three are bool images."""
+    first, second = (cv2.distanceTransform((~each).view(np.uint8), cv2.DIST_L2, 3) for each in (places, others))
+    return first < second

@@ -5,7 +5,16 @@ import functools
 import numpy as np
 import pytest
 from support.drives import Drive, gap
-from support.trials import STEREO_METHODS, differences, estimates_of, poses_of, truth_of, with_images
+from support.trials import (
+    STEREO_METHODS,
+    differences,
+    estimates_of,
+    poses_of,
+    truth_of,
+    turned_images,
+    turned_rig,
+    with_images,
+)
 
 from benchmarks.self_mask import SAID, with_bonnet
 from vo_ros import Odometry, Trajectory, open_recording, score
@@ -64,6 +73,12 @@ def test_the_way_that_a_bonnet_cost_is_won_back_without_a_jump_and_counts_as_dou
     assert errors[-1] < 0.3 < 2 < errors[0]
     assert np.abs(np.diff(errors)).max() < errors[0] / 5
     assert (errors[1:] < 3 * sigmas).all()
+
+
+def test_on_a_vertical_rig_the_mask_and_its_place_are_those_of_the_cameras_own_image():
+    estimates, _, mask = run(turned_rig(deck().rig), turned_images(deck().frames()))
+    assert (mask[:, : 240 - RIM] == 0).mean() > 0.8 > 0.06 > (mask[:, 240 - RIM :] == 0).mean()
+    assert "at the left," in said(estimates)[0]
 
 
 def test_the_learned_mask_serves_the_next_run():

@@ -12,7 +12,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch, to_stamp
 from vo_ros.geometry.poses import invert, make_pose, rotation_angle
 from vo_ros.odometry.body.glance import Glance, enlarged, shrunk
-from vo_ros.odometry.body.parts import Part
+from vo_ros.odometry.body.parts import Part, sentence
 from vo_ros.odometry.body.splice import Splice
 from vo_ros.odometry.body.trial import KeptFrames, Trial
 from vo_ros.odometry.body.watch import Watch
@@ -161,7 +161,7 @@ class BodyLearner(Estimator):
         is_news = not has_left and part.region.sum() > sum(each.region.sum() for each in self._parts)
         self._parts += [] if has_left else [part]
         self._update_mask()
-        return (part.sentence,) if is_news else ()
+        return (sentence(watch.upright(part.region)),) if is_news else ()
 
     def _update_mask(self) -> None:
         self._parts = [part for part in self._parts if part.region.any()]

@@ -5,8 +5,8 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.odometry.body.glance import Glance
-from vo_ros.odometry.body.regions import nearer
 from vo_ros.odometry.body.watch import Watch
+from vo_ros.sensors.masks import nearer
 
 _RECOGNISED = 0.7  # likeness; lenient, since the light on the robot changes
 _PATIENCE = 1.0  # s for which a shadow or a reflection may hide a cell
@@ -42,11 +42,12 @@ class Part:
     def is_in_doubt(self) -> bool:
         return bool(np.count_nonzero(self._unseen_for[self._cells]) >= _LAPSED * np.count_nonzero(self._cells))
 
-    @property
-    def sentence(self) -> str:
-        row, column = (3 * (np.argwhere(self.region).mean(axis=0) + 0.5) / self.region.shape).astype(int)
-        place = f"{('top', '', 'bottom')[row]} {('left', '', 'right')[column]}".strip() or "middle"
-        return (
-            f"{self.region.mean():.0%} of the image, at the {place}, travels with the cameras like the robot's own "
-            "body, and is masked while it stays; to have that from the start, give vo-ros run's mask.png as the mask"
-        )
+
+def sentence(region: Array) -> str:
+    """What the user is told of an upright `region`."""
+    row, column = (3 * (np.argwhere(region).mean(axis=0) + 0.5) / region.shape).astype(int)
+    place = f"{('top', '', 'bottom')[row]} {('left', '', 'right')[column]}".strip() or "middle"
+    return (
+        f"{region.mean():.0%} of the image, at the {place}, travels with the cameras like the robot's own body, "
+        "and is masked while it stays; to have that from the start, give vo-ros run's mask.png as the mask"
+    )

@@ -36,7 +36,7 @@ def outline(cells: Array, changed: Array) -> Array:
         cv2.fillConvexPoly(hulls, cv2.convexHull(cv2.findNonZero((closed & (labels == label)).view(np.uint8))), (1,))
     region = _closed(closed | (hulls.view(bool) & ~near_change))
     # A window that straddles the rim stays beside a plain world, and changes beside a textured one.
-    return ~grown(~region, WINDOW // 2) | (grown(region, 1) & near_change)
+    return _closed(~grown(~region, WINDOW // 2) | (grown(region, 1) & near_change))
 
 
 def enclosed(cells: Array, lines: Array, changed: Array) -> Array:
@@ -46,12 +46,6 @@ def enclosed(cells: Array, lines: Array, changed: Array) -> Array:
     is_face = (stats[:, cv2.CC_STAT_TOP] >= top) & (np.bincount(labels[changed], minlength=count) == 0)
     is_face &= np.bincount(labels[grown(cells, 1)], minlength=count) > 0
     return grown(is_face[labels], WINDOW + 1) & (lines | is_face[labels]) if cells[-1].any() else np.zeros_like(cells)
-
-
-def nearer(cells: Array, others: Array) -> Array:
-    """Where one of `cells` is nearer than any of `others`."""
-    first, second = (cv2.distanceTransform((~each).view(np.uint8), cv2.DIST_L2, 3) for each in (cells, others))
-    return first < second
 
 
 def _closed(cells: Array) -> Array:

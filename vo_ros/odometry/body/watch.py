@@ -24,7 +24,7 @@ _LOW = 0.5  # of the image's height, below which a body may lie whose depth says
 _BEHIND = 0.5  # of the suspect's disparity
 _PASSED = 1e-3  # share of its depth that is left of a point which the camera has passed
 _DUE_SHIFT = 1.2  # cells by which a part of the world must have moved, for staying to count
-_SIDEWAYS = 0.9  # share of the travel that is along the image's rows
+_SIDEWAYS = 0.9  # share of the travel that is along the rows of the camera's own image
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,8 @@ class Watch:
 
     def __init__(self, rig: RectifiedRig, reference: Glance) -> None:
         self._rig, self.reference, self._cell = rig, reference, cell_size(rig.width, rig.height)
+        # Rectification turns the images of a rig whose cameras are one above the other.
+        self._quarter_turns = round(math.atan2(-rig.R_rect_left[0, 1], rig.R_rect_left[1, 1]) / (math.pi / 2))
         self.stamp = reference.stamp  # of the last glance
         self.stayed = reference.corners  # in every glance
         self._same = self._same_before = self.stayed  # in the last and in the one before, lines included
@@ -73,7 +75,7 @@ class Watch:
         low = near = np.zeros_like(self.stayed)
         for cluster in clusters:
             own = edges.disparities[cluster[at]]
-            if not cluster[: int(_LOW * len(cluster))].any():
+            if not (upright := self.upright(cluster))[: int(_LOW * len(upright))].any():
                 low = low | cluster
             elif len(own) >= _LEAST_EDGES and np.percentile(own, _FAR_PERCENTILE) > middle:
                 near = near | cluster
@@ -99,7 +101,7 @@ class Watch:
 
         `motion` is the rectified camera's, from the reference to the last glance.
         """
-        if abs(motion[0, 3]) > _SIDEWAYS * math.hypot(*motion[:3, 3]):
+        if abs(motion[:3, 3] @ self._rig.R_rect_left[:, 0]) > _SIDEWAYS * math.hypot(*motion[:3, 3]):
             motion = make_pose(motion[:3, :3])  # a lorry that crosses and hides all else looks the same
         at = self._cells_at(self._rig.project(suspect.backdrop[:, :3]))
         refuting = self.reference.visible_shifts(at, self._shifts(suspect.backdrop, motion)) > _DUE_SHIFT
@@ -108,7 +110,12 @@ class Watch:
         return bool(np.median(np.linalg.norm(self._shifts(suspect.points, motion), axis=1)) > _DUE_SHIFT)
 
     def region_of(self, cells: Array) -> Array:
-        return outline(cells | enclosed(cells, self._same, self._changed), self._changed)
+        faces = enclosed(*map(self.upright, (cells, self._same, self._changed)))
+        return outline(cells | np.rot90(faces, -self._quarter_turns), self._changed)
+
+    def upright(self, cells: Array) -> Array:
+        """As the camera's own image has them."""
+        return np.ascontiguousarray(np.rot90(cells, self._quarter_turns))
 
     def _shifts(self, points: Array, motion: Array) -> Array:
         """(n, 2) cells by which `motion` moves homogeneous points of the world."""
