@@ -18,19 +18,23 @@ from vo_ros.backend.factors.wheels import Wheels
 from vo_ros.backend.landmarks import Keyframe
 from vo_ros.backend.normal_equations import NormalEquations, Solution
 from vo_ros.backend.prediction import Prediction, Region, Surprise, is_consistent, with_map_errors
+from vo_ros.backend.probation import Probation
 from vo_ros.backend.propagation import ImuState, imu_state
 from vo_ros.backend.settings import ImuSettings, MotionSettings
 from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
-from vo_ros.geometry.poses import make_pose, pose_from_vector
+from vo_ros.geometry.poses import make_pose, pose_from_vector, pose_to_vector
 from vo_ros.sensors.cameras import RectifiedRig
 
 _STANDSTILL = np.eye(6) / 1e-4**2  # information, of m and rad in one step
+_NEAR_STANDSTILL = np.diag([5e-4**-2] * 3 + [0.0] * 3)  # the same while vision may yet show the robot setting off
+_DEGENERATE = 0.01  # m; the standard deviation from which a fit says nothing of a direction
 _REACH_SIGMAS = 4.0
 _CURRENT_POSE = np.eye(6, 12, 6)  # picks it from the columns of a step
+_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0]) / 3  # a covariance whose position has the variance 1 in all
 _RESTING_SPEED = 0.2  # m/s by which the estimate of a robot at rest may be off
-_MOVING = 25.0  # squared standard deviations of a step, from which it is no standstill
+_STILL, _MOVING = 9.0, 25.0  # squared standard deviations of a step: up to which it is a standstill, and from which not
 
 
 class Motion(NamedTuple):
@@ -52,15 +56,16 @@ class Backend:
         self._window = window = Window(rig, window_size)
         self.map = window.map
         self._T_rect_left = make_pose(rig.R_rect_left)
-        self._extrapolation = Extrapolation(motion)
         self._gyro = gyro = Gyro(window, rig.R_rect_left, imu)
+        self._extrapolation, self._probation = Extrapolation(motion), Probation(window)
         self._accelerometer = Accelerometer(window, rig.R_rect_left, gyro)
         self._wheels = Wheels(window, rig.R_rect_left, motion.max_speed)
         rolling = Rolling(window, rig.R_rect_left, self._accelerometer)
         inertial = [gyro, self._accelerometer] if imu.use_accelerometer else [gyro]
         # The most trusted first.
         self._sensors: list[MotionSensor] = [*inertial, self._wheels, rolling]
-        self._stamp = 0
+        self._stamp = self._keyframe_stamp = 0
+        self._missed_variance = 0.0  # m^2, of the way that was lost by following something that moves
         self._frame: _Frame | None = None
         self._last_fit: Array | None = None  # T_map_camera, if the last frame had one
 
@@ -92,6 +97,10 @@ class Backend:
             return None
         return imu_state(self._window.state, self._gyro.last, self._accelerometer.travel, self._T_rect_left[:3, :3])
 
+    @property
+    def _keyframe_age(self) -> float:
+        return to_seconds(self._stamp - self._keyframe_stamp)
+
     def predict(self, stamp: int, readings: Readings) -> Prediction:
         """Begin a frame. Until there is a map, nothing moves."""
         window, state, start, self._stamp = self._window, self._window.state, self._stamp, stamp
@@ -111,7 +120,7 @@ class Backend:
         regions = [Region(before @ each.motion, each.reach, each.turn_sigma) for each in (expected, plain)]
         if measured:
             return self._predict_by_sensors(self._frame, regions[-1])
-        return Prediction(elapsed, tuple(regions[expected is plain :]), self.map.poses[-1])
+        return Prediction(elapsed, tuple(regions[expected is plain :]), self.map.poses[-1], self._keyframe_age)
 
     def update(self, fit: PoseFit, surprise: Surprise, keyframe: Keyframe | None) -> Motion:
         """Take the frame's `fit`, which is believed even where the sensors disagree."""
@@ -123,24 +132,44 @@ class Backend:
 
         used, surprises = frame.predicting, dict.fromkeys(frame.predicting, surprise.travel / 3)
         surprises |= {sensor: surprise.turn / 3 for sensor in used[:1] if not frame.readings[sensor].measures_travel}
-        if not surprise.is_consistent or len(used) < len(frame.readings):
+        if surprise.misled_by is not None:
+            used, surprises = [], {}
+        elif surprise.is_open and keyframe is None:
+            surprises = {}
+        elif not surprise.is_consistent or len(used) < len(frame.readings):
             used, surprises = self._agreeing(frame, window.equations([vision, self._extrapolated(frame, [])]))
         self._absorb(frame, used)
-        if keyframe is None or not window.adjusts(keyframe):
-            window.absorb(vision)
-        solution = window.solve() if keyframe is None else window.add_keyframe(fit.pose, keyframe)
+        if frame.is_still and surprise.is_consistent and _is_degenerate(fit):
+            window.absorb(RelativePoses((window.previous, window.current), NO_MOTION, _NEAR_STANDSTILL))
+        if keyframe is None and frame.measures_travel(used):
+            solution = window.solve(self._probation.add(vision, surprise.total, frame.interval.seconds))
+        else:
+            if not frame.measures_travel(used) and surprise.misled_by is None:
+                self._probation.keep_last(even_if_doubtful=True)
+            self._probation.end()
+            if keyframe is None or not window.adjusts(keyframe):
+                window.absorb(vision)
+            solution = window.solve() if keyframe is None else window.add_keyframe(fit.pose, keyframe)
 
         # After a loss the step holds the coasting's error too, unless sensors have carried the pose.
         is_measured = not self._extrapolation.unseen or frame.measures_travel(used)
-        seen_turn = None if self._last_fit is None else self._last_fit[:3, :3].T @ fit.pose[:3, :3]
+        seen = Outcome(False, is_seen=self._last_fit is not None)
+        if self._last_fit is not None and not surprise.is_contested:
+            seen = seen._replace(seen_turn=self._last_fit[:3, :3].T @ fit.pose[:3, :3])
         self._last_fit, self._extrapolation.unseen = fit.pose if keyframe is None else self.map.poses[-1], 0.0
-        return self._conclude(frame, solution, is_measured, used, surprises, seen_turn)
+        result = self._conclude(frame, solution, is_measured, used, surprises, seen)
+        if surprise.misled_by is not None:
+            result = self._unlearn(result, pose_to_vector(motion) / self._keyframe_age, surprise.misled_by)
+        if keyframe is not None:
+            self._keyframe_stamp = self._stamp
+        return result
 
     def coast(self, standing: bool) -> Motion:
         """Go through a frame without a fit: by the sensors, by the last velocity, or `standing` still."""
         window, frame = self._window, self._frame
         if frame is None:
             return AT_THE_ORIGIN
+        self._probation.keep_last(even_if_doubtful=False)
         if standing:
             self._extrapolation.halt()
             window.place(window.state[window.previous])
@@ -151,14 +180,22 @@ class Backend:
         self._last_fit = None
         self._extrapolation.unseen += frame.interval.seconds
         return self._conclude(
-            frame, window.solve(), frame.measures_travel(frame.predicting), frame.predicting, {}, None
+            frame, window.solve(), frame.measures_travel(frame.predicting), frame.predicting, {}, Outcome(False)
         )
 
     def begin_map(self, keyframe: Keyframe) -> None:
         """After `coast`: leave the old landmarks, and make this frame the first keyframe of new ones."""
         self._last_fit = self.pose_in_map
         self._window.add_keyframe(self._last_fit, keyframe)
-        self._extrapolation.unseen = 0.0
+        self._extrapolation.unseen, self._keyframe_stamp = 0.0, self._stamp
+
+    def _unlearn(self, motion: Motion, twist: Array, missed: float) -> Motion:
+        """The frames before followed something that moves. So the step is a correction, and `twist` the velocity."""
+        for sensor in self._sensors:
+            sensor.forget()
+        self._extrapolation.measured(twist, np.zeros(6))
+        self._missed_variance += missed**2
+        return motion._replace(covariance=motion.covariance + missed**2 * _POSITION, twist=twist, twist_covariance=None)
 
     def _predict_by_sensors(self, frame: "_Frame", plain: Region) -> Prediction:
         window, state, expected = self._window, self._window.state, frame.expected
@@ -179,15 +216,14 @@ class Backend:
 
         columns, jacobian, step = motion_rows(state, window.previous, window.current)
         step += jacobian @ solution.step[columns]
-        moves = bool(step @ np.linalg.solve(solution.covariance(columns, jacobian), step) > _MOVING)
+        stir = float(step @ np.linalg.solve(solution.covariance(columns, jacobian), step))
         rests = [each.at_rest for each in map(frame.readings.__getitem__, frame.predicting) if each.at_rest is not None]
         is_slow = math.hypot(*step[:3].tolist()) < _RESTING_SPEED * frame.interval.seconds
-        at_rest = bool(rests) and all(rests) and is_slow and not moves
+        at_rest, moves = bool(rests) and all(rests) and is_slow and stir <= _MOVING, stir > _MOVING
+        self._frame = frame._replace(is_still=at_rest and stir < _STILL)
         witnesses = [frame.readings[sensor] for sensor in frame.predicting if frame.readings[sensor].measures_travel]
-        is_inertial = not all(each.may_slip for each in witnesses)
-        return Prediction(
-            frame.interval.seconds, regions, self.map.poses[-1], at_rest, moves, is_inertial, len(witnesses) > 1
-        )
+        flags = at_rest, moves, not all(each.may_slip for each in witnesses), len(witnesses) > 1
+        return Prediction(frame.interval.seconds, regions, self.map.poses[-1], self._keyframe_age, *flags)
 
     def _agreeing(
         self, frame: "_Frame", equations: NormalEquations, only_slipping: bool = False
@@ -224,23 +260,25 @@ class Backend:
         is_measured: bool,
         used: Sequence[MotionSensor],
         surprises: dict[MotionSensor, float],
-        seen_turn: Array | None,
+        seen: Outcome,
     ) -> Motion:
         window, state, seconds = self._window, self._window.state, frame.interval.seconds
         columns, jacobian, step = motion_rows(state, window.previous, window.current)
         covariance = solution.covariance(columns, np.concatenate((_CURRENT_POSE, jacobian)))
         twist_covariance = covariance[6:, 6:] / seconds**2
         sigmas = np.sqrt(twist_covariance.diagonal())
+        speed_sigma = max(sigmas[:3].tolist())
         if is_measured:
             self._extrapolation.measured(step / seconds, sigmas)
         else:
             self._extrapolation.coasted()
         for sensor in self._sensors:
-            sensor.conclude(frame.interval, Outcome(sensor in used, surprises.get(sensor), seen_turn, sigmas[:3].max()))
+            outcome = Outcome(sensor in used, surprises.get(sensor), seen.is_seen, seen.seen_turn, speed_sigma)
+            sensor.conclude(frame.interval, outcome)
         twist, is_recovery = self._extrapolation.twist, not is_measured and self._last_fit is not None
         motion = Motion(
             state[window.current].copy(),
-            covariance[:6, :6],
+            covariance[:6, :6] + self._missed_variance * _POSITION,
             frame.expected.motion if is_recovery else between(state[window.previous], state[window.current]),
             np.zeros(6) if twist is None else twist,
             twist_covariance if is_measured else None,
@@ -257,6 +295,11 @@ class _Frame(NamedTuple):
     expected: ExpectedStep
     readings: dict[MotionSensor, MotionReading]
     predicting: list[MotionSensor]  # those that had a part in the prediction
+    is_still: bool = False  # whether they all show a standstill
 
     def measures_travel(self, used: Sequence[MotionSensor]) -> bool:
         return any(self.readings[sensor].measures_travel for sensor in used)
+
+
+def _is_degenerate(fit: PoseFit) -> bool:
+    return bool(np.linalg.eigvalsh(fit.information[:3, :3])[0] < _DEGENERATE**-2)

@@ -25,10 +25,17 @@ class Surprise(NamedTuple):
 
     turn: float = 0.0
     travel: float = 0.0
+    is_open: bool = False  # they disagree, but by too little for the image to show which is right
+    is_contested: bool = False  # something moves in the view, so the fit is no judge of a sensor's health
+    misled_by: float | None = None  # m that may be lost, if the frames before followed something that moves
+
+    @property
+    def total(self) -> float:
+        return self.turn + self.travel
 
     @property
     def is_consistent(self) -> bool:
-        return is_consistent(self.turn + self.travel)
+        return is_consistent(self.total)
 
 
 def is_consistent(squared_distance: float) -> bool:
@@ -57,6 +64,7 @@ class Prediction:
     elapsed: float  # s since the last frame
     regions: tuple[Region, ...]  # the likeliest first; the last one rests on no sensor
     keyframe_pose: Array  # T_map_camera of the newest keyframe
+    keyframe_age: float = 0.0  # s
     at_rest: bool = False  # whether the sensors look like a standstill
     moves: bool = False  # whether they rule one out
     is_inertial: bool = False  # whether a sensor that cannot slip measured the translation

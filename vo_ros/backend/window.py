@@ -31,7 +31,7 @@ class Window:
 
     def __init__(self, rig: RectifiedRig, size: int) -> None:
         self._size = size
-        self.state = State(pose_slots=max(size, 2) + 1)
+        self.state = State(pose_slots=max(size, 2) + 2)
         self.map = LandmarkMap(rig)
         self.lasting: list[Factor] = []  # linearised anew in every solution
         self._prior = NormalEquations.empty(len(self.state))
@@ -39,6 +39,7 @@ class Window:
         self._disparity_offset = self.new_vector(np.zeros(1), _OFFSET_SIGMA)
         self.current = self.previous = self.state.new_pose(np.eye(4))
         self.keyframes: list[Pose] = []
+        self._held: Pose | None = None
         self._prior.add(Linearised(self.current.columns, np.eye(6), np.zeros(6), np.eye(6) / _ORIGIN_SIGMA**2))
 
     def new_vector(self, value: Array, sigma: Array | float | None = None) -> Vector:
@@ -70,9 +71,15 @@ class Window:
         self._prior.marginalise(variable.columns)
         self.state.release(variable)
 
+    def hold(self, pose: Pose | None) -> None:
+        """Keep this pose, which is no keyframe, beyond its frame. The one that was held leaves."""
+        if self._held is not None and self._held is not self.previous:
+            self.marginalise(self._held)
+        self._held = pose
+
     def retire(self) -> None:
-        """End a frame: the one before it leaves, unless it is a keyframe."""
-        if self.previous is not self.current and self.previous not in self.keyframes:
+        """End a frame: the one before it leaves, unless it is a keyframe or is held."""
+        if self.previous not in (self.current, self._held, *self.keyframes):
             self.marginalise(self.previous)
         self.previous = self.current
 
@@ -83,9 +90,9 @@ class Window:
             equations.add(factor.linearise(self.state))
         return equations
 
-    def solve(self) -> Solution:
-        """One step of Gauss-Newton. A frame adds so little that one is enough."""
-        solution = self.equations().solve()
+    def solve(self, factors: Iterable[Factor] = ()) -> Solution:
+        """One step of Gauss-Newton, which is enough for what a frame adds. Further `factors` count only this once."""
+        solution = self.equations(factors).solve()
         self.state.move(solution.step)
         self._prior.recentre(solution.step, len(self.state.poses))
         return solution

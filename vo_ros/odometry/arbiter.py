@@ -1,29 +1,46 @@
-"""Which of two rigid motions in an image is the world's. It is the part of the supervisor that weighs rivals.
+"""Which of the rigid motions in an image is the world's. It is the part of the supervisor that weighs rivals.
 
-The number of features counts for nothing here: a deck, a person or a trolley often has most of them.
+The number of features counts for nothing here: a deck, a person or a trolley often has most of them. What counts is
+whether the IMU and the wheels agree, and how large the thing is that the features lie on.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vo_ros.backend.factors.relative_poses import pose_error
-from vo_ros.backend.prediction import Prediction, Surprise, is_consistent
+from vo_ros.backend.prediction import Prediction, Region, Surprise, is_consistent
+from vo_ros.base.arrays import Array
+from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.tracker import Candidate, Candidates
 
-_CLEAR_SCORE = 0.75  # with a higher one, too little is left for a rival
-_FIRST_CLEAR_SCORE, _FIRST_FRAMES = 0.92, 5  # the same while no past speaks for one motion
-_SCORE_DROP = 0.1  # since the last look for a rival, which calls for a new one
-_AUDIT_PERIOD = 0.5  # s between looks, while the score stays low and they find no rival
-_EVIDENCE = 4  # features that only a motion explains, if the sensors agree with it
-_OWN_EVIDENCE = 8  # the same where they cannot tell
+# When to look for rivals.
+_CLEAR_SCORE, _WHOLE_SCORE = 0.75, 0.92  # above these, too little is left for a rival; the second before any proof
+_SCORE_DROP = 0.1  # since the last look, which calls for a new one
+_AUDIT_PERIOD = 0.5  # s between looks that find nothing
+_FIRST_TIME = 0.4  # s from the start in which every frame is looked at
+_SUSPECT = 12.0  # squared standard deviations from the sensors' prediction
+# How far to look.
+_PEAKS = 3  # of the search's score
+_REACH, _REACH_PER_SECOND, _MOST_REACH = 0.1, 0.7, 0.5  # shares of the depth
+_LEAST_DEPTH = 2.0  # m, for that purpose; a deck says nothing of the robot's speed
+_TURN_SIGMA = 0.002  # rad; a mover that was followed has taught the gyro a wrong bias
+# What tells two motions apart.
+_TELLING_PARALLAX, _TELLING_TURN = 0.05, 0.015  # share of the depth and rad, by which two poses must differ
+_OPEN_TIME = 1.0  # s for which the choice may wait for that
+_EVIDENCE, _OWN_EVIDENCE = 4, 8  # features that only one motion explains: with the sensors' backing, and without
 _LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes
+_ROOM_SIZE = 0.9  # m; more than a person or a trolley has
 _FARTHEST = 30.0  # times a candidate's near depth; beyond it a point's place is not known
-_DISSENT_TIME = 0.5  # s for which a much larger rival must contradict the sensors to overrule them
-_PROVING_TIME = 0.7  # s of motion in which the sensors agreed with vision, after which they may overrule it
-_VETO_TIME = 5.0  # s for which one sensor may do so
+# When the sensors are believed.
+_PROVING_TIME = 0.7  # s in which they agreed with a whole scene
+_DISSENT_TIME = 0.5  # s for which a much larger rival must contradict them
+_VETO_TIME = 5.0  # s for which one sensor may overrule all that the image shows
 _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
+_CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
 
 
 class Rated(NamedTuple):
@@ -31,99 +48,190 @@ class Rated(NamedTuple):
     surprise: Surprise
 
 
+class _Evidence(NamedTuple):
+    """The features that speak for one motion against another."""
+
+    features: int
+    size: float  # m; their median distance from their middle
+
+
+class _View(NamedTuple):
+    """One frame's candidates, and the questions that can be put to them."""
+
+    candidates: Candidates[Any]
+    prediction: Prediction
+
+    def rivals(self, first: Rated, region: Region) -> Iterator[Rated]:
+        return (
+            Rated(each, self.prediction.surprise(each.fit)) for each in self.candidates.rivals(first.candidate, region)
+        )
+
+    def evidence(self, rated: Rated, against: Rated | None) -> _Evidence:
+        """Against none, all of its features count."""
+        candidate = rated.candidate
+        points = self.candidates.evidence(candidate, None if against is None else against.candidate.fit.pose)
+        if len(points) < 2:
+            return _Evidence(len(points), 0.0)
+        offsets = points - candidate.fit.pose[:3, 3]
+        offsets *= np.minimum(_FARTHEST * candidate.depth / np.linalg.norm(offsets, axis=1, keepdims=True), 1.0)
+        return _Evidence(len(points), float(np.median(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1))))
+
+    def off_course(self, rated: Rated) -> float:
+        """m from the predicted place."""
+        return math.dist(rated.candidate.fit.pose[:3, 3].tolist(), self.prediction.regions[0].pose[:3, 3].tolist())
+
+    def everywhere(self, first: Rated) -> Region:
+        """Where the camera may be, if `first` and all that was learned from it is wrong."""
+        expected, pose = self.prediction.regions[0], first.candidate.fit.pose
+        share = min(_REACH + _REACH_PER_SECOND * self.prediction.keyframe_age, _MOST_REACH)
+        middle = pose if expected.covariance is None else make_pose(expected.pose[:3, :3], pose[:3, 3])
+        return Region(middle, share * max(first.candidate.depth, _LEAST_DEPTH), expected.turn_sigma + _TURN_SIGMA)
+
+
 class Arbiter:
     def __init__(self) -> None:
-        self._audited_score, self._audit_in = 1.0, 0.0  # at the last look for a rival, and the s until the next
-        self._frames = 0
-        self._proven_for = 0.0  # s of motion in which the sensors agreed with vision
-        self._vetoed_for = 0.0  # s in a row in which only they spoke against the image's majority
-        self._dissent_for = 0.0  # s in a row in which a much larger rival spoke against them
+        self._time = 0.0  # s since the start
+        self._audited_score, self._next_audit = 1.0, 0.0  # at the last look for rivals, and the time of the next
+        self._contested_until = -math.inf
+        self._vouched_at = 0.0  # when a whole scene was last followed
+        self._proven_for = 0.0  # s in which that happened and the sensors agreed
+        # s in a row in which the image's majority disagreed with the sensors, in which they overruled it,
+        # and in which a much larger rival spoke against them
+        self._open_for = self._vetoed_for = self._dissent_for = 0.0
 
     def decide(self, first: Rated, candidates: Candidates[Any], prediction: Prediction) -> Rated | None:
         """The motion to believe, given the one that most features support. None where that is nobody's."""
-        self._audit_in, self._frames = self._audit_in - prediction.elapsed, self._frames + 1
-        agrees = first.surprise.is_consistent
-        chosen: Rated | None = first
-        if not agrees or self._is_audit_due(first.candidate):
-            found = candidates.rival(first.candidate, prediction.regions[-1 if agrees else 0])
-            rival = None if found is None else Rated(found, prediction.surprise(found.fit))
-            chosen = self._between(first, rival, prediction)
-        else:
-            self._vetoed_for = self._dissent_for = 0.0
-        if chosen is not None and not chosen.surprise.is_consistent:
+        view, expected, agrees = _View(candidates, prediction), prediction.regions[0], first.surprise.is_consistent
+        self._time += prediction.elapsed
+        self._open_for = 0.0 if agrees else self._open_for + prediction.elapsed
+        is_suspect = not agrees
+        if expected.measures_travel and (is_suspect or first.surprise.travel > _SUSPECT):
+            is_telling = _apart(first.candidate, expected.pose) >= 1
+            if is_suspect and not is_telling and self._open_for < _OPEN_TIME and candidates.can_wait(first.candidate):
+                return first._replace(surprise=first.surprise._replace(is_open=True, is_contested=True))
+            is_suspect |= is_telling
+
+        trusts = self._trusts_sensors(prediction)
+        chosen = self._by_sensors(first, view) if is_suspect else first
+        if chosen is first:
+            self._vetoed_for = 0.0
+        if self._is_audit_due(first.candidate) or (is_suspect and not (trusts and chosen is first and agrees)):
+            chosen = self._audit(chosen, first, view, trusts)
+        if chosen is not first:
+            self._contested_until = self._time + _CONTEST_TIME
+        if chosen is None:
+            return None
+        self._prove(chosen, view)
+        is_contested = self._time < self._contested_until
+        return chosen._replace(surprise=chosen.surprise._replace(is_contested=True)) if is_contested else chosen
+
+    def _trusts_sensors(self, prediction: Prediction) -> bool:
+        """An accelerometer knows only changes of velocity, so it agrees with a mover that was followed all along."""
+        has_wheels = prediction.has_two_witnesses or not prediction.is_inertial
+        return prediction.regions[0].measures_travel and (has_wheels or self._proven_for >= _PROVING_TIME)
+
+    def _prove(self, chosen: Rated, view: _View) -> None:
+        prediction = view.prediction
+        if not chosen.surprise.is_consistent:
             self._proven_for = 0.0
-        elif chosen is not None and prediction.moves and prediction.regions[0].measures_travel:
-            self._proven_for += prediction.elapsed
-        return chosen
+        elif (
+            self._proven_for >= _PROVING_TIME
+            or prediction.at_rest
+            or chosen.candidate.score >= _WHOLE_SCORE
+            or view.evidence(chosen, None).size >= _ROOM_SIZE
+        ):
+            self._proven_for, self._vouched_at = self._proven_for + prediction.elapsed, self._time
 
     def _is_audit_due(self, candidate: Candidate) -> bool:
-        if self._frames <= _FIRST_FRAMES:
-            return candidate.score < _FIRST_CLEAR_SCORE
-        if candidate.score >= _CLEAR_SCORE:
-            self._audited_score = candidate.score
+        if candidate.score >= (_CLEAR_SCORE if self._proven_for >= _PROVING_TIME else _WHOLE_SCORE):
+            self._audited_score, self._dissent_for = candidate.score, 0.0
             return False
-        return self._audit_in <= 0 or candidate.score < self._audited_score - _SCORE_DROP
+        has_dropped = candidate.score < self._audited_score - _SCORE_DROP
+        return has_dropped or self._time >= self._next_audit or self._time < _FIRST_TIME
 
-    def _between(self, first: Rated, rival: Rated | None, prediction: Prediction) -> Rated | None:
-        self._audited_score, self._audit_in = first.candidate.score, _AUDIT_PERIOD
-        agreeing = [each for each in (first, rival) if each is not None and each.surprise.is_consistent]
-        if not agreeing:
-            return None if self._vetoes(first, prediction, supported=False) else first
-        if rival is None:
-            self._vetoed_for = self._dissent_for = 0.0
-            return first
-        if len(agreeing) == 2:
-            return self._by_size(first, rival, prediction)
+    def _by_sensors(self, first: Rated, view: _View) -> Rated | None:
+        """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
+        rival = next(view.rivals(first, view.prediction.regions[0]), None)
+        if rival is not None and not rival.surprise.is_consistent:
+            rival = None
+        if rival is not None and view.evidence(rival, first).features >= _EVIDENCE:
+            return rival
+        # All that fits the sensors fits the other motion as well, so the sensors may be what is wrong.
+        return rival if not first.surprise.is_consistent and self._vetoes(first, rival, view) else first
 
-        expected, other = agreeing[0], rival if agreeing[0] is first else first
-        (evidence, size), (other_evidence, other_size) = _own(expected, other), _own(other, expected)
-        if evidence < _EVIDENCE and other is first:
-            # The sensors' motion fits only features that fit the other as well, so the sensors may be what is wrong.
-            return expected if self._vetoes(first, prediction, supported=True) else first
-        self._vetoed_for = 0.0
-        dissents = other_evidence >= _OWN_EVIDENCE and evidence >= _EVIDENCE and other_size > _MUCH_LARGER * size
-        if not dissents or prediction.has_two_witnesses:
-            self._dissent_for = 0.0
-            return expected
-        # The sensors know only changes of velocity, so they agree with a steady mover that was followed from the start.
-        self._dissent_for, self._audit_in = self._dissent_for + prediction.elapsed, 0.0
-        return other if self._dissent_for >= _DISSENT_TIME else expected
-
-    def _by_size(self, first: Rated, rival: Rated, prediction: Prediction) -> Rated:
-        """The world is the larger thing. Between two of about one size, the robot goes on as it went."""
-        self._vetoed_for = self._dissent_for = 0.0
-        (evidence, size), (first_evidence, first_size) = _own(rival, first), _own(first, rival)
-        if evidence < _OWN_EVIDENCE:
-            return first
-        self._audit_in = 0.0
-        if first_evidence < _EVIDENCE or max(size, first_size) > _LARGER * min(size, first_size):
-            return rival if size > first_size else first
-        expected = prediction.regions[0].pose[:3, 3].tolist()
-        return min(first, rival, key=lambda each: math.dist(each.candidate.fit.pose[:3, 3].tolist(), expected))
-
-    def _vetoes(self, majority: Rated, prediction: Prediction, supported: bool) -> bool:
-        """Whether the sensors overrule the `majority`, though no feature speaks for them alone."""
-        step = pose_error(prediction.keyframe_pose, majority.candidate.fit.pose)[1].tolist()
-        is_fixed = max(math.hypot(*step[:3]) / majority.candidate.depth, math.hypot(*step[3:])) < _FIXED
-        by_travel = prediction.is_inertial and not is_consistent(majority.surprise.travel)
-        is_proven = self._proven_for >= _PROVING_TIME
-        # What is fixed to the camera while the robot moves is not the world, nor is what moves while it rests.
-        vetoes = (by_travel and (is_proven or is_fixed or prediction.at_rest)) or (
-            is_fixed and (supported or is_proven)
-        )
+    def _vetoes(self, first: Rated, rival: Rated | None, view: _View) -> bool:
+        """Whether the sensors overrule the majority, though no feature speaks for them alone."""
+        prediction, candidate = view.prediction, first.candidate
+        is_room = view.evidence(first, rival).size > _ROOM_SIZE
         self._vetoed_for += prediction.elapsed
+        if is_room and candidate.score > _CLEAR_SCORE:
+            return False  # a knock can saturate an IMU
         if prediction.regions[0].measures_travel and not prediction.is_inertial:
-            return False  # wheels alone may be spinning
+            # Wheels alone may be spinning, but then all of the view would say so.
+            return not is_room and candidate.score < _WHOLE_SCORE and self._vetoed_for < _OPEN_TIME
+        step = pose_error(prediction.keyframe_pose, candidate.fit.pose)[1].tolist()
+        is_fixed = max(math.hypot(*step[:3]) / candidate.depth, math.hypot(*step[3:])) < _FIXED
+        trusts = self._trusts_sensors(prediction)
+        # What is fixed to the camera while the robot moves is not the world, nor is what moves while it rests.
+        if prediction.is_inertial and not is_consistent(first.surprise.travel):
+            vetoes = trusts or is_fixed or prediction.at_rest
+        else:
+            vetoes = (trusts and is_fixed) or (rival is not None and (is_fixed or (trusts and not is_room)))
         return vetoes and (self._vetoed_for < _VETO_TIME or prediction.has_two_witnesses)
 
+    def _audit(self, held: Rated | None, first: Rated, view: _View, trusts: bool) -> Rated | None:
+        """The world is the largest thing. Look everywhere for one that is larger than what is `held` for it."""
+        self._audited_score, self._next_audit = first.candidate.score, self._time + _AUDIT_PERIOD
+        best, dissent_for, self._dissent_for = held, self._dissent_for + view.prediction.elapsed, 0.0
+        peaks = itertools.islice(view.rivals(first, view.everywhere(first)), _PEAKS)
+        for rival in itertools.chain([] if held is first else [first], peaks):
+            theirs = view.evidence(rival, best)
+            if theirs.features < _OWN_EVIDENCE:
+                if rival is first:
+                    continue
+                break
+            ours = _Evidence(0, 0.0) if best is None else view.evidence(best, rival)
+            self._contested_until = self._time + _CONTEST_TIME
+            if not trusts:
+                self._next_audit = self._time
+            if (trusts or best is None) and not rival.surprise.is_consistent:
+                if theirs.size > _ROOM_SIZE and (
+                    theirs.size > _MUCH_LARGER * ours.size or theirs.features > _MUCH_LARGER * ours.features
+                ):
+                    self._dissent_for, self._next_audit = dissent_for, self._time
+                    best = rival if dissent_for >= _DISSENT_TIME and not view.prediction.has_two_witnesses else best
+            elif best is None or _is_likelier(rival, theirs, best, ours, view, trusts):
+                best = rival
+            if trusts and best is not None and (theirs if best is rival else ours).size >= _ROOM_SIZE:
+                break
+        return best if best is held or best is None else self._after_change(best, held or first, view, trusts)
 
-def _own(rated: Rated, other: Rated) -> tuple[int, float]:
-    """How many features support only `rated`, and the size in space of what they lie on."""
-    ids, points = rated.candidate.support
-    points = points[~np.isin(ids, other.candidate.support.ids)]
-    if len(points) < 2:
-        return len(points), 0.0
-    offsets = points - rated.candidate.fit.pose[:3, 3]
-    ranges = np.linalg.norm(offsets, axis=1, keepdims=True)
-    offsets *= np.minimum(_FARTHEST * rated.candidate.depth / ranges, 1.0)
-    return len(points), float(np.median(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1)))
+    def _after_change(self, best: Rated, former: Rated, view: _View, trusts: bool) -> Rated:
+        """Where the prediction followed `former`, it was misled, for as long as no whole scene vouched for it."""
+        prediction = view.prediction
+        if trusts and best.surprise.is_consistent:
+            return best
+        if view.off_course(best) <= _MUCH_LARGER * view.off_course(former):
+            return best
+        beyond_repair = max(self._time - self._vouched_at - prediction.keyframe_age, 0.0)
+        self._proven_for, self._vouched_at = 0.0, self._time
+        missed = view.off_course(best) / prediction.keyframe_age * beyond_repair
+        return best._replace(surprise=best.surprise._replace(misled_by=missed))
+
+
+def _is_likelier(rival: Rated, theirs: _Evidence, held: Rated, ours: _Evidence, view: _View, trusts: bool) -> bool:
+    if trusts and not held.surprise.is_consistent:
+        return theirs.size * _MUCH_LARGER > ours.size
+    if trusts and theirs.size < _ROOM_SIZE:
+        return False
+    if min(theirs.size, ours.size) >= _ROOM_SIZE:
+        return theirs.features > ours.features
+    if ours.features < _EVIDENCE or max(theirs.size, ours.size) > _LARGER * min(theirs.size, ours.size):
+        return theirs.size > ours.size
+    return view.off_course(rival) < view.off_course(held)  # between two of about one size, the robot goes on as it went
+
+
+def _apart(candidate: Candidate, pose: Array) -> float:
+    """How far the candidate is from `pose`, where from 1 on its features tell the two apart."""
+    step = pose_error(pose, candidate.fit.pose)[1].tolist()
+    return max(math.hypot(*step[:3]) / (_TELLING_PARALLAX * candidate.depth), math.hypot(*step[3:]) / _TELLING_TURN)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,13 +18,6 @@ from vo_ros.sensors.frames import Frame
 NO_POINTS = np.empty((0, 3))
 
 
-class Support(NamedTuple):
-    """The features behind a candidate, from a tracker that can tell rival motions apart."""
-
-    ids: Array  # (n,) the same for a feature in each candidate of a frame
-    points: Array  # (n, 3) in the map
-
-
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """A pose that the image supports better than chance could. Each tracker adds what it needs to go on from there."""
@@ -34,7 +27,6 @@ class Candidate:
     score: float  # their share of the features in view
     depth: float  # of the nearer part of the scene, in the map's units
     is_weak: bool  # so little agrees that a repeating pattern, or a sliver beside something that passes, may be all
-    support: Support = field(default=Support(np.empty(0, np.int64), NO_POINTS), kw_only=True)
 
 
 C = TypeVar("C", bound=Candidate)
@@ -47,7 +39,10 @@ class Candidates(Generic[C]):
     near: Iterable[C]  # around the prediction, ever dearer
     far: Iterable[C]  # from a search that costs as much as dozens of frames
     shows_scene: Callable[[], bool]  # False for a dark or blank image
-    rival: Callable[[C, Region], C | None] = lambda candidate, region: None  # the best motion of the other features
+    # The rest is for a tracker that can tell rival motions apart.
+    rivals: Callable[[C, Region], Iterable[C]] = lambda candidate, region: ()  # of the other features, best first
+    evidence: Callable[[C, Array | None], Array] = lambda candidate, pose: NO_POINTS  # its points that refute a pose
+    can_wait: Callable[[C], bool] = lambda candidate: False  # whether accepting it leaves the map as it is
 
 
 class Measurement(NamedTuple):

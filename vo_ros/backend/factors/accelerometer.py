@@ -153,7 +153,7 @@ class Accelerometer(MotionSensor):
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         window, unknowns, imu = self._window, self._unknowns, self._gyro.last
         self._inflation = adapted(self._inflation, outcome)
-        self._is_useless = outcome.speed_sigma > _USELESS_SPEED_SIGMA and outcome.seen_turn is None
+        self._is_useless = outcome.speed_sigma > _USELESS_SPEED_SIGMA and not outcome.is_seen
         if self._velocity is not None:
             window.marginalise(self._velocity)
         self._velocity = self._unknowns = None
@@ -168,6 +168,11 @@ class Accelerometer(MotionSensor):
                 window.diffuse(imu.model.accelerometer_bias, imu.noise.accelerometer_walk**2 * interval.seconds + doubt)
         fault = self._fault or (DISAGREEMENT if self._inflation > _WRONG_INFLATION else "")
         self.warnings = (fault,) if fault and imu is not None else ()
+
+    def forget(self) -> None:
+        self._inflation = 1.0
+        if self.gravity is not None:
+            self._window.diffuse(self.gravity, _START_GRAVITY_SIGMA**2)
 
     def _start(self, imu: ImuInterval, interval: Interval) -> tuple[Vector, Vector]:
         window, stated = self._window, imu.mounting.position

@@ -96,12 +96,18 @@ class Gyro(MotionSensor):
             self._window.diffuse(self._model.gyro_bias, walk**2 * interval.seconds)
         if self._raw_turn is not None and outcome.seen_turn is not None:
             self._monitor.compare(self._raw_turn, rotation_log(outcome.seen_turn), interval.seconds)
-        if self._monitor.disagrees and self._model is not None:
-            # What a wrong gyro has taught is wrong too, and must not outlast the fault.
-            for unknown in self._model.unknowns:
-                self._window.marginalise(unknown)
-            self._model, self._inflation = None, 1.0
+        if self._monitor.disagrees:
+            self._drop_model()  # what a wrong gyro has taught is wrong too, and must not outlast the fault
         self.warnings = (DISAGREEMENT,) if self._raw_turn is not None and self._monitor.disagrees else ()
+
+    def forget(self) -> None:
+        self._monitor = GyroMonitor()
+        self._drop_model()
+
+    def _drop_model(self) -> None:
+        for unknown in () if self._model is None else self._model.unknowns:
+            self._window.marginalise(unknown)
+        self._model, self._inflation = None, 1.0
 
     def calibration(self) -> dict[str, float]:
         if self._model is None or self._mounting is None:

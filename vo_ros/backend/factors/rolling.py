@@ -62,7 +62,7 @@ class Rolling(MotionSensor):
         )
 
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
-        self._is_blind = outcome.seen_turn is None
+        self._is_blind = not outcome.is_seen
         if self._factor is not None and not self._is_blind:
             twist = base_twist_rows(self._state, interval, self._factor.T_base_camera)[2]
             self._proven_way += math.hypot(*twist[:3].tolist())

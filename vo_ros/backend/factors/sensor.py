@@ -46,7 +46,8 @@ class MotionReading(NamedTuple):
 class Outcome(NamedTuple):
     used: bool  # whether the reading entered the window
     surprise: float | None = None  # its squared distance from what vision saw, per degree of freedom
-    seen_turn: Array | None = None  # R_first_second by vision, where both frames had a fit
+    is_seen: bool = False  # whether both frames had a fit
+    seen_turn: Array | None = None  # R_first_second by those fits, unless they may have followed something that moves
     speed_sigma: float = 0.0  # m/s, of the estimate
 
 
@@ -60,6 +61,9 @@ class MotionSensor(ABC):
     @abstractmethod
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         """Called once after each `measure`, when the window has been solved."""
+
+    def forget(self) -> None:  # noqa: B027
+        """Between two frames: what vision has taught it may be wrong."""
 
     def calibration(self) -> dict[str, float]:
         """What it has learned about itself, for people to read."""

@@ -74,6 +74,11 @@ class Wheels(MotionSensor):
         if self._factors is not None and self._measured is not None and (way := sum(extent(self._measured))):
             self._window.diffuse(self._factors, _WALK**2 * way)
 
+    def forget(self) -> None:
+        if self._factors is not None:
+            self._window.marginalise(self._factors)
+        self._factors = None
+
     def calibration(self) -> dict[str, float]:
         if self._factors is None:
             return {}

@@ -1,6 +1,7 @@
 """The keyframe that frames are searched against, and the grids of poses on which that is done."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,18 +38,18 @@ class EdgeKeyframe:
         cloud.image = cloud.image.copy()  # the caller may fill its buffer again
         draw_table(self.table, cloud.points, cloud.polarities)
 
-    def search_translation(self, cloud: EdgeCloud, region: Region, rival_of: Array | None = None) -> Array:
+    def search_translation(self, cloud: EdgeCloud, region: Region, rivals_of: Sequence[Array] = ()) -> Array:
         """PAS: the T_map_camera with the region's rotation and the best translation within its reach.
 
-        With `rival_of`, only the edges that this pose leaves unexplained take part, which gives the next peak.
+        With `rivals_of`, only the edges that those poses leave unexplained take part, which gives the next peak.
         """
         steps = grid_steps(self._rig, cloud, self._step)
         # One step more, because the velocity behind the prediction may come from this same grid.
         reach = grid_reach(steps, region.reach + steps.item(0), 0.0)
         grid = Grid(invert(self.pose) @ region.pose, steps, reach, _PULL)
         chosen = cloud.sample(self._settings.search_points)
-        if rival_of is not None:
-            left = np.flatnonzero(self._scores(cloud, rival_of) < _EXPLAINED * PEAK)
+        if rivals_of:
+            left = np.flatnonzero(np.max([self._scores(cloud, pose) for pose in rivals_of], axis=0) < _EXPLAINED * PEAK)
             chosen = left[:: len(left) // self._settings.search_points + 1]
         found = search(
             self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, self._settings.search_budget

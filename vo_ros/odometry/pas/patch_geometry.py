@@ -78,17 +78,18 @@ def keep_found(
 
 
 @kernel
-def count_in_view(
+def in_view(
     intrinsics: tuple[float, float, float, float], size: tuple[int, int], T_camera_map: Array, points: Array
-) -> int:
+) -> Array:
+    """(n,) whether each point's patch lies within the image."""
     focal, cx, cy, _ = intrinsics
-    count = 0
+    shown = np.empty(len(points), np.bool_)
     for k in range(len(points)):
         x, y, z = _apply(T_camera_map, points[k, 0], points[k, 1], points[k, 2], 1.0)
-        count += (
+        shown[k] = (
             z > 0 and MIDDLE < focal * x / z + cx < size[0] - MIDDLE and MIDDLE < focal * y / z + cy < size[1] - MIDDLE
         )
-    return count
+    return shown
 
 
 @kernel

@@ -10,9 +10,10 @@ from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.patch_alignment import follow_patches
 from vo_ros.frontend.patches import refine_disparities
 from vo_ros.geometry.poses import invert, transform
+from vo_ros.odometry.pas.movers import among
 from vo_ros.odometry.pas.patch_choice import choose_edges
 from vo_ros.odometry.pas.patch_geometry import (
-    count_in_view,
+    in_view,
     innovations,
     keep_found,
     predict_patches,
@@ -27,6 +28,8 @@ _DISPARITY_FLOOR = 0.3  # px; wider, because a landmark's disparity errs the sam
 _RIM_PLACE_ERROR, _RIM_DISPARITY_ERROR = 1.5, 2.0  # px
 _LEAST_DISPARITY = 0.05  # px; a patch at infinity gets this one
 _OUT_OF_VIEW = -100.0  # px; a patch that is expected there is not looked for
+_MOVING_SHARE = 0.75  # of the last keyframe's patches around a new one; if more have failed, it is marked as moving
+_MOST_FAILING = 0.2  # of all patches in view, where nothing moves
 _OWN_INFORMATION = np.eye(2) / _PLACE_FLOOR**2  # of a patch's place in the keyframe that it is cut from
 
 
@@ -37,6 +40,7 @@ class Patches(NamedTuple):
     hosts: Array  # (n,) places in the ring of keyframes
     pixels: Array  # (n, 2) in the host
     disparities: Array  # (n,) there
+    moving: Array  # (n,) cut where the keyframe before saw something move; no fit rests on those
 
     def take(self, rows: Array) -> "Patches":
         return Patches(*(column.take(rows, axis=0) for column in self))
@@ -51,6 +55,10 @@ class Matches(NamedTuple):
 
     def where(self, mask: Array) -> "Matches":
         return Matches(*(column.compress(mask, axis=0) for column in self))
+
+    def joined(self, other: "Matches") -> "Matches":
+        order = np.concatenate((self.patches, other.patches)).argsort()
+        return Matches(*(np.concatenate(columns).take(order, axis=0) for columns in zip(self, other, strict=True)))
 
 
 class Cut(NamedTuple):
@@ -70,8 +78,11 @@ class PatchMap:
         self._images: list[Array] = []  # by level: (ring size, height, width), a ring of keyframes
         self._host_poses = np.tile(np.eye(4), (ring_size, 1, 1))
         self._keyframes = 0
-        self._patches = Patches(NO_MATCHES.patches, NO_MATCHES.patches, NO_MATCHES.pixels, np.empty(0))
+        self._patches = Patches(
+            NO_MATCHES.patches, NO_MATCHES.patches, NO_MATCHES.pixels, np.empty(0), np.empty(0, bool)
+        )
         self.points = np.empty((0, 3))  # of each patch, in the map
+        self.still = NO_MATCHES.patches  # indices of those that are not marked as moving
         self.proven = 0  # the first so many patches have agreed with a later keyframe, so they stand still
 
     def __len__(self) -> int:
@@ -82,7 +93,7 @@ class PatchMap:
     ) -> tuple[Matches, float]:
         """Look for the `chosen` patches around where `pose` puts them. Also gives their median shift at `level`."""
         T_camera_map, scale = invert(pose), 0.5**level
-        _, hosts, origins, disparities = self._patches if len(chosen) == len(self) else self._patches.take(chosen)
+        _, hosts, origins, disparities, _ = self._patches if len(chosen) == len(self) else self._patches.take(chosen)
         points, host_poses = self.points.take(chosen, axis=0), T_camera_map @ self._host_poses
         expected, warps = predict_patches(
             self._rig.intrinsics, host_poses, T_camera_map, points, hosts, origins, disparities
@@ -97,24 +108,37 @@ class PatchMap:
         shifts[:count].sort()
         return Matches(indices[:count], pixels[:count], information[:count]), scale * shifts.item(count // 2)
 
-    def count_in_view(self, pose: Array, mask: Mask) -> int:
-        T_camera_map, points = invert(pose), self.points
-        if mask:
-            points = points.compress(mask.allows(self._rig.project(transform(T_camera_map, points))), axis=0)
-        return count_in_view(self._rig.intrinsics, self._image_size, T_camera_map, points)
+    @property
+    def moving(self) -> Array:
+        """(n,) bool"""
+        return self._patches.moving
+
+    def in_view(self, pose: Array, mask: Mask) -> Array:
+        """(n,) bool"""
+        T_camera_map = invert(pose)
+        shown = in_view(self._rig.intrinsics, self._image_size, T_camera_map, self.points)
+        return shown & mask.allows(self._rig.project(transform(T_camera_map, self.points))) if mask else shown
 
     def innovations(self, matches: Matches, pose: Array, covariance: Array) -> Array:
         """(n,) standard deviations by which `matches` miss their places under a pose that has this covariance."""
         points = self.points.take(matches.patches, axis=0)
         return innovations(self._rig.intrinsics, invert(pose), covariance, points, matches.pixels, matches.information)
 
+    def among(self, patches: Array, moving: Array, share: float) -> Array:
+        """(n,) which of `patches` are `moving` (n,), or lie among those that are."""
+        offsets = self.points.take(patches, axis=0) - self._landmarks.poses[-1][:3, 3]
+        return moving | among(offsets, offsets, moving, share)
+
     def distances(self, matches: Matches, pose: Array, other_pose: Array) -> Array:
         """(n,) standard deviations between the places of `matches` under two poses."""
         pixels = self._rig.project(transform(invert(pose), self.points.take(matches.patches, axis=0)))
         return self.innovations(matches._replace(pixels=pixels), other_pose, np.zeros((6, 6)))
 
-    def cut(self, left: Array, right: Array, edges: Edges, pose: Array, kept: Matches) -> Cut:
-        """Measure the `kept` patches in stereo, and new ones at `edges`. Nothing changes until `take`."""
+    def cut(self, left: Array, right: Array, edges: Edges, pose: Array, kept: Matches, failed: Array) -> Cut:
+        """Measure the `kept` patches in stereo, and new ones at `edges`. Nothing changes until `take`.
+
+        `failed` (n,) are the patches that do not fit the world's motion.
+        """
         rig, old, offset = self._rig, len(kept.patches), self._landmarks.disparity_offset
         new = choose_edges(left, edges.pixels, kept.pixels, self._patch_count)
         # New patches lie between whole pixels, so that they are cut without blur.
@@ -132,15 +156,25 @@ class PatchMap:
 
         slot, known = self._keyframes % self._size, self._patches.take(kept.patches)
         ids = np.concatenate((known.ids, self._landmarks.next_id + np.arange(len(pixels) - old)))
-        patches = Patches(ids, np.full(len(ids), slot), pixels.copy(), disparities)
-        new_points = transform(pose, rig.triangulate(pixels[old:], disparities[old:]))
+        seen_points, moving = rig.triangulate(pixels[old:], disparities[old:]), np.zeros(len(ids), bool)
+        moving[old:] = self._on_movers(seen_points, kept, failed)
+        patches = Patches(ids, np.full(len(ids), slot), pixels.copy(), disparities, moving)
         information = np.empty((len(ids), 2, 2))
         information[:] = _OWN_INFORMATION
         # A patch whose host leaves the ring now is cut anew from this keyframe; the others stay with theirs.
         stays = np.flatnonzero(known.hosts != slot)
-        for column, hosted in zip((*patches[1:], information), (*known[1:], kept.information), strict=True):
+        for column, hosted in zip((*patches[1:4], information), (*known[1:4], kept.information), strict=True):
             column[stays] = hosted.take(stays, axis=0)
-        return Cut(Keyframe(known.ids, new_points, pixels, information, measured, weights), patches)
+        return Cut(Keyframe(known.ids, transform(pose, seen_points), pixels, information, measured, weights), patches)
+
+    def _on_movers(self, points: Array, kept: Matches, failed: Array) -> Array | bool:
+        """Which new (n, 3) `points` lie where the `failed` patches lay, each as its own keyframe's camera saw it."""
+        if np.count_nonzero(failed) <= _MOST_FAILING * len(self):
+            return False
+        judged = failed.copy()
+        judged[kept.patches] = True
+        before = transform(invert(self._landmarks.poses[-1]), self.points.compress(judged, axis=0))
+        return among(points, before, failed.compress(judged), _MOVING_SHARE)
 
     def take(self, pyramid: list[Array], cut: Cut) -> None:
         """Go on with those patches of `cut` that the window has kept, once it has taken their keyframe."""
@@ -154,3 +188,4 @@ class PatchMap:
         rows = cut.patches.ids.searchsorted(ids)
         self._patches, self.points = cut.patches.take(rows), self._landmarks.points_of(ids)
         self.proven = int(rows.searchsorted(len(cut.keyframe.ids)))
+        self.still = np.flatnonzero(~self.moving)

@@ -1,5 +1,6 @@
 """Photometric refinement: patches at the edges are aligned from coarse to fine, and the pose is fitted to them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import cv2
@@ -13,7 +14,6 @@ from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.patch_map import NO_MATCHES, Cut, Matches, PatchMap
 from vo_ros.odometry.pas.refiner import WEAK_SCORE, Alignment, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
-from vo_ros.odometry.tracker import Support
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 
@@ -25,7 +25,9 @@ _MIN_EXPECTED_PATCHES = 6
 _MIN_SCORE = 0.25
 _FINE_REACH, _COARSE_REACH = 3.0, 12.0  # px from which a patch is found at the finest level, and at the next but one
 _GATE = 4.0  # standard deviations from where the sensors expect a patch
-_INDIFFERENT = 1.0  # standard deviations between a patch's places under two poses
+_INDIFFERENT, _TELLING = 1.0, 3.0  # standard deviations between a patch's places under two poses
+_GATED_SHARE, _TAKEN_SHARE = 0.33, 0.2  # of a patch's neighbours, with which it is gated out or taken by another motion
+_CORNER = 0.05  # determinant of a patch's information, over the square of its trace
 _ITERATIONS = 3
 _LEVEL_STEP = 2  # a pose that fits one level is good enough for the next but one
 _SURE_TURN = 4.0  # px; with a less certain rotation, alignment starts at the coarsest level
@@ -62,20 +64,39 @@ class PhotometricRefiner(Refiner):
         return region.measures_travel and self._doubt(region) < _COARSE_REACH
 
     def refine(self, start: Array, region: Region) -> Alignment:
-        return self._rated(*self._align(start, region, np.arange(len(self._map))), region)
+        alignment = None
+        if len(still := self._map.still) >= _MIN_PATCHES:
+            alignment = self._rated(*self._align(start, region, still), region)
+        if alignment is None or (not alignment.is_trusted and len(still) < len(self._map)):
+            # Blur or darkness makes patches fail too, so the marks may be wrong.
+            return self._rated(*self._align(start, region, np.arange(len(self._map))), region)
+        return alignment
 
-    def refine_rival(self, start: Array, region: Region, other: Alignment) -> Alignment | None:
-        free = np.ones(len(self._map), bool)
-        free[other.support.ids] = False
-        pose = self._align(start, region, np.flatnonzero(free))[0].poses[0] if free.any() else start
-        # A patch that cannot tell the two poses apart serves both. One that can, and has chosen the other, does not.
-        assert isinstance(other, _PatchAlignment)
-        free[other.support.ids] = self._map.distances(other.matches, other.fit.pose, pose) < _INDIFFERENT
-        if np.count_nonzero(free) < _MIN_EXPECTED_PATCHES:
+    def refine_rival(self, start: Array, region: Region, others: Sequence[Alignment]) -> Alignment | None:
+        # Lines that fit the others, such as skirting boards, are needed to hold the rival in all but its travel.
+        pose, taken = start, [_matches(other) for other in others]
+        if (free := self._beside(taken, [_are_corners(each.information) for each in taken])).size:
+            pose = self._align(start, region, free)[0].poses[0]
+        distances = (self._map.distances(each, other.fit.pose, pose) for each, other in zip(taken, others, strict=True))
+        free = self._beside(taken, [each > _INDIFFERENT for each in distances])
+        if len(free) < _MIN_EXPECTED_PATCHES:
             return None
-        matches, _ = self._follow(0, pose, region, np.flatnonzero(free))
+        matches, _ = self._follow(0, pose, region, free)
         rival = self._rated(self._fit(pose, matches, region, LOSS_SCALE), matches, region)
         return replace(rival, is_trusted=rival.is_trusted or rival.features >= _MIN_PATCHES)
+
+    def evidence(self, alignment: Alignment, against: Array | None) -> Array:
+        matches = _matches(alignment)
+        if against is not None:
+            matches = matches.where(self._map.distances(matches, alignment.fit.pose, against) > _TELLING)
+        return self._map.points.take(matches.patches, axis=0)
+
+    def _beside(self, taken: Sequence[Matches], decided: Sequence[Array]) -> Array:
+        """Indices of all patches but those that have `decided` for another motion, and their neighbours."""
+        free = np.ones(len(self._map), bool)
+        for matches, flags in zip(taken, decided, strict=True):
+            free[matches.patches] &= ~self._map.among(matches.patches, flags, _TAKEN_SHARE)
+        return np.flatnonzero(free)
 
     def _doubt(self, region: Region) -> float:
         """The most pixels by which near patches may be off their predicted places."""
@@ -109,7 +130,10 @@ class PhotometricRefiner(Refiner):
         assert self._cloud is not None
         matches, shift = self._map.follow(self._pyramid, level, pose, patches, self._cloud.mask)
         if region.covariance is not None:
-            matches = matches.where(self._map.innovations(matches, region.pose, region.covariance) < _GATE)
+            moving = self._map.innovations(matches, region.pose, region.covariance) >= _GATE
+            if region.measures_travel:
+                moving = self._map.among(matches.patches, moving, _GATED_SHARE)
+            matches = matches.where(~moving)
         return matches, shift
 
     def _fit(self, pose: Array, matches: Matches, region: Region, loss_scale: float) -> Adjusted:
@@ -121,30 +145,61 @@ class PhotometricRefiner(Refiner):
     def _rated(self, fitted: Adjusted, matches: Matches, region: Region) -> Alignment:
         assert self._cloud is not None
         matches = matches.where(fitted.errors < OUTLIER_SIGMAS)
-        count, in_view = len(matches.patches), self._map.count_in_view(fitted.poses[0], self._cloud.mask)
-        score, overlap = min(count / max(in_view, 1), 1.0), count / max(len(self._map), 1)
+        count, moving = len(matches.patches), self._map.moving
+        shown = self._map.in_view(fitted.poses[0], self._cloud.mask)
+        still = count - int(np.count_nonzero(moving[matches.patches]))
+        score, overlap = _share(count, shown), _share(still, ~moving)
+        share = _share(count, shown & ~moving) if still == count else score  # of those that it was tried on
         # Few patches suffice where the sensors have said beforehand where they would be.
         trusted = (
-            count >= _MIN_EXPECTED_PATCHES if self.reaches(region) else count >= _MIN_PATCHES and score >= _MIN_SCORE
+            count >= _MIN_EXPECTED_PATCHES if self.reaches(region) else count >= _MIN_PATCHES and share >= _MIN_SCORE
         )
-        rating = count, score, self._cloud.near_depth, score < WEAK_SCORE
-        support = Support(matches.patches, self._map.points.take(matches.patches, axis=0))
-        return _PatchAlignment(fitted.fit, *rating, matches.pixels, overlap, trusted, matches, support=support)
+        rating = count, score, self._cloud.near_depth, share < WEAK_SCORE
+        return _PatchAlignment(fitted.fit, *rating, matches.pixels, overlap, trusted, matches)
 
     def begin(self, pose: Array) -> Keyframe | None:
-        keyframe = self._cut_patches(pose, NO_MATCHES)
+        keyframe = self._cut_patches(pose, NO_MATCHES, self._map.moving)
         return keyframe if len(keyframe.pixels) >= _MIN_PATCHES else None
 
     def measure_keyframe(self, alignment: Alignment) -> Keyframe:
-        assert isinstance(alignment, _PatchAlignment)
-        return self._cut_patches(alignment.fit.pose, alignment.matches)
+        assert self._cloud is not None
+        pose, kept = alignment.fit.pose, _matches(alignment)
+        failed = self._map.in_view(pose, self._cloud.mask)
+        failed[kept.patches] = False
+        if (marked := np.flatnonzero(failed & self._map.moving)).size:
+            kept = kept.joined(self._standing(marked, pose))
+            failed[kept.patches] = False
+        return self._cut_patches(pose, kept, failed)
+
+    def _standing(self, marked: Array, pose: Array) -> Matches:
+        """Those of the `marked` patches that have stood still since the keyframe after all."""
+        assert self._cloud is not None
+        matches, _ = self._map.follow(self._pyramid, 0, pose, marked, self._cloud.mask)
+        matches = matches.where(self._map.innovations(matches, pose, np.zeros((6, 6))) < OUTLIER_SIGMAS)
+        rows, moved = marked.searchsorted(matches.patches), np.ones(len(marked), bool)
+        moved[rows] = False
+        return matches.where(~self._map.among(marked, moved, _GATED_SHARE)[rows])
 
     def renew(self) -> None:
         assert self._cut is not None
         self._map.take(self._pyramid, self._cut)
 
-    def _cut_patches(self, pose: Array, kept: Matches) -> Keyframe:
+    def _cut_patches(self, pose: Array, kept: Matches, failed: Array) -> Keyframe:
         assert self._right is not None
         assert self._cloud is not None
-        self._cut = self._map.cut(self._pyramid[0], self._right, self._cloud.edges, pose, kept)
+        self._cut = self._map.cut(self._pyramid[0], self._right, self._cloud.edges, pose, kept, failed)
         return self._cut.keyframe
+
+
+def _matches(alignment: Alignment) -> Matches:
+    assert isinstance(alignment, _PatchAlignment)
+    return alignment.matches
+
+
+def _are_corners(information: Array) -> Array:
+    xx, xy, yy = information[:, 0, 0], information[:, 0, 1], information[:, 1, 1]
+    return xx * yy - xy * xy > _CORNER * (xx + yy) ** 2
+
+
+def _share(count: int, flags: Array) -> float:
+    return min(count / max(int(np.count_nonzero(flags)), 1), 1.0)

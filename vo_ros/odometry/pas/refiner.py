@@ -1,6 +1,7 @@
 """What follows the search: the interface of the three refinements."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vo_ros.backend.landmarks import NO_LANDMARKS, Keyframe
@@ -35,13 +36,17 @@ class Refiner(ABC):
         """Whether it finds any pose of `region` from its middle, so that the search can be spared."""
         return False
 
-    def refine_rival(self, start: Array, region: Region, other: Alignment) -> Alignment | None:
-        """The same without the features that speak for the `other` pose; None where too few are left."""
+    def refine_rival(self, start: Array, region: Region, others: Sequence[Alignment]) -> Alignment | None:
+        """The same without the features that speak for the `others`; None where too few are left."""
         return None
 
     @property
     def landmarks(self) -> Array:
         """(n, 3) in the map: those that it looks for."""
+        return NO_POINTS
+
+    def evidence(self, alignment: Alignment, against: Array | None) -> Array:
+        """(n, 3) the points of those of its features that rule out the pose `against`; without one, of all."""
         return NO_POINTS
 
     def begin(self, pose: Array) -> Keyframe | None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -58,11 +58,12 @@ class PasTracker(Tracker[Alignment]):
         self._sought = self._refiner.landmarks
         self.watch.lap("refine")
         near = (each for each in self._alignments(self._cloud, prediction.regions) if each.is_trusted)
-        return Candidates(near, self._recovered(self._cloud, prediction.regions[0]), lambda: True, self._rival)
+        far = self._recovered(self._cloud, prediction.regions[0])
+        return Candidates(near, far, lambda: True, self._rivals, self._refiner.evidence, self._keeps_keyframe)
 
     def accept(self, candidate: Alignment) -> Measurement:
-        self._accepted, spacing = candidate, self._spacing(candidate.fit.pose)
-        if spacing < 1 and candidate.overlap >= (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING):
+        self._accepted = candidate
+        if self._keeps_keyframe(candidate):
             return Measurement(candidate.fit)
         return self._as_keyframe(candidate.fit, self._refiner.measure_keyframe(candidate))
 
@@ -104,16 +105,23 @@ class PasTracker(Tracker[Alignment]):
             if alignment is not None:
                 yield alignment
 
-    def _rival(self, other: Alignment, region: Region) -> Alignment | None:
+    def _rivals(self, first: Alignment, region: Region) -> Iterator[Alignment]:
+        """The next peaks of the score, each from the edges that those before it leave unexplained."""
         assert self._cloud is not None
-        rival = self._refiner.refine_rival(self._search(self._cloud, region, other.fit.pose), region, other)
-        self.watch.lap("refine")
-        return rival if rival is not None and rival.is_trusted else None
+        known = [first]
+        while True:
+            start = self._search(self._cloud, region, [each.fit.pose for each in known])
+            rival = self._refiner.refine_rival(start, region, known)
+            self.watch.lap("refine")
+            if rival is None or not rival.is_trusted:
+                return
+            yield rival
+            known.append(rival)
 
-    def _search(self, cloud: EdgeCloud, region: Region, rival_of: Array | None = None) -> Array:
+    def _search(self, cloud: EdgeCloud, region: Region, rivals_of: Sequence[Array] = ()) -> Array:
         if not self._settings.search or self._refiner.reaches(region):
             return region.pose
-        pose = self._keyframe.search_translation(cloud, region, rival_of)
+        pose = self._keyframe.search_translation(cloud, region, rivals_of)
         self.watch.lap("search")
         return pose
 
@@ -121,6 +129,10 @@ class PasTracker(Tracker[Alignment]):
         alignment = self._refiner.refine(start, region)
         self.watch.lap("refine")
         return alignment
+
+    def _keeps_keyframe(self, candidate: Alignment) -> bool:
+        spacing = self._spacing(candidate.fit.pose)
+        return spacing < 1 and candidate.overlap >= (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
 
     def _spacing(self, pose: Array) -> float:
         """How far `pose` is from the keyframe, where 1 calls for a new one."""
