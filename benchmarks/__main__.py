@@ -10,6 +10,7 @@ TOOLS = {
     "common",
     "conditions",
     "contenders",
+    "honesty",
     "lane_scores",
     "live_camera",
     "object_scores",

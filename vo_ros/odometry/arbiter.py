@@ -152,15 +152,19 @@ class Arbiter:
     def _by_sensors(self, first: Rated, view: _View) -> Rated | None:
         """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
         rival = next(view.rivals(first, view.prediction.regions[0]), None)
+        has_evidence = rival is not None and view.evidence(rival, first).features >= _EVIDENCE
         if rival is not None and not rival.surprise.is_consistent:
             rival = None
-        if rival is not None and view.evidence(rival, first).features >= _EVIDENCE:
+        elif has_evidence:
             return rival
         # All that fits the sensors fits the other motion as well, so the sensors may be what is wrong.
-        return rival if not first.surprise.is_consistent and self._vetoes(first, rival, view) else first
+        return rival if not first.surprise.is_consistent and self._vetoes(first, rival, view, has_evidence) else first
 
-    def _vetoes(self, first: Rated, rival: Rated | None, view: _View) -> bool:
-        """Whether the sensors overrule the majority, though no feature speaks for them alone."""
+    def _vetoes(self, first: Rated, rival: Rated | None, view: _View, is_split: bool) -> bool:
+        """Whether the sensors overrule the majority, though no feature speaks for them alone.
+
+        The view `is_split` if it holds another motion, even one that is not theirs.
+        """
         prediction, candidate = view.prediction, first.candidate
         is_room = view.evidence(first, rival).size > _ROOM_SIZE
         self._vetoed_for += prediction.elapsed
@@ -168,7 +172,7 @@ class Arbiter:
             return False  # a knock can saturate an IMU
         if prediction.regions[0].measures_travel and not prediction.is_inertial:
             # Wheels alone may be spinning, but then all of the view would say so.
-            return not is_room and candidate.score < _WHOLE_SCORE and self._vetoed_for < _OPEN_TIME
+            return (is_split or (not is_room and candidate.score < _WHOLE_SCORE)) and self._vetoed_for < _OPEN_TIME
         step = pose_error(prediction.keyframe_pose, candidate.fit.pose)[1].tolist()
         is_fixed = max(math.hypot(*step[:3]) / candidate.depth, math.hypot(*step[3:])) < _FIXED
         trusts = self._trusts_sensors(prediction)

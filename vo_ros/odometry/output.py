@@ -19,8 +19,10 @@ LOST = "tracking is lost; check that the cameras are uncovered and see a lit sce
 BLEND_TIME = 1.0  # s over which the output takes in what a recovery corrects, so that it does not jump
 _SETTLING_FRAMES = 4  # after a loss, in which vision still corrects what the sensors did meanwhile
 # No fit sees what a calibration gets wrong, and such errors add up rather than average out.
-_SCALE_SIGMA = 0.005  # share of each step and each turn
-_VEER_SIGMA = 1e-4  # rad per metre
+_SCALE_SIGMA = 0.0025  # share of the way
+_VEER_SIGMA, _WAVER_SIGMA = 1.5e-4, 2.5e-4  # rad per metre: over a drive, and from moment to moment
+# A twist is used along the robot's axes, so the errors of the camera's mounting add to it.
+_ASKEW_SIGMA, _LEVER_SIGMA = 0.012, 0.02  # rad and m
 _STRIDE = 0.02  # m; the least step that counts as travel
 _IDENTITY = np.eye(6)
 _UNKNOWN = UNKNOWN_VARIANCE * _IDENTITY
@@ -61,13 +63,11 @@ class Output:
         to_origin = np.zeros((6, 6))
         to_origin[:3, :3] = to_origin[3:, 3:] = T_left_rect[:3, :3] @ pose[:3, :3]
         own = motion.covariance + np.outer(self._lag, self._lag) if self._lag_time else motion.covariance
-        covariance = to_origin @ own @ to_origin.T + _isotropic(_SCALE_SIGMA * self._travel, _VEER_SIGMA * self._travel)
+        covariance = to_origin @ own @ to_origin.T + _calibration_error(T_left_rect[:3, :3] @ pose[:3, 3], self._travel)
         is_known, twist_covariance = state is State.TRACKING or motion.on_wheels, _UNKNOWN.copy()
         if is_known and motion.twist_covariance is not None:
-            twist = motion.twist.tolist()
-            speed, turn_rate = math.hypot(*twist[:3]), math.hypot(*twist[3:])
-            calibration = _isotropic(_SCALE_SIGMA * speed, _SCALE_SIGMA * turn_rate + _VEER_SIGMA * speed)
-            twist_covariance = self._scale * (to_left @ motion.twist_covariance @ to_left.T + calibration)
+            measured = to_left @ motion.twist_covariance @ to_left.T
+            twist_covariance = self._scale * (measured + _mounting_error(motion.twist))
         return Estimate(
             stamp=stamp,
             state=state,
@@ -91,6 +91,21 @@ class Output:
             self._unsettled = 1 if motion.twist_covariance is None else _SETTLING_FRAMES
         self._pose, self._stamp = motion.pose, stamp
         return motion.pose @ pose_from_vector(self._lag) if self._lag_time else motion.pose
+
+
+def _calibration_error(position: Array, travel: float) -> Array:
+    """The 6x6 covariance that it adds to a pose. A wrong scale cancels on the way back; veering does not."""
+    turn_sigma = _VEER_SIGMA * travel
+    covariance = _isotropic(turn_sigma * math.hypot(*position.tolist()) / 2, turn_sigma)
+    covariance[:3, :3] += _SCALE_SIGMA**2 * position[:, None] * position
+    return covariance
+
+
+def _mounting_error(twist: Array) -> Array:
+    """The 6x6 covariance that it adds to a twist."""
+    values = twist.tolist()
+    speed, turn_rate = math.hypot(*values[:3]), math.hypot(*values[3:])
+    return _isotropic(_ASKEW_SIGMA * speed + _LEVER_SIGMA * turn_rate, _ASKEW_SIGMA * turn_rate + _WAVER_SIGMA * speed)
 
 
 def _isotropic(position_sigma: float, turn_sigma: float) -> Array:
