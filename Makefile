@@ -46,5 +46,5 @@ lint: .venv/installed-for-tests
 # Basalt is inside this wheel, which needs a newer numpy than ours. Where it does not install, it is left out.
 .venv-basalt/installed:
 	$(PYTHON) -m venv .venv-basalt
-	.venv-basalt/bin/pip install --quiet --only-binary :all: depthai==3.12.0 "numpy>=2"
+	.venv-basalt/bin/pip install --quiet --only-binary :all: depthai==3.12.0 "numpy>=2" "opencv-python-headless<5" pyyaml scipy
 	touch $@

@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.common import Run
 from vo_ros.analysis.scores import distances_along
 from vo_ros.geometry.poses import invert
+from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.estimate import State
 
 MARGIN = 0.05  # m beyond three sigmas, from which a tracked frame is confidently wrong
@@ -16,12 +17,12 @@ class Honesty(NamedTuple):
     errors: np.ndarray  # (n,) m
     sigmas: np.ndarray  # (n,) m, the root of the position covariance's trace
     tracking: np.ndarray  # (n,) bool
-    path: float  # m
+    distances: np.ndarray  # (n,) m along the true path
 
     @property
     def percent(self) -> float:
         """The worst error, as a share of the path."""
-        return 100 * self.errors.max() / self.path
+        return 100 * self.errors.max() / self.distances[-1]
 
     @property
     def covered(self) -> float:
@@ -39,16 +40,23 @@ class Honesty(NamedTuple):
 
 
 def true_poses(run: Run) -> np.ndarray:
-    """At the run's frames, from the first. The truth must have a pose at each of them."""
-    rows = np.abs(run.truth.stamps[:, None] - run.trajectory.stamps).argmin(axis=0)
-    return invert(run.truth.poses[rows[0]]) @ run.truth.poses[rows]
+    return _true_poses(run.trajectory, run.truth)
+
+
+def _true_poses(trajectory: Trajectory, truth: Trajectory) -> np.ndarray:
+    """At the trajectory's stamps, from the first. The truth must have a pose at each of them."""
+    rows = np.abs(truth.stamps[:, None] - trajectory.stamps).argmin(axis=0)
+    return invert(truth.poses[rows[0]]) @ truth.poses[rows]
+
+
+def position_errors(trajectory: Trajectory, truth: Trajectory) -> np.ndarray:
+    return np.linalg.norm(trajectory.poses[:, :3, 3] - _true_poses(trajectory, truth)[:, :3, 3], axis=1)
 
 
 def honesty(run: Run) -> Honesty:
-    truth = true_poses(run)
     return Honesty(
-        np.linalg.norm(run.trajectory.poses[:, :3, 3] - truth[:, :3, 3], axis=1),
+        position_errors(run.trajectory, run.truth),
         np.sqrt([np.trace(each.pose_covariance[:3, :3]) for each in run.estimates]),
         np.array([each.state is State.TRACKING for each in run.estimates]),
-        distances_along(truth)[-1],
+        distances_along(true_poses(run)),
     )

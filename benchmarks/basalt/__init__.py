@@ -1,1 +1,0 @@
-"""Basalt, a stereo-inertial peer (BSD), as built into the wheel depthai (MIT)."""
