@@ -10,6 +10,8 @@ from vo_ros.sensors.masks import NO_MASK, Mask
 
 _START_THRESHOLD = 20.0  # grey levels
 _LEAST_THRESHOLD = 3.0  # grey levels; below it lies sensor noise
+_STRONG_THRESHOLD = 20.0  # grey levels; below it lies what is left of a projector's dots
+_LEAST_STRONG = 60  # keypoints; a bare room gives fewer, and too many of them are notches that dots cut into edges
 _MAX_THRESHOLD = 255.0
 _GAIN = 1 / 3  # stable unless counts fall faster than with the sixth power of the threshold
 _MAX_CHANGE = 3.0  # factor on the threshold in one step
@@ -42,15 +44,15 @@ class KeypointFinder:
         self._detector, self._count, self._border = detector, count, border
         self._threshold = _START_THRESHOLD
 
-    def find(self, image: Array, mask: Mask = NO_MASK) -> Keypoints:
-        found = self.candidates(image, mask)
+    def find(self, image: Array, mask: Mask = NO_MASK, only_strong: bool = False) -> Keypoints:
+        found = self.candidates(image, mask, only_strong)
         return found.take(spread(found.pixels, found.strengths, self._count, image.shape))
 
-    def candidates(self, image: Array, mask: Mask = NO_MASK) -> Keypoints:
+    def candidates(self, image: Array, mask: Mask = NO_MASK, only_strong: bool = False) -> Keypoints:
         """A few times `count` keypoints, at least `border` pixels inside the image and clear of `mask`."""
-        wanted = self._detector.surplus * self._count
+        wanted, least = self._detector.surplus * self._count, _STRONG_THRESHOLD if only_strong else _LEAST_THRESHOLD
         while True:
-            used = self._threshold
+            used = max(self._threshold, least)
             found = self._detector.detect(image, used)
             found = found.take(
                 np.flatnonzero(inside(found.pixels, image.shape, self._border) & mask.allows(found.pixels))
@@ -59,8 +61,10 @@ class KeypointFinder:
             change = min(max(change, 1 / _MAX_CHANGE), _MAX_CHANGE)
             self._threshold = min(max(used * change, _LEAST_THRESHOLD), _MAX_THRESHOLD)
             # After a sudden fall in contrast, the next frame would be too late for a lower threshold.
-            if len(found.pixels) >= self._count or used == _LEAST_THRESHOLD:
+            if len(found.pixels) >= self._count or used == least:
                 break
+        if only_strong and len(found.pixels) < _LEAST_STRONG:
+            return found.take(np.empty(0, np.int64))
         if len(found.pixels) > _MAX_EXCESS * wanted:
             return found.take(spread(found.pixels, found.strengths, _MAX_EXCESS * wanted, image.shape))
         return found

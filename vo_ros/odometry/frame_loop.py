@@ -57,7 +57,7 @@ class FrameLoop(Estimator):
                 backend.begin_map(measurement.keyframe or NO_LANDMARKS)
                 if supervisor.began_map():
                     features, score = len(measurement.points), 1.0
-            elif verdict.sets_origin:
+            elif (fault or hints.had_dots) and supervisor.start_blind():
                 backend.begin_map(NO_LANDMARKS)
         if measurement is not None and measurement.keyframe is not None:
             tracker.renew()

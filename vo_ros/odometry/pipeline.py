@@ -100,9 +100,10 @@ class Odometry:
         seen = self._streams.inspect(frame, rectified, (self.imu, self.wheels))
         watch.lap("rectify")
         readings = Readings(self.imu, self.wheels, guess, seen.clock_offset)
-        if seen.light is Light.DOTTED and self._method.stereo:
+        had_dots = seen.light is Light.DOTTED
+        if had_dots and self._method.stereo:
             first_stage = None  # its edges are those of the dots
-        hints = Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault)
+        hints = Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault, had_dots)
         estimate = self._flashes.track(self.estimator, seen.frame, hints, seen.light is Light.FLASH)
         self.rectified, self._state = rectified, estimate.state
         return dataclasses.replace(

@@ -41,7 +41,6 @@ class Verdict(Generic[C]):
     surprise: Surprise
     stands: bool = False  # without a candidate: the robot is taken to stand, rather than to go on
     begin_anew: bool = False  # without a candidate: the map is to be given up for one of this frame
-    sets_origin: bool = False  # the first frame is unusable, and the sensors are to carry the pose from it
 
 
 class Supervisor:
@@ -71,8 +70,7 @@ class Supervisor:
 
     def judge_unusable(self, prediction: Prediction) -> Verdict[C]:
         if self.mode is Mode.STARTING:
-            self.mode = Mode.LOST
-            return Verdict(None, Surprise(), sets_origin=True)
+            return Verdict(None, Surprise())
         return self._without_fit(Candidates((), (), lambda: False), prediction)
 
     def judge(self, candidates: Candidates[C], prediction: Prediction) -> Verdict[C]:
@@ -85,6 +83,12 @@ class Supervisor:
             return self._without_fit(candidates, prediction)
         self._with_fit(rated.candidate, prediction)
         return Verdict(*rated)
+
+    def start_blind(self) -> bool:
+        """Whether this frame is to be the origin without a map, so that the sensors carry the pose from it."""
+        is_starting = self.mode is Mode.STARTING
+        self.mode = Mode.LOST if is_starting else self.mode
+        return is_starting
 
     def began_map(self) -> bool:
         """Whether the frame counts as tracked. The first map defines the origin; a later one waits for a fit."""

@@ -49,7 +49,7 @@ class KeyframeTracker(Tracker[_Candidate]):
 
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[_Candidate]:
         assert frame.right is not None, "keyframes need both images"
-        keypoints = self._finder.candidates(frame.left, hints.mask)
+        keypoints = self._finder.candidates(frame.left, hints.mask, hints.had_dots)
         self.watch.lap("detect")
         smoothed = brief.smooth(frame.left)
         descriptors = brief.describe(smoothed, keypoints.pixels)

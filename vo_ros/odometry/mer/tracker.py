@@ -43,7 +43,7 @@ class MerTracker(Tracker[FeatureCandidate]):
         self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool
     ) -> Candidates[FeatureCandidate]:
         assert frame.right is not None, "a cloud needs both images"
-        keypoints = self._finder.find(frame.left, hints.mask)
+        keypoints = self._finder.find(frame.left, hints.mask, hints.had_dots)
         self.watch.lap("detect")
         self._image = frame.left.copy()  # it is kept for the next frame, and the caller may fill its buffer again
         features = find_features(self._rig, self._image, frame.right, keypoints, self._max_disparity)

@@ -36,9 +36,8 @@ class MonoOdometry(FrameLoop):
         return self.tracks.points
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
-        return super().track(
-            frame, replace(hints, readings=Readings(hints.readings.imu, clock_offset=hints.readings.clock_offset))
-        )
+        readings = Readings(hints.readings.imu, clock_offset=hints.readings.clock_offset)
+        return super().track(frame, replace(hints, readings=readings))
 
 
 def warm_up(rig: RectifiedRig, frames: Iterable[Frame], readings: Readings) -> None:
