@@ -14,8 +14,9 @@ def swapped(recording):
     return recording.changed(frame=lambda frame: Frame(frame.stamp, frame.right, frame.left))
 
 
-def rows_off(recording, rows=2):
-    return recording.changed(frame=lambda frame: Frame(frame.stamp, frame.left, np.roll(frame.right, rows, axis=0)))
+def rows_off(recording, rows=2, axis=0):
+    """`axis` is 1 where one camera is above the other."""
+    return recording.changed(frame=lambda frame: Frame(frame.stamp, frame.left, np.roll(frame.right, rows, axis)))
 
 
 def late_imu(recording):

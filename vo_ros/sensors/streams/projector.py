@@ -16,8 +16,8 @@ from vo_ros.sensors.streams.thumbnails import has_changed, thumbnail
 _USUAL_SIDE = 480  # px, the shorter one of an image; in a larger one the next two grow with it
 _RADIUS = 4  # px around a dot's centre, at which its light has faded
 _OPENING = 7  # px to each side; neighbouring dots merge, and a smaller square leaves such clusters
-_RING = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.7, 0.7), (0.7, -0.7), (-0.7, 0.7), (-0.7, -0.7)])
-_ROWS, _GRID = 32, (4, 4)  # that are looked at, and the cells that they are counted in
+_RING = ((0, 1), (0, -1), (1, 0), (-1, 0), (0.7, 0.7), (0.7, -0.7), (-0.7, 0.7), (-0.7, -0.7))
+_ROWS, _GRID = 32, 4  # that are looked at, and the cells a side in which their spots are counted
 _CONTRAST = 10  # grey levels between a spot and all of its ring
 _DENSITY = 0.008  # share of a cell's pixels
 _BRIGHT_TO_DARK = 8  # texture and noise have about as many dark spots as bright ones
@@ -95,9 +95,15 @@ def _bright_spots(image: Array) -> tuple[Array, int]:
         return np.zeros((0, 0), bool), 0
     centre, *ring = (
         image[radius + y : height - radius + y : height // _ROWS, radius + x : width - radius + x]
-        for x, y in [(0, 0), *np.rint(radius * _RING).astype(int).tolist()]
+        for x, y in [(0, 0), *((round(radius * x), round(radius * y)) for x, y in _RING)]
     )
     spots = cv2.subtract(centre, functools.reduce(cv2.max, ring)) > _CONTRAST
     pits = cv2.subtract(functools.reduce(cv2.min, ring), centre) > _CONTRAST
-    bright, dark = (cv2.resize(each.astype(np.float32), _GRID, interpolation=cv2.INTER_AREA) for each in (spots, pits))
-    return spots, int(np.count_nonzero((bright > _DENSITY) & (bright > _BRIGHT_TO_DARK * dark)))
+    bright, dark = _by_cell(spots), _by_cell(pits)
+    return spots, int(np.count_nonzero((bright > _DENSITY * spots.size / _GRID**2) & (bright > _BRIGHT_TO_DARK * dark)))
+
+
+def _by_cell(marks: Array) -> Array:
+    rows, columns = np.divmod(np.flatnonzero(marks), marks.shape[1])
+    cells = rows * _GRID // marks.shape[0] * _GRID + columns * _GRID // marks.shape[1]
+    return np.bincount(cells, minlength=_GRID**2)

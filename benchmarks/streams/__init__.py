@@ -1,0 +1,1 @@
+"""Broken streams and dot projectors."""
