@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.common import InMemory, load, print_table, track, warm_up
 from benchmarks.conditions import CONDITIONS
 from benchmarks.honesty import honesty
+from vo_ros.frontend.rectify import Rectifier
 from vo_ros.odometry.methods import METHOD_NAMES
 from vo_ros.sensors.streams.delay import shifted
 from vo_ros.sensors.streams.watch import StreamWatch
@@ -16,7 +17,7 @@ from vo_ros.sensors.streams.watch import StreamWatch
 sys.path.insert(0, str(Path(__file__).parents[2] / "test"))
 from support import streams
 
-SEEDS = range(11, 16)  # none of them was used in development
+SEEDS = range(101, 106)  # none of them was used in development
 KITTI_HEIGHT = 1.65  # m
 SENSORS = {"IMU": (True, False), "IMU and wheels": (True, True), "wheels": (False, True), "neither": (False, False)}
 FAULTS = {
@@ -63,9 +64,14 @@ def projector_rows():
 
 
 def cost_rows():
-    for name, drive in (("KITTI 00", load("00")), ("EuRoC", load("euroc")), ("bare", InMemory(CONDITIONS["bare"](11)))):
+    for name, drive in (
+        ("KITTI 00", load("00")),
+        ("EuRoC", load("euroc")),
+        ("bare", InMemory(CONDITIONS["bare"](SEEDS[0]))),
+    ):
         warm_up(drive)
-        frames, watch, start = list(drive.frames()), StreamWatch(), time.process_time()
+        frames = list(map(Rectifier(drive.rig).rectify, drive.frames()))
+        watch, start = StreamWatch(), time.process_time()
         for frame in frames:
             watch.inspect(frame, frame)
         yield name, 1e3 * (time.process_time() - start) / len(frames), track(drive).cpu_ms

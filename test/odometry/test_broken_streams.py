@@ -8,6 +8,7 @@ from support.recordings import Held, excerpt
 from support.trials import STEREO_METHODS, estimates_of, poses_of, truth_of
 
 from vo_ros import Frame, InputError, Odometry, simulate
+from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.methods import METHOD_NAMES
 from vo_ros.recordings.folder_writer import write_folder
@@ -112,6 +113,15 @@ def test_the_covariance_covers_a_gap(road):
     assert saying("frames are missing for 1.3 s", estimates) == [6]
     assert estimates[-1].state is State.TRACKING
     assert not confidently_wrong(estimates, truth_of(road)[kept])
+
+
+def test_a_fit_at_the_wrong_door_after_a_gap_is_not_given_out_as_certain():
+    corridor, kept = simulate("corridor", 2, frames=60, rate=10.0), [*range(20), *range(50, 56)]
+    estimates = run(Held(corridor.rig, map(corridor.frame, kept)))
+    truth = invert(corridor.truth.poses[kept[0]]) @ corridor.truth.poses[kept]
+    assert estimates[20].state is State.TRACKING
+    assert errors(estimates, truth)[-1] > 3.0
+    assert not confidently_wrong(estimates, truth)
 
 
 @pytest.mark.parametrize(("seconds", "words"), [(3600, "forward by 3600.0 s"), (-2, "back by 2.0 s")])

@@ -67,6 +67,17 @@ def test_an_alternation_may_begin_with_a_lit_frame(alternate):
     assert gap(poses_of(estimates), invert(truth[0]) @ truth) < 0.03
 
 
+@pytest.mark.parametrize("start", [10, 11, 12])
+def test_a_projector_may_be_switched_on_and_off_on_the_way(alternate, start):
+    lit, plain = (list(Drive("office", frames=28, projector=mode).frames()) for mode in ("on", "off"))
+    estimates = estimates_of(alternate.rig, plain[:start] + lit[start:21] + plain[21:], "pas")
+    assert gap(poses_of(estimates[-1:]), truth_of(simulate("office", frames=28))[-1:]) < 0.03
+    assert [(each.state, each.warnings) for each in estimates[20:22]] == [
+        (State.TRACKING, (PROJECTOR,)),
+        (State.TRACKING, ()),
+    ]
+
+
 def test_a_guess_reaches_over_the_frame_that_is_left_out(alternate):
     odometry, guesses, step = Odometry(alternate.rig), [], np.eye(4)
     track, step[2, 3] = odometry.estimator.track, 0.05

@@ -123,7 +123,9 @@ def _ideal_rig(rig: Rig, cameras: list[Camera], rotations: list[Array]) -> tuple
     focal = left.focal
 
     def rig_at(zoom: float) -> RectifiedRig:
-        return RectifiedRig(width, height, focal * zoom, float(cx), float(cy), baseline, R_rect_left)
+        return RectifiedRig(
+            width, height, focal * zoom, float(cx), float(cy), baseline, R_rect_left, rig.baseline_doubt
+        )
 
     def is_real(zoom: float) -> bool:
         return all(_covers(camera, R, rig_at(zoom)) for camera, R in zip(cameras, rotations, strict=True))

@@ -34,6 +34,7 @@ class Hints:
     first_stage: Any = None  # what the method's first stage made of this frame, where another process has run it
     mask: Mask = NO_MASK  # no feature may come from there, or be matched there
     fault: Fault | None = None  # of the stream, which makes this frame unusable
+    after_gap: bool = False  # frames are missing before this one, for longer than any stream stutters
     had_dots: bool = False  # a projector's were removed, and have left faint specks that travel with the cameras
 
 

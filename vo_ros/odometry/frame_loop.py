@@ -31,7 +31,7 @@ class FrameLoop(Estimator):
         self.backend = Backend(rig, window_size, MotionSettings.pick(settings), ImuSettings.pick(settings))
         self.tracker = make_tracker(self.backend.map)
         self.supervisor = Supervisor(self.tracker.patience)
-        self.output = Output(rig.R_rect_left, OutputSettings.pick(settings), blends)
+        self.output = Output(rig.R_rect_left, OutputSettings.pick(settings), blends, rig.baseline_doubt)
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         backend, tracker, supervisor, watch = self.backend, self.tracker, self.supervisor, self.tracker.watch
@@ -68,6 +68,7 @@ class FrameLoop(Estimator):
             supervisor.state,
             motion,
             fault,
+            hints.after_gap,
             points=NO_POINTS if measurement is None else measurement.points,
             features=features,
             score=score,

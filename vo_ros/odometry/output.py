@@ -12,6 +12,7 @@ from vo_ros.base.clock import to_seconds
 from vo_ros.base.settings import Settings, setting
 from vo_ros.geometry.poses import invert, make_pose, pose_from_vector, pose_to_vector, transform
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, State
+from vo_ros.odometry.gaps import GapDoubt
 from vo_ros.sensors.streams.faults import Fault
 
 LOST = "tracking is lost; check that the cameras are uncovered and see a lit scene with some structure"
@@ -34,7 +35,10 @@ class OutputSettings(Settings):
 
 
 class Output:
-    def __init__(self, R_rect_left: Array, settings: OutputSettings, blends: bool = True) -> None:
+    def __init__(
+        self, R_rect_left: Array, settings: OutputSettings, blends: bool = True, scale_doubt: float = 0.0
+    ) -> None:
+        self._scale_sigma, self._gaps = math.hypot(_SCALE_SIGMA, scale_doubt), GapDoubt()
         self._T_rect_left, self._scale, self._blends = make_pose(R_rect_left), settings.covariance_scale, blends
         self._rect_to_left = np.kron(np.eye(2), R_rect_left.T)
         self._pose, self._stamp = np.eye(4), 0  # the last that the back end gave
@@ -48,7 +52,15 @@ class Output:
         """Take the next pose as it is, with no blend from the last."""
         self._unsettled, self._lag, self._lag_time = 0, np.zeros(6), 0.0
 
-    def give(self, stamp: int, state: State, motion: Motion, fault: Fault | None = None, **details: Any) -> Estimate:
+    def give(
+        self,
+        stamp: int,
+        state: State,
+        motion: Motion,
+        fault: Fault | None = None,
+        after_gap: bool = False,
+        **details: Any,
+    ) -> Estimate:
         """`details` are more fields of `Estimate`: `points` in the camera's frame and `gravity` in the world."""
         pose, to_left, T_left_rect = self._blended(stamp, state, motion), self._rect_to_left, self._T_rect_left.T
         if (stride := math.dist(position := pose[:3, 3].tolist(), self._milestone)) > _STRIDE:
@@ -63,7 +75,12 @@ class Output:
         to_origin = np.zeros((6, 6))
         to_origin[:3, :3] = to_origin[3:, 3:] = T_left_rect[:3, :3] @ pose[:3, :3]
         own = motion.covariance + np.outer(self._lag, self._lag) if self._lag_time else motion.covariance
-        covariance = to_origin @ own @ to_origin.T + _calibration_error(T_left_rect[:3, :3] @ pose[:3, 3], self._travel)
+        covariance = to_origin @ own @ to_origin.T + _calibration_error(
+            T_left_rect[:3, :3] @ pose[:3, 3], self._travel, self._scale_sigma
+        )
+        self._gaps.add(to_seconds(stamp), motion, state is State.TRACKING, after_gap or fault is not None)
+        if self._gaps.variance:
+            covariance += _isotropic(math.sqrt(self._gaps.variance / 3), 0.0)
         is_known, twist_covariance = state is State.TRACKING or motion.on_wheels, _UNKNOWN.copy()
         if is_known and motion.twist_covariance is not None:
             measured = to_left @ motion.twist_covariance @ to_left.T
@@ -93,11 +110,11 @@ class Output:
         return motion.pose @ pose_from_vector(self._lag) if self._lag_time else motion.pose
 
 
-def _calibration_error(position: Array, travel: float) -> Array:
+def _calibration_error(position: Array, travel: float, scale_sigma: float) -> Array:
     """The 6x6 covariance that it adds to a pose. A wrong scale cancels on the way back; veering does not."""
     turn_sigma = _VEER_SIGMA * travel
     covariance = _isotropic(turn_sigma * math.hypot(*position.tolist()) / 2, turn_sigma)
-    covariance[:3, :3] += _SCALE_SIGMA**2 * position[:, None] * position
+    covariance[:3, :3] += scale_sigma**2 * position[:, None] * position
     return covariance
 
 

@@ -103,7 +103,7 @@ class Odometry:
         had_dots = seen.light is Light.DOTTED
         if had_dots and self._method.stereo:
             first_stage = None  # its edges are those of the dots
-        hints = Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault, had_dots)
+        hints = Hints(readings, tuple(boxes), first_stage, self.given_mask, seen.fault, seen.after_gap, had_dots)
         estimate = self._flashes.track(self.estimator, seen.frame, hints, seen.light is Light.FLASH)
         self.rectified, self._state = rectified, estimate.state
         return dataclasses.replace(

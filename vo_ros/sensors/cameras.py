@@ -132,6 +132,7 @@ class Rig:
     imu_position: Array | None = None  # (3,) m in the left camera's frame; None: unknown, and taken as near the camera
     imu_noise: ImuNoise | None = None
     max_field_of_view: float = ViewSettings.max_field_of_view  # degrees; a pinhole stretches a fisheye's rim beyond use
+    baseline_doubt: float = 0.0  # share of the baseline by which another source disputes it
 
     def __post_init__(self) -> None:
         ViewSettings(self.max_field_of_view)
@@ -166,6 +167,7 @@ class RectifiedRig:
     cy: float
     baseline: float  # m
     R_rect_left: Array = field(default_factory=lambda: np.eye(3))
+    baseline_doubt: float = 0.0  # as in `Rig`
 
     @cached_property
     def intrinsics(self) -> tuple[float, float, float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.drives import Drive
 from support.recordings import assert_same_cameras
+from support.trials import estimates_of, truth_of
 
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.rectify import Rectifier
@@ -103,6 +104,14 @@ def test_tx_is_held_against_tf(drive, opened, factor, is_said):
     warnings = opened([tf, *stereo(drive.items, with_tx(drive, 0, factor))]).warnings
     sentence = f"{factor * drive.rig.baseline:.3f} m by Tx in camera_info, but {drive.rig.baseline:.3f} m by tf"
     assert [sentence in line for line in warnings] == [True] * is_said
+
+
+def test_the_covariance_covers_a_baseline_that_tf_disputes(drive, opened):
+    tf = "/tf_static", MAKE.tf(0, [(*SIDES, invert(drive.rig.T_right_left))])
+    recording = opened([tf, *stereo(drive.items, with_tx(drive, 0, 1.5))])
+    last = estimates_of(recording.rig, recording, "pas")[-1]
+    error = np.linalg.norm(last.pose[:3, 3] - truth_of(drive)[drive.length - 1, :3, 3])
+    assert np.sqrt(last.pose_covariance[:3, :3].trace()) == pytest.approx(error, rel=0.2)
 
 
 def test_images_after_a_new_calibration_are_resampled_to_the_first(drive, opened):

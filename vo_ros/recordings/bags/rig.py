@@ -16,7 +16,7 @@ from vo_ros.recordings.bags.storage import Bag
 from vo_ros.recordings.bags.topics import info_topic, is_rectified
 from vo_ros.recordings.bags.types import TF, Topic, stamp_of
 from vo_ros.recordings.options import SourceOptions
-from vo_ros.sensors.calibration.baseline import WRONG_SIGN, disagreement_with_tf, with_turned_baseline
+from vo_ros.sensors.calibration.baseline import WRONG_SIGN, disagreement_with_tf, doubt_by_tf, with_turned_baseline
 from vo_ros.sensors.calibration.camera_info import CameraInfo, rig_from_infos
 from vo_ros.sensors.calibration.fields import with_imu_pose
 from vo_ros.sensors.cameras import Rig
@@ -77,7 +77,8 @@ def rig_from_bag(
     rig = rig_from_infos(*infos, rectified=rectified, T_right_left=T_right_left)
     turned = with_turned_baseline(rig, _first_frames(bag, cameras, options.max_skew))
     warnings = filter(None, (WRONG_SIGN if turned else None, disagreement_with_tf(rig, T_right_left)))
-    return Described(turned or rig, infos, rectified, list(warnings))
+    rig = dataclasses.replace(turned or rig, baseline_doubt=doubt_by_tf(rig, T_right_left))
+    return Described(rig, infos, rectified, list(warnings))
 
 
 def with_tf_mounting(rig: Rig, tree: TransformTree, left_frame: str, T_left_imu: Array | None) -> Rig:

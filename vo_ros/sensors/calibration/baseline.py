@@ -34,11 +34,18 @@ def with_turned_baseline(rig: Rig, frames: Iterable[Frame]) -> Rig | None:
     return dataclasses.replace(rig, T_right_left=make_pose(rig.T_right_left[:3, :3], -rig.T_right_left[:3, 3]))
 
 
+def doubt_by_tf(rig: Rig, T_right_left: Array | None) -> float:
+    """The share of the rig's baseline by which tf differs; 0 where tf agrees, or does not have the cameras apart."""
+    from_tf = 0.0 if T_right_left is None else float(np.linalg.norm(T_right_left[:3, 3]))
+    difference = abs(rig.baseline - from_tf)
+    return difference / rig.baseline if from_tf and difference > _TOLERANCE * from_tf else 0.0
+
+
 def disagreement_with_tf(rig: Rig, T_right_left: Array | None) -> str | None:
     """A sentence, if tf has the cameras apart, but not by the rig's baseline."""
-    from_tf = 0.0 if T_right_left is None else float(np.linalg.norm(T_right_left[:3, 3]))
-    if not from_tf or abs(rig.baseline - from_tf) <= _TOLERANCE * from_tf:
+    if T_right_left is None or not doubt_by_tf(rig, T_right_left):
         return None
+    from_tf = np.linalg.norm(T_right_left[:3, 3])
     return (
         f"the baseline is {rig.baseline:.3f} m by Tx in camera_info, but {from_tf:.3f} m by tf; Tx is used, and every "
         "distance scales with it, so measure between the lenses and mend the wrong one"

@@ -27,6 +27,7 @@ _STAYING = 0.2  # share of the dots that are where they were, beyond those that 
 _MOVES = 2  # of the dots, after which they belong to the scene
 _SURE = 4  # frames in which they stayed, after which the user is told
 _MEMORY = 4  # frames; a dropped one must not end an alternation
+_STRIDE = 3  # frames between looks while there are no dots; odd, so that an alternation cannot hide
 
 
 class Light(enum.Enum):
@@ -48,8 +49,11 @@ class ProjectorWatch:
         return self._stays >= _SURE and self._moves < _MOVES
 
     def look(self, image: Array) -> Light:
-        spots, cells = _bright_spots(image)
         self._since_dots, self._since_plain = self._since_dots + 1, self._since_plain + 1
+        if self._since_dots > 2 * _MEMORY and self._since_dots % _STRIDE:
+            self._since_plain = 0
+            return Light.PLAIN
+        spots, cells = _bright_spots(image)
         if cells < (_CELLS if self._reference is None else _CELLS_ONCE_SEEN):
             self._since_plain = 0
             if self._since_dots >= _MEMORY:

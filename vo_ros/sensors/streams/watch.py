@@ -16,6 +16,7 @@ class Inspected(NamedTuple):
     frame: Frame  # stamped by a clock that never steps, and without a projector's dots if it is `Light.DOTTED`
     clock_offset: int  # ns; the sensors' clock less that one
     fault: Fault | None
+    after_gap: bool
     light: Light
     warnings: tuple[str, ...]  # of what leaves the frame usable
 
@@ -33,19 +34,21 @@ class StreamWatch:
 
     def inspect(self, raw: Frame, rectified: Frame, histories: tuple[History, ...] = ()) -> Inspected:
         """A frame out of order raises `InputError` and changes nothing. `histories` are joined over a clock step."""
-        warnings = self._follow_clock(rectified, histories)
+        step, gap = self._follow_clock(rectified, histories)
+        warnings: tuple[str, ...] = (clock_sentence(step),) if step else (gap_sentence(gap),) if gap else ()
         steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right)
         light = self._projector.look(steady.left)
         if light is not Light.PLAIN and self.has_projector:
             warnings += (FLASHING_PROJECTOR if light is Light.FLASH else PROJECTOR,)
         frame = without_dots(steady) if light is Light.DOTTED else steady
         if steady.right is not None and is_same_image(raw):
-            return Inspected(frame, self._offset, SAME_IMAGE, light, warnings)
+            return Inspected(frame, self._offset, SAME_IMAGE, bool(gap), light, warnings)
         frozen = self._repeats.look(steady)
         late = None if light is Light.FLASH else self._lateness.look(frame, is_frozen=frozen is not None)
-        return Inspected(frame, self._offset, frozen or late, light, warnings)
+        return Inspected(frame, self._offset, frozen or late, bool(gap), light, warnings)
 
-    def _follow_clock(self, frame: Frame, histories: tuple[History, ...]) -> tuple[str, ...]:
+    def _follow_clock(self, frame: Frame, histories: tuple[History, ...]) -> tuple[int, int]:
+        """The ns by which the clock has stepped, and those for which frames are missing."""
         last, jump, step = self._stamp, self._continuity.jump(frame.stamp), self._continuity.clock_step(frame)
         # A robot that stood through a gap sees the same scene too, but its other sensors have lived through that time.
         if last is not None and step > 0 and any(history.covers(last, last + step) for history in histories):
@@ -57,5 +60,4 @@ class StreamWatch:
         if step:
             for history in histories:
                 history.join(step)
-            return (clock_sentence(step),)
-        return (gap_sentence(jump),) if jump else ()
+        return step, 0 if step else jump
