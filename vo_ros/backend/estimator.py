@@ -21,6 +21,7 @@ from vo_ros.backend.prediction import Prediction, Region, Surprise, is_consisten
 from vo_ros.backend.probation import Probation
 from vo_ros.backend.propagation import ImuState, imu_state
 from vo_ros.backend.settings import ImuSettings, MotionSettings
+from vo_ros.backend.unseen import UnseenWay
 from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
@@ -29,10 +30,8 @@ from vo_ros.sensors.cameras import RectifiedRig
 
 _STANDSTILL = np.eye(6) / 1e-4**2  # information, of m and rad in one step
 _NEAR_STANDSTILL = np.diag([5e-4**-2] * 3 + [0.0] * 3)  # the same while vision may yet show the robot setting off
-_DEGENERATE = 0.01  # m; the standard deviation from which a fit says nothing of a direction
 _REACH_SIGMAS = 4.0
 _CURRENT_POSE = np.eye(6, 12, 6)  # picks it from the columns of a step
-_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0]) / 3  # a covariance whose position has the variance 1 in all
 _RESTING_SPEED = 0.2  # m/s by which the estimate of a robot at rest may be off
 _STILL, _MOVING = 9.0, 25.0  # squared standard deviations of a step: up to which it is a standstill, and from which not
 
@@ -65,7 +64,7 @@ class Backend:
         # The most trusted first.
         self._sensors: list[MotionSensor] = [*inertial, self._wheels, rolling]
         self._stamp = self._keyframe_stamp = 0
-        self._missed_variance = 0.0  # m^2, of the way that was lost by following something that moves
+        self._unseen = UnseenWay()
         self._frame: _Frame | None = None
         self._last_fit: Array | None = None  # T_map_camera, if the last frame had one
 
@@ -139,7 +138,7 @@ class Backend:
         elif not surprise.is_consistent or len(used) < len(frame.readings):
             used, surprises = self._agreeing(frame, window.equations([vision, self._extrapolated(frame, [])]))
         self._absorb(frame, used)
-        if frame.is_still and surprise.is_consistent and _is_degenerate(fit):
+        if frame.is_still and surprise.is_consistent and surprise.is_degenerate:
             window.absorb(RelativePoses((window.previous, window.current), NO_MOTION, _NEAR_STANDSTILL))
         if keyframe is None and frame.measures_travel(used):
             solution = window.solve(self._probation.add(vision, surprise.total, frame.interval.seconds))
@@ -160,9 +159,14 @@ class Backend:
         result = self._conclude(frame, solution, is_measured, used, surprises, seen)
         if surprise.misled_by is not None:
             result = self._unlearn(result, pose_to_vector(motion) / self._keyframe_age, surprise.misled_by)
+        if not surprise.is_degenerate:
+            self._unseen.regain()
+        elif not frame.measures_travel(used):
+            result = self._slide(result, fit, frame.interval.seconds)
         if keyframe is not None:
             self._keyframe_stamp = self._stamp
-        return result
+            self._unseen.anchor()
+        return self._with_unseen(result)
 
     def coast(self, standing: bool) -> Motion:
         """Go through a frame without a fit: by the sensors, by the last velocity, or `standing` still."""
@@ -179,8 +183,9 @@ class Backend:
         self._absorb(frame, frame.predicting)
         self._last_fit = None
         self._extrapolation.unseen += frame.interval.seconds
-        return self._conclude(
-            frame, window.solve(), frame.measures_travel(frame.predicting), frame.predicting, {}, Outcome(False)
+        is_measured = frame.measures_travel(frame.predicting)
+        return self._with_unseen(
+            self._conclude(frame, window.solve(), is_measured, frame.predicting, {}, Outcome(False))
         )
 
     def begin_map(self, keyframe: Keyframe) -> None:
@@ -188,14 +193,27 @@ class Backend:
         self._last_fit = self.pose_in_map
         self._window.add_keyframe(self._last_fit, keyframe)
         self._extrapolation.unseen, self._keyframe_stamp = 0.0, self._stamp
+        self._unseen.anchor()
 
     def _unlearn(self, motion: Motion, twist: Array, missed: float) -> Motion:
         """The frames before followed something that moves. So the step is a correction, and `twist` the velocity."""
         for sensor in self._sensors:
             sensor.forget()
         self._extrapolation.measured(twist, np.zeros(6))
-        self._missed_variance += missed**2
-        return motion._replace(covariance=motion.covariance + missed**2 * _POSITION, twist=twist, twist_covariance=None)
+        self._unseen.miss(missed)
+        return motion._replace(twist=twist, twist_covariance=None)
+
+    def _slide(self, motion: Motion, fit: PoseFit, seconds: float) -> Motion:
+        """Neither the view nor a sensor shows one direction, so the speed along it is a guess."""
+        direction = np.linalg.eigh(fit.information[:3, :3])[1][:, 0]
+        sigma = self._unseen.slide(motion.pose[:3, :3] @ direction, abs(motion.twist[:3] @ direction), seconds)
+        self._extrapolation.fade(direction)
+        if motion.twist_covariance is not None:
+            motion.twist_covariance[:3, :3] += sigma**2 * np.outer(direction, direction)
+        return motion
+
+    def _with_unseen(self, motion: Motion) -> Motion:
+        return motion._replace(covariance=self._unseen.added_to(motion.covariance, motion.pose))
 
     def _predict_by_sensors(self, frame: "_Frame", plain: Region) -> Prediction:
         window, state, expected = self._window, self._window.state, frame.expected
@@ -278,7 +296,7 @@ class Backend:
         twist, is_recovery = self._extrapolation.twist, not is_measured and self._last_fit is not None
         motion = Motion(
             state[window.current].copy(),
-            covariance[:6, :6] + self._missed_variance * _POSITION,
+            covariance[:6, :6],
             frame.expected.motion if is_recovery else between(state[window.previous], state[window.current]),
             np.zeros(6) if twist is None else twist,
             twist_covariance if is_measured else None,
@@ -299,7 +317,3 @@ class _Frame(NamedTuple):
 
     def measures_travel(self, used: Sequence[MotionSensor]) -> bool:
         return any(self.readings[sensor].measures_travel for sensor in used)
-
-
-def _is_degenerate(fit: PoseFit) -> bool:
-    return bool(np.linalg.eigvalsh(fit.information[:3, :3])[0] < _DEGENERATE**-2)

@@ -12,6 +12,7 @@ from vo_ros.geometry.poses import pose_from_vector
 _COAST_TIME = 1.0  # s at the last velocity while nothing measures it
 # What is fast cannot stop that soon, so it goes straight on for about as long as gentle braking would take.
 _BRAKING, _LONGEST_COAST = 3.0, 4.0  # m/s^2 and s
+_FADING_TIME = 8.0  # s in which a speed dies away that the view does not show
 _ANGULAR_ACCELERATION = 6.0  # rad/s^2
 _MAX_TURN_RATE = 1.5  # rad/s
 _MAX_STAMP_ERROR = 0.05  # s; a driver that stamps frames as they arrive makes the intervals uneven
@@ -65,6 +66,12 @@ class Extrapolation:
         self._coasted += self._elapsed
         if self.twist is not None and self._coasted >= _COAST_TIME:
             self.twist = np.append(self.twist[:3], np.zeros(3)) if self._coasted < self._coast_time() else None
+
+    def fade(self, direction: Array) -> None:
+        """Nothing shows the speed along this direction, and the robot must not go on so for ever."""
+        if self.twist is not None:
+            loss = (self.twist[:3] @ direction) * -math.expm1(-self._elapsed / _FADING_TIME)
+            self.twist = self.twist - np.append(loss * direction, np.zeros(3))
 
     def halt(self) -> None:
         """The robot stands, so the noise in its velocity is not to go on."""

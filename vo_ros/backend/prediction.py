@@ -21,12 +21,16 @@ _GATE = 45.0  # squared standard deviations; far out, since real errors have hea
 
 
 class Surprise(NamedTuple):
-    """The squared Mahalanobis distance between a fit and the sensors' prediction, in two parts of three degrees."""
+    """The squared Mahalanobis distance between a fit and the sensors' prediction, in two parts of three degrees.
+
+    The other fields are what the supervisor has found out about that fit.
+    """
 
     turn: float = 0.0
     travel: float = 0.0
     is_open: bool = False  # they disagree, but by too little for the image to show which is right
     is_contested: bool = False  # something moves in the view, so the fit is no judge of a sensor's health
+    is_degenerate: bool = False  # the fit says nothing of one direction of travel
     misled_by: float | None = None  # m that may be lost, if the frames before followed something that moves
 
     @property

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import kernel
 from vo_ros.base.settings import Settings, setting
 from vo_ros.frontend.depth_range import max_disparity, min_depth_setting
 from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, keep_spread, smooth_rows
@@ -21,6 +21,7 @@ _LEAST_YIELD = 0.3  # bounds the work on a scene that does not match
 _CONTROLLER_GAIN = 0.5
 _MAX_GAIN = 2.0  # between the cameras' exposures
 _EXPOSURE_ROWS = 16  # every so many rows tell an image's exposure
+_EXPOSURE_BANDS = 7
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,35 @@ class EdgeStereo:
         )
 
 
+@kernel
 def _exposure_correction(left: Array, right: Array) -> tuple[float, float]:
-    """The gain and offset that make the right image as bright and as contrasty as the left."""
-    (left_mean, left_spread), (right_mean, right_spread) = (
-        (value.item() for value in cv2.meanStdDev(image[::_EXPOSURE_ROWS])) for image in (left, right)
-    )
-    gain = min(max((left_spread + 1) / (right_spread + 1), 1 / _MAX_GAIN), _MAX_GAIN)
-    return gain, left_mean - gain * right_mean
+    """The gain and offset that make the right image as bright and as contrasty as the left.
+
+    They are medians over bands of rows, because a lamp that only one camera sees would spoil a mean.
+    """
+    means, spreads = np.zeros((2, _EXPOSURE_BANDS)), np.zeros((2, _EXPOSURE_BANDS))
+    height, width = left.shape
+    for side in range(2):
+        for band in range(_EXPOSURE_BANDS):
+            count = total = squares = 0
+            for row in range(band * height // _EXPOSURE_BANDS, (band + 1) * height // _EXPOSURE_BANDS, _EXPOSURE_ROWS):
+                for column in range(width):
+                    value = int(right[row, column] if side else left[row, column])
+                    total, squares = total + value, squares + value * value
+                count += width
+            means[side, band] = total / max(count, 1)
+            spreads[side, band] = math.sqrt(max(squares / max(count, 1) - means[side, band] ** 2, 0.0))
+    weights = np.minimum(spreads[0], spreads[1])  # a blank band says nothing of the contrast
+    gain = min(max(_median((spreads[0] + 1) / (spreads[1] + 1), weights), 1 / _MAX_GAIN), _MAX_GAIN)
+    return gain, _median(means[0] - gain * means[1], np.ones(_EXPOSURE_BANDS))
+
+
+@kernel
+def _median(values: Array, weights: Array) -> float:
+    """The value with the least weighted distance to the others, for a handful of them."""
+    best, least = 0.0, math.inf
+    for value in values:
+        distance = (weights * np.abs(values - value)).sum()
+        if distance < least:
+            best, least = value, distance
+    return best

@@ -40,6 +40,7 @@ _PROVING_TIME = 0.7  # s in which they agreed with a whole scene
 _DISSENT_TIME = 0.5  # s for which a much larger rival must contradict them
 _VETO_TIME = 5.0  # s for which one sensor may overrule all that the image shows
 _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
+_CONCLUSIVE = 40  # features
 _CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
 
 
@@ -75,6 +76,13 @@ class _View(NamedTuple):
         offsets = points - candidate.fit.pose[:3, 3]
         offsets *= np.minimum(_FARTHEST * candidate.depth / np.linalg.norm(offsets, axis=1, keepdims=True), 1.0)
         return _Evidence(len(points), float(np.median(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1))))
+
+    def is_conclusive(self, rated: Rated) -> bool:
+        """Whether it is so surely the world that a sensor which disagrees may be called broken."""
+        candidate = rated.candidate
+        if candidate.features < _CONCLUSIVE or rated.surprise.turn < _SUSPECT:
+            return candidate.features >= _CONCLUSIVE
+        return candidate.score >= _WHOLE_SCORE or self.evidence(rated, None).size >= _ROOM_SIZE
 
     def off_course(self, rated: Rated) -> float:
         """m from the predicted place."""
@@ -122,7 +130,7 @@ class Arbiter:
         if chosen is None:
             return None
         self._prove(chosen, view)
-        is_contested = self._time < self._contested_until
+        is_contested = self._time < self._contested_until or not view.is_conclusive(chosen)
         return chosen._replace(surprise=chosen.surprise._replace(is_contested=True)) if is_contested else chosen
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:

@@ -11,12 +11,15 @@ from vo_ros.frontend.depth_range import min_depth_setting
 from vo_ros.frontend.detectors import make_detector
 from vo_ros.frontend.keypoints import KeypointFinder
 from vo_ros.frontend.patches import PATCH_RADIUS
+from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.colours import MOVING, USED
 from vo_ros.odometry.tracker import Candidate
+from vo_ros.sensors.cameras import RectifiedRig
 
 LEAST_FEATURES = 12  # that must agree on a pose
 SLIVER = 0.15  # share of the keyframe's features; with fewer found, the view is blocked or has changed
 
+_TELLING = 2.0  # px
 _STANDING_FLOW = 2.0  # px since the keyframe
 
 
@@ -36,12 +39,22 @@ class FeatureCandidate(Candidate):
     origins: Array  # (n, 2) where the keyframe has them
     agreeing: Array  # (n,) bool
     overlap: float  # share of the keyframe's features that agree
+    points: Array  # (n, 3) in the map
 
     def outdates_keyframe(self, least_overlap: float) -> bool:
         """A standing robot keeps its keyframe, so that it gathers no error and does not follow what passes by."""
         if self.overlap < SLIVER or self.overlap > least_overlap:
             return self.overlap < SLIVER
         return bool(np.median(np.hypot(*(self.pixels - self.origins)[self.agreeing].T)) > _STANDING_FLOW)
+
+
+def evidence(rig: RectifiedRig, candidate: FeatureCandidate, against: Array | None) -> Array:
+    """(n, 3) the points of those agreeing features that rule out the pose `against`; without one, of all."""
+    points = candidate.points[candidate.agreeing]
+    if against is None:
+        return points
+    shifts = rig.project(transform(invert(against), points)) - candidate.pixels[candidate.agreeing]
+    return points[np.hypot(*shifts.T) > _TELLING]
 
 
 def near_depth(depths: Array) -> float:

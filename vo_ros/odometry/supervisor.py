@@ -82,7 +82,7 @@ class Supervisor:
         if rated is None or self._is_sliver(rated.candidate, prediction):
             return self._without_fit(candidates, prediction)
         self._with_fit(rated.candidate, prediction)
-        return Verdict(*rated)
+        return Verdict(rated.candidate, rated.surprise._replace(is_degenerate=rated.candidate.is_degenerate))
 
     def start_blind(self) -> bool:
         """Whether this frame is to be the origin without a map, so that the sensors carry the pose from it."""
@@ -125,7 +125,8 @@ class Supervisor:
     def _with_fit(self, candidate: Candidate, prediction: Prediction) -> None:
         self._score, self._strange_for = candidate.score, 0.0
         self._still_for += prediction.elapsed
-        if _displacement(self._spot, candidate) > 1 or self.mode is Mode.LOST or prediction.moves:
+        may_move = prediction.moves or (candidate.is_degenerate and not prediction.at_rest)
+        if _displacement(self._spot, candidate) > 1 or self.mode is Mode.LOST or may_move:
             self._spot, self._still_for = candidate.fit.pose, 0.0
         self.mode = Mode.STANDING if self._still_for >= _STILL_TIME else Mode.MOVING
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -27,6 +27,7 @@ class Candidate:
     score: float  # their share of the features in view
     depth: float  # of the nearer part of the scene, in the map's units
     is_weak: bool  # so little agrees that a repeating pattern, or a sliver beside something that passes, may be all
+    is_degenerate: bool = field(default=False, kw_only=True)  # the view says nothing of one direction of travel
 
 
 C = TypeVar("C", bound=Candidate)

@@ -6,17 +6,18 @@ keyframes pay for stereo, for masks and for the window's adjustment.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from vo_ros.backend.bundle import PoseFit
 from vo_ros.backend.landmarks import LandmarkMap
-from vo_ros.backend.prediction import Prediction
+from vo_ros.backend.prediction import Prediction, Region
 from vo_ros.base.arrays import Array
 from vo_ros.frontend import brief
 from vo_ros.geometry.poses import rotation_log
 from vo_ros.odometry.estimate import Hints
-from vo_ros.odometry.features import LEAST_FEATURES, SLIVER, FeatureCandidate, draw_features, near_depth
+from vo_ros.odometry.features import LEAST_FEATURES, SLIVER, FeatureCandidate, draw_features, evidence, near_depth
 from vo_ros.odometry.keyframe.landmarks import NO_LANDMARKS, project
 from vo_ros.odometry.keyframe.mapping import measure_keyframe
 from vo_ros.odometry.keyframe.settings import KeyframeSettings
@@ -56,7 +57,9 @@ class KeyframeTracker(Tracker[_Candidate]):
         view = View(frame.left, frame.right, smoothed, keypoints, descriptors, hints.mask)
         self.watch.lap("describe")
         self._view, self._accepted = view, None
-        return Candidates(self._search(view, prediction), (), lambda: len(keypoints.pixels) >= 2 * LEAST_FEATURES)
+        shows_scene = len(keypoints.pixels) >= 2 * LEAST_FEATURES
+        rivals = partial(self._rivals, view), partial(evidence, self._rig)
+        return Candidates(self._search(view, prediction), (), lambda: shows_scene, *rivals)
 
     def accept(self, candidate: _Candidate) -> Measurement:
         self._accepted, located = candidate, candidate.located
@@ -95,17 +98,29 @@ class KeyframeTracker(Tracker[_Candidate]):
         """Ever wider: around each predicted pose, and at last for the whole window anywhere in the image."""
         for region in [*prediction.regions, None]:
             rows = np.arange(len(self._landmarks.ids)) if region is None else self._recent
-            landmarks = self._landmarks.take(rows)
-            pose = match_pose(self._rig, landmarks, view, region)
-            self.watch.lap("match")
-            located = None if pose is None else locate_landmarks(self._rig, landmarks, view, pose)
-            self.watch.lap("track")
-            if located is not None:
-                yield self._candidate(located._replace(rows=rows[located.rows]))
+            if (candidate := self._locate(view, rows, region)) is not None:
+                yield candidate
+
+    def _rivals(self, view: View, first: _Candidate, region: Region) -> Iterator[_Candidate]:
+        """Each from the landmarks that those before it leave over."""
+        rows, rival = self._recent, first
+        while len(rows := np.setdiff1d(rows, rival.located.rows[rival.agreeing])) >= LEAST_FEATURES:
+            if (found := self._locate(view, rows, region)) is None:
+                return
+            yield (rival := found)
+
+    def _locate(self, view: View, rows: Array, region: Region | None) -> _Candidate | None:
+        landmarks = self._landmarks.take(rows)
+        pose = match_pose(self._rig, landmarks, view, region)
+        self.watch.lap("match")
+        located = None if pose is None else locate_landmarks(self._rig, landmarks, view, pose)
+        self.watch.lap("track")
+        return None if located is None else self._candidate(located._replace(rows=rows[located.rows]))
 
     def _candidate(self, located: Located) -> _Candidate:
-        origins, depths = project(self._rig, self._map.poses[-1], self._landmarks.points[located.rows])
+        points = self._landmarks.points[located.rows]
+        origins, depths = project(self._rig, self._map.poses[-1], points)
         count = int(located.agreeing.sum())
         overlap = count / max(self._newest_count, 1)
         rating = count, count / located.expected, near_depth(depths[located.agreeing]), overlap < SLIVER
-        return _Candidate(located.fit, *rating, located.pixels, origins, located.agreeing, overlap, located)
+        return _Candidate(located.fit, *rating, located.pixels, origins, located.agreeing, overlap, points, located)

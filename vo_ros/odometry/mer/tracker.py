@@ -5,6 +5,7 @@ the motion is the rigid transform that aligns the two.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from vo_ros.backend.landmarks import NO_LANDMARKS
 from vo_ros.backend.prediction import Prediction
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.depth_range import MAP_DISPARITY, max_disparity
-from vo_ros.geometry.poses import invert, orthonormalised
+from vo_ros.geometry.poses import invert, orthonormalised, transform
 from vo_ros.odometry.estimate import Hints
-from vo_ros.odometry.features import LEAST_FEATURES, SLIVER, FeatureCandidate, draw_features, near_depth
+from vo_ros.odometry.features import LEAST_FEATURES, SLIVER, FeatureCandidate, draw_features, evidence, near_depth
 from vo_ros.odometry.mer.alignment import Motion, find_consensus, matrix_weighted, scalar_weighted
 from vo_ros.odometry.mer.clouds import Cloud, Features, find_features, match_clouds
 from vo_ros.odometry.mer.settings import MerSettings
@@ -49,7 +50,8 @@ class MerTracker(Tracker[FeatureCandidate]):
         features = find_features(self._rig, self._image, frame.right, keypoints, self._max_disparity)
         self.watch.lap("stereo")
         self._features, self._accepted = features, None
-        return Candidates(self._matched(features), (), lambda: len(features.descriptors) >= 2 * LEAST_FEATURES)
+        shows_scene = len(features.descriptors) >= 2 * LEAST_FEATURES
+        return Candidates(self._matched(features), (), lambda: shows_scene, evidence=partial(evidence, self._rig))
 
     def accept(self, candidate: FeatureCandidate) -> Measurement:
         self._accepted = candidate
@@ -79,9 +81,8 @@ class MerTracker(Tracker[FeatureCandidate]):
             fit = PoseFit.of(self._reference_pose @ invert(motion.T_after_before), _ALIKE * motion.covariance)
             count, score = int(agreeing.sum()), float(np.mean(motion.errors < _OUTLIER_SIGMAS))
             overlap, depth = count / len(self._reference.descriptors), near_depth(after.points[agreeing, 2])
-            yield FeatureCandidate(
-                fit, count, score, depth, overlap < SLIVER, after.pixels, before.pixels, agreeing, overlap
-            )
+            rating, points = (count, score, depth, overlap < SLIVER), transform(self._reference_pose, before.points)
+            yield FeatureCandidate(fit, *rating, after.pixels, before.pixels, agreeing, overlap, points)
 
     def _align(self, before: Cloud, after: Cloud) -> tuple[Motion, Array] | None:
         """The motion and the pairs that it rests on, or None where too few agree on one."""

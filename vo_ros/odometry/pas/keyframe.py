@@ -56,6 +56,10 @@ class EdgeKeyframe:
         )
         return self.pose @ found.pose
 
+    def count_unexplained(self, cloud: EdgeCloud, pose: Array) -> int:
+        """How many of the cloud's edges the keyframe has nothing near, if they were seen from `pose`."""
+        return int(np.count_nonzero(self._scores(cloud, pose) == 0))
+
     def _scores(self, cloud: EdgeCloud, pose: Array) -> Array:
         """What each edge scores in the table, if the cloud was seen from `pose`."""
         table, points = self.table, transform(invert(self.pose) @ pose, cloud.points)

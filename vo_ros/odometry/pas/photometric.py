@@ -10,6 +10,7 @@ from vo_ros.backend.bundle import LOSS_SCALE, Adjusted, refine_pose
 from vo_ros.backend.landmarks import OUTLIER_SIGMAS, Keyframe, LandmarkMap
 from vo_ros.backend.prediction import Region
 from vo_ros.base.arrays import Array
+from vo_ros.odometry.pas.degeneracy import without_blind_direction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.patch_map import NO_MATCHES, Cut, Matches, PatchMap
 from vo_ros.odometry.pas.refiner import WEAK_SCORE, Alignment, Refiner
@@ -145,8 +146,14 @@ class PhotometricRefiner(Refiner):
     def _rated(self, fitted: Adjusted, matches: Matches, region: Region) -> Alignment:
         assert self._cloud is not None
         matches = matches.where(fitted.errors < OUTLIER_SIGMAS)
+        pose, fit = fitted.poses[0], fitted.fit
+        points = (self._map.points.take(matches.patches, axis=0) - pose[:3, 3]) @ pose[:3, :3]
+        cleared = without_blind_direction(points, matches.information) if len(points) >= _MIN_EXPECTED_PATCHES else None
+        if cleared is not None:
+            matches = matches._replace(information=cleared)
+            fit = self._fit(pose, matches, region, LOSS_SCALE).fit
         count, moving = len(matches.patches), self._map.moving
-        shown = self._map.in_view(fitted.poses[0], self._cloud.mask)
+        shown = self._map.in_view(pose, self._cloud.mask)
         still = count - int(np.count_nonzero(moving[matches.patches]))
         score, overlap = _share(count, shown), _share(still, ~moving)
         share = _share(count, shown & ~moving) if still == count else score  # of those that it was tried on
@@ -155,7 +162,9 @@ class PhotometricRefiner(Refiner):
             count >= _MIN_EXPECTED_PATCHES if self.reaches(region) else count >= _MIN_PATCHES and share >= _MIN_SCORE
         )
         rating = count, score, self._cloud.near_depth, share < WEAK_SCORE
-        return _PatchAlignment(fitted.fit, *rating, matches.pixels, overlap, trusted, matches)
+        return _PatchAlignment(
+            fit, *rating, matches.pixels, overlap, trusted, matches, is_degenerate=cleared is not None
+        )
 
     def begin(self, pose: Array) -> Keyframe | None:
         keyframe = self._cut_patches(pose, NO_MATCHES, self._map.moving)
@@ -169,7 +178,11 @@ class PhotometricRefiner(Refiner):
         if (marked := np.flatnonzero(failed & self._map.moving)).size:
             kept = kept.joined(self._standing(marked, pose))
             failed[kept.patches] = False
-        return self._cut_patches(pose, kept, failed)
+        keyframe = self._cut_patches(pose, kept, failed)
+        if alignment.is_degenerate:
+            # A patch that has slid along its line finds the depth that was expected, which only seems to confirm it.
+            keyframe.disparity_information[: len(keyframe.ids)] = 0.0
+        return keyframe
 
     def _standing(self, marked: Array, pose: Array) -> Matches:
         """Those of the `marked` patches that have stood still since the keyframe after all."""

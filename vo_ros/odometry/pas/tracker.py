@@ -28,6 +28,7 @@ from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 
 _MIN_EDGES = 20
+_NEW_EDGES = 20
 _KERNEL_ITERATIONS = 10
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
 _STANDING = 0.1  # of the spacing of keyframes
@@ -131,6 +132,9 @@ class PasTracker(Tracker[Alignment]):
         return alignment
 
     def _keeps_keyframe(self, candidate: Alignment) -> bool:
+        assert self._cloud is not None
+        if candidate.is_degenerate and self._keyframe.count_unexplained(self._cloud, candidate.fit.pose) > _NEW_EDGES:
+            return False  # they may show what the keyframe's cannot
         spacing = self._spacing(candidate.fit.pose)
         return spacing < 1 and candidate.overlap >= (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
 
