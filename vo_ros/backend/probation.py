@@ -10,6 +10,7 @@ from vo_ros.backend.factors.relative_poses import RelativePoses
 from vo_ros.backend.window import Window
 
 _PROBATION = 0.5  # s
+_LONGEST_DOUBT = 1.5  # s; a fit that the supervisor has believed for so long is right, and the sensors have drifted
 _PLAIN = 12.0  # squared standard deviations, below which a fit raises no doubt
 
 
@@ -22,7 +23,7 @@ class Probation:
     def __init__(self, window: Window) -> None:
         self._window = window
         self._waiting: RelativePoses | None = None  # of an older frame, whose pose the window holds meanwhile
-        self._waited = 0.0  # s
+        self._waited = self._doubted = 0.0  # s
         self._last: _Fit | None = None  # of the frame before
 
     def add(self, factor: RelativePoses, surprise: float, seconds: float) -> list[RelativePoses]:
@@ -30,7 +31,11 @@ class Probation:
         last, self._last, self._waited = self._last, _Fit(factor, surprise), self._waited + seconds
         # A surprise that is gone at once means that the last fit followed another motion.
         factors = [factor] if last is None or last.surprise > max(_PLAIN, 2 * surprise) else [last.factor, factor]
-        if surprise >= _PLAIN:
+        self._doubted = self._doubted + seconds if surprise >= _PLAIN else 0.0
+        if self._doubted > _LONGEST_DOUBT:
+            self.keep_last(even_if_doubtful=True)
+            factors.pop()
+        elif self._doubted:
             self._wait_for(None)
         elif self._waiting is None or self._waited >= _PROBATION:
             if self._waiting is not None:
@@ -47,7 +52,7 @@ class Probation:
 
     def end(self) -> None:
         """Forget the fits that wait, since a keyframe says it all again."""
-        self._last = None
+        self._last, self._doubted = None, 0.0
         self._wait_for(None)
 
     def _wait_for(self, factor: RelativePoses | None) -> None:

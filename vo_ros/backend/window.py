@@ -21,7 +21,7 @@ from vo_ros.sensors.cameras import RectifiedRig
 # A camera that has turned by 0.02 degrees on its mount shifts every disparity by a quarter of a pixel
 # at KITTI's focal length, which is one percent of scale on a road.
 _OFFSET_SIGMA = 0.1  # px
-_OFFSET_WALK = 1e-3  # px per root keyframe
+_OFFSET_WALK = 0.01  # px per root keyframe; it stands for errors that differ over the image, so it follows the view
 _ORIGIN_SIGMA = 1e-5  # m and rad, of the first pose, which defines the world
 _ITERATIONS = 2  # every keyframe adjusts the older ones again
 

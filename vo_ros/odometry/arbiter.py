@@ -34,6 +34,7 @@ _OPEN_TIME = 1.0  # s for which the choice may wait for that
 _EVIDENCE, _OWN_EVIDENCE = 4, 8  # features that only one motion explains: with the sensors' backing, and without
 _LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes
 _ROOM_SIZE = 0.9  # m; more than a person or a trolley has
+_VAST_SIZE = 4.0  # m; more than a lorry has
 _FARTHEST = 30.0  # times a candidate's near depth; beyond it a point's place is not known
 # When the sensors are believed.
 _PROVING_TIME = 0.7  # s in which they agreed with a whole scene
@@ -83,6 +84,10 @@ class _View(NamedTuple):
         if candidate.features < _CONCLUSIVE or rated.surprise.turn < _SUSPECT:
             return candidate.features >= _CONCLUSIVE
         return candidate.score >= _WHOLE_SCORE or self.evidence(rated, None).size >= _ROOM_SIZE
+
+    def is_vast(self, rated: Rated) -> bool:
+        """Whether it is too large for a larger rival to be worth the search."""
+        return not rated.candidate.is_degenerate and self.evidence(rated, None).size > _VAST_SIZE
 
     def off_course(self, rated: Rated) -> float:
         """m from the predicted place."""
@@ -195,6 +200,8 @@ class Arbiter:
         """The world is the largest thing. Look everywhere for one that is larger than what is `held` for it."""
         self._audited_score, self._next_audit = first.candidate.score, self._time + _AUDIT_PERIOD
         best, dissent_for, self._dissent_for = held, self._dissent_for + view.prediction.elapsed, 0.0
+        if held is first and first.surprise.is_consistent and view.is_vast(first):
+            return held
         peaks = itertools.islice(view.rivals(first, view.everywhere(first)), _PEAKS)
         for rival in itertools.chain([] if held is first else [first], peaks):
             theirs = view.evidence(rival, best)
