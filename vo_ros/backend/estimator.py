@@ -11,12 +11,12 @@ from vo_ros.backend.extrapolation import ExpectedStep, Extrapolation
 from vo_ros.backend.factors.accelerometer import Accelerometer
 from vo_ros.backend.factors.factor import Factor
 from vo_ros.backend.factors.gyro import Gyro
-from vo_ros.backend.factors.relative_poses import NO_MOTION, RelativePoses, between, motion_rows
+from vo_ros.backend.factors.relative_poses import NO_MOTION, RelativePoses, between, motion_rows, pose_error
 from vo_ros.backend.factors.rolling import Rolling
 from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor, Outcome, Readings
 from vo_ros.backend.factors.wheels import Wheels
 from vo_ros.backend.landmarks import Keyframe
-from vo_ros.backend.normal_equations import NormalEquations, Solution
+from vo_ros.backend.normal_equations import Linearised, NormalEquations, Solution, mahalanobis
 from vo_ros.backend.prediction import Prediction, Region, Surprise, is_consistent, with_map_errors
 from vo_ros.backend.probation import Probation
 from vo_ros.backend.propagation import ImuState, imu_state
@@ -30,6 +30,7 @@ from vo_ros.sensors.cameras import RectifiedRig
 
 _STANDSTILL = np.eye(6) / 1e-4**2  # information, of m and rad in one step
 _NEAR_STANDSTILL = np.diag([5e-4**-2] * 3 + [0.0] * 3)  # the same while vision may yet show the robot setting off
+_SMALL_TURN = 0.005  # rad
 _REACH_SIGMAS = 4.0
 _CURRENT_POSE = np.eye(6, 12, 6)  # picks it from the columns of a step
 _RESTING_SPEED = 0.2  # m/s by which the estimate of a robot at rest may be off
@@ -51,15 +52,15 @@ AT_THE_ORIGIN = Motion(np.eye(4), np.zeros((6, 6)), np.eye(4), np.zeros(6), None
 
 
 class Backend:
-    def __init__(self, rig: RectifiedRig, window_size: int, motion: MotionSettings, imu: ImuSettings) -> None:
-        self._window = window = Window(rig, window_size)
+    def __init__(self, rig: RectifiedRig, window: Window, motion: MotionSettings, imu: ImuSettings) -> None:
+        self._window = window
         self.map = window.map
         self._T_rect_left = make_pose(rig.R_rect_left)
         self._gyro = gyro = Gyro(window, rig.R_rect_left, imu)
         self._extrapolation, self._probation = Extrapolation(motion), Probation(window)
         self._accelerometer = Accelerometer(window, rig.R_rect_left, gyro)
         self._wheels = Wheels(window, rig.R_rect_left, motion.max_speed)
-        rolling = Rolling(window, rig.R_rect_left, self._accelerometer)
+        rolling = Rolling(rig.R_rect_left, self._accelerometer)
         inertial = [gyro, self._accelerometer] if imu.use_accelerometer else [gyro]
         # The most trusted first.
         self._sensors: list[MotionSensor] = [*inertial, self._wheels, rolling]
@@ -114,19 +115,22 @@ class Backend:
         offset = readings.clock_offset
         interval = Interval(start + offset, stamp + offset, elapsed, window.previous, window.current, velocity)
         measured = {sensor: reading for sensor in self._sensors if (reading := sensor.measure(interval, readings))}
-        self._frame = _Frame(interval, expected, measured, list(measured))
+        self._frame = _Frame(interval, expected, measured, list(measured), {})
 
         regions = [Region(before @ each.motion, each.reach, each.turn_sigma) for each in (expected, plain)]
         if measured:
             return self._predict_by_sensors(self._frame, regions[-1])
-        return Prediction(elapsed, tuple(regions[expected is plain :]), self.map.poses[-1], self._keyframe_age)
+        turn_rate = 0.0 if twist is None else math.hypot(*twist[3:].tolist())
+        return Prediction(
+            elapsed, tuple(regions[expected is plain :]), self.map.poses[-1], self._keyframe_age, turn_rate
+        )
 
     def update(self, fit: PoseFit, surprise: Surprise, keyframe: Keyframe | None) -> Motion:
         """Take the frame's `fit`, which is believed even where the sensors disagree."""
         window, frame, reference = self._window, self._frame, self._window.keyframes[-1]
         assert frame is not None, "predict comes first"
         motion = between(self.map.poses[-1], fit.pose)
-        window.place(window.state[reference] @ motion)
+        self._place(frame, window.state[reference] @ motion)
         vision = RelativePoses((reference, window.current), motion[None], *with_map_errors(fit, self.map.poses[-1])[1:])
 
         used, surprises = frame.predicting, dict.fromkeys(frame.predicting, surprise.travel / 3)
@@ -136,7 +140,7 @@ class Backend:
         elif surprise.is_open and keyframe is None:
             surprises = {}
         elif not surprise.is_consistent or len(used) < len(frame.readings):
-            used, surprises = self._agreeing(frame, window.equations([vision, self._extrapolated(frame, [])]))
+            used, surprises = self._agreeing(frame, window.equations([vision, *self._extrapolated(frame, [])]))
         self._absorb(frame, used)
         if frame.is_still and surprise.is_consistent and surprise.is_degenerate:
             window.absorb(RelativePoses((window.previous, window.current), NO_MOTION, _NEAR_STANDSTILL))
@@ -176,7 +180,7 @@ class Backend:
         self._probation.keep_last(even_if_doubtful=False)
         if standing:
             self._extrapolation.halt()
-            window.place(window.state[window.previous])
+            self._place(frame, window.state[window.previous])
             frame = frame._replace(expected=frame.expected._replace(motion=np.eye(4)))
             if frame.measures_travel(frame.predicting):  # else nothing vouches for it, and the doubt must grow
                 window.absorb(RelativePoses((window.previous, window.current), NO_MOTION, _STANDSTILL))
@@ -221,7 +225,8 @@ class Backend:
         window.place(state[window.previous] @ make_pose(turn, expected.motion[:3, 3]))
         equations = window.equations()
         frame.predicting[:] = self._agreeing(frame, equations, only_slipping=True)[0]
-        equations.add(self._extrapolated(frame, frame.predicting).linearise(state))
+        for factor in self._extrapolated(frame, frame.predicting):
+            equations.add(factor.linearise(state))
         solution = equations.solve()
 
         motion = between(state[window.keyframes[-1]], state[window.current])
@@ -234,14 +239,16 @@ class Backend:
 
         columns, jacobian, step = motion_rows(state, window.previous, window.current)
         step += jacobian @ solution.step[columns]
-        stir = float(step @ np.linalg.solve(solution.covariance(columns, jacobian), step))
+        stir = mahalanobis(step, solution.covariance(columns, jacobian))
         rests = [each.at_rest for each in map(frame.readings.__getitem__, frame.predicting) if each.at_rest is not None]
         is_slow = math.hypot(*step[:3].tolist()) < _RESTING_SPEED * frame.interval.seconds
         at_rest, moves = bool(rests) and all(rests) and is_slow and stir <= _MOVING, stir > _MOVING
         self._frame = frame._replace(is_still=at_rest and stir < _STILL)
         witnesses = [frame.readings[sensor] for sensor in frame.predicting if frame.readings[sensor].measures_travel]
         flags = at_rest, moves, not all(each.may_slip for each in witnesses), len(witnesses) > 1
-        return Prediction(frame.interval.seconds, regions, self.map.poses[-1], self._keyframe_age, *flags)
+        seconds = frame.interval.seconds
+        turn_rate = math.hypot(*step[3:].tolist()) / seconds
+        return Prediction(seconds, regions, self.map.poses[-1], self._keyframe_age, turn_rate, *flags)
 
     def _agreeing(
         self, frame: "_Frame", equations: NormalEquations, only_slipping: bool = False
@@ -249,7 +256,7 @@ class Backend:
         """Add each reading to `equations` unless they refute it. Returns those added, and each one's surprise."""
         used, surprises = [], {}
         for sensor, reading in frame.readings.items():
-            linearised, distance = reading.factor.linearise(self._window.state), 0.0
+            linearised, distance = self._linearised(frame, sensor), 0.0
             if reading.may_slip or not only_slipping:
                 distance = equations.solve().squared_distance(linearised)
                 surprises[sensor] = distance / 3
@@ -258,17 +265,39 @@ class Backend:
                 used.append(sensor)
         return used, surprises
 
-    def _extrapolated(self, frame: "_Frame", used: Sequence[MotionSensor]) -> Factor:
+    def _linearised(self, frame: "_Frame", sensor: MotionSensor) -> Linearised:
+        if sensor not in frame.linearised:
+            frame.linearised[sensor] = frame.readings[sensor].factor.linearise(self._window.state)
+        return frame.linearised[sensor]
+
+    def _place(self, frame: "_Frame", pose: Array) -> None:
+        """Move the current pose. After a small move the factors keep their Jacobians, which saves half their cost."""
+        window = self._window
+        step = pose_error(window.state[window.current], pose)[1]
+        window.place(pose)
+        if math.hypot(*step[3:].tolist()) > _SMALL_TURN:
+            frame.linearised.clear()
+        moved = np.zeros(len(window.state))
+        moved[window.current.columns] = step
+        for sensor, each in frame.linearised.items():
+            frame.linearised[sensor] = each._replace(residual=each.residual + each.jacobian @ moved[each.columns])
+
+    def _extrapolated(self, frame: "_Frame", used: Sequence[MotionSensor]) -> list[Factor]:
         """The expected step, in what the `used` sensors do not measure. A step far from it widens it."""
         window, expected = self._window, frame.expected
+        has_travel, has_turn = frame.measures_travel(used), any(frame.readings[each].turn is not None for each in used)
+        if has_travel and has_turn:
+            return []
         error = motion_rows(window.state, window.previous, window.current, expected.motion)[2]
         weights = np.maximum(expected.sigmas, np.abs(error)) ** -2
-        weights[:3] *= not frame.measures_travel(used)
-        weights[3:] *= all(frame.readings[sensor].turn is None for sensor in used)
-        return RelativePoses((window.previous, window.current), expected.motion[None], np.diag(weights))
+        weights[:3] *= not has_travel
+        weights[3:] *= not has_turn
+        return [RelativePoses((window.previous, window.current), expected.motion[None], np.diag(weights))]
 
     def _absorb(self, frame: "_Frame", used: Sequence[MotionSensor]) -> None:
-        for factor in (*(frame.readings[sensor].factor for sensor in used), self._extrapolated(frame, used)):
+        for sensor in used:
+            self._window.absorb_linearised(self._linearised(frame, sensor))
+        for factor in self._extrapolated(frame, used):
             self._window.absorb(factor)
 
     def _conclude(
@@ -291,7 +320,7 @@ class Backend:
         else:
             self._extrapolation.coasted()
         for sensor in self._sensors:
-            outcome = Outcome(sensor in used, surprises.get(sensor), seen.is_seen, seen.seen_turn, speed_sigma)
+            outcome = Outcome(sensor in used, surprises.get(sensor), seen.is_seen, seen.seen_turn, speed_sigma, step)
             sensor.conclude(frame.interval, outcome)
         twist, is_recovery = self._extrapolation.twist, not is_measured and self._last_fit is not None
         motion = Motion(
@@ -313,6 +342,7 @@ class _Frame(NamedTuple):
     expected: ExpectedStep
     readings: dict[MotionSensor, MotionReading]
     predicting: list[MotionSensor]  # those that had a part in the prediction
+    linearised: dict[MotionSensor, Linearised]  # their factors, at the window's state
     is_still: bool = False  # whether they all show a standstill
 
     def measures_travel(self, used: Sequence[MotionSensor]) -> bool:

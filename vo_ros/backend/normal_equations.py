@@ -37,8 +37,8 @@ class Solution(NamedTuple):
     def squared_distance(self, factor: Linearised) -> float:
         """How far a further `factor` is from what this solution expects of it, in squared standard deviations."""
         error = factor.residual + factor.jacobian @ self.step[factor.columns]
-        covariance = self.covariance(factor.columns, factor.jacobian) + np.linalg.inv(factor.information)
-        return float(error @ np.linalg.solve(covariance, error))
+        covariance = self.covariance(factor.columns, factor.jacobian) + inverse(factor.information)
+        return mahalanobis(error, covariance)
 
 
 class NormalEquations:
@@ -101,6 +101,32 @@ def cholesky_step(normal: Array) -> Array:
             total += normal[i, j] * step[j]
         step[i] = -total / normal[i, i]
     return step
+
+
+@kernel
+def inverse(matrix: Array) -> Array:
+    """Of a small matrix that needs no pivoting, such as a covariance."""
+    size, result = len(matrix), matrix.copy()
+    for k in range(size):
+        pivot, result[k, k] = result[k, k], 1.0
+        for j in range(size):
+            result[k, j] /= pivot
+        for i in range(size):
+            if i != k:
+                factor, result[i, k] = result[i, k], 0.0
+                for j in range(size):
+                    result[i, j] -= factor * result[k, j]
+    return result
+
+
+@kernel
+def mahalanobis(error: Array, covariance: Array) -> float:
+    """The squared distance."""
+    information, total = inverse(covariance), 0.0
+    for i in range(len(error)):
+        for j in range(len(error)):
+            total += error[i] * information[i, j] * error[j]
+    return total
 
 
 @kernel

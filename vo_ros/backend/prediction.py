@@ -8,15 +8,15 @@ import numpy as np
 
 from vo_ros.backend.bundle import PoseFit, PosePrior
 from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.backend.normal_equations import inverse, mahalanobis
 from vo_ros.base.arrays import Array
 
 # A fit takes the landmarks as exact. But the keyframe that placed them was as noisy as this frame is,
 # and the errors of their depths show in proportion to the way from there.
-_KEYFRAME_NOISE = 2.0  # factor on the fit's covariance
+_KEYFRAME_NOISE = 2.0 * np.eye(6)  # factor on the fit's covariance
 _DEPTH_SHARE = 0.005  # of the way and of the turn
 _LEAST_SIGMA = 1e-6  # m and rad
 _UNKNOWN = 1e-2 * np.eye(6)  # information of what an image does not show
-_IDENTITY = np.eye(6)
 _GATE = 45.0  # squared standard deviations; far out, since real errors have heavier tails than a Gaussian's
 
 
@@ -69,6 +69,7 @@ class Prediction:
     regions: tuple[Region, ...]  # the likeliest first; the last one rests on no sensor
     keyframe_pose: Array  # T_map_camera of the newest keyframe
     keyframe_age: float = 0.0  # s
+    turn_rate: float = 0.0  # rad/s
     at_rest: bool = False  # whether the sensors look like a standstill
     moves: bool = False  # whether they rule one out
     is_inertial: bool = False  # whether a sensor that cannot slip measured the translation
@@ -78,15 +79,15 @@ class Prediction:
         if (expected := self.regions[0]).covariance is None:
             return Surprise()
         _, information, slope = with_map_errors(fit, self.keyframe_pose)
-        own = np.linalg.inv(information + _UNKNOWN)
+        own = inverse(information + _UNKNOWN)
         error, covariance = pose_error(fit.pose, expected.pose)[1] + own @ slope, own + expected.covariance
-        turn = float(error[3:] @ np.linalg.solve(covariance[3:, 3:], error[3:]))
-        return Surprise(turn, float(error @ np.linalg.solve(covariance, error)) - turn)
+        turn = mahalanobis(error[3:], covariance[3:, 3:].copy())
+        return Surprise(turn, mahalanobis(error, covariance) - turn)
 
 
 def with_map_errors(fit: PoseFit, keyframe_pose: Array) -> PoseFit:
     """What `fit` says of the motion from the keyframe."""
     step = pose_error(keyframe_pose, fit.pose)[1].tolist()
-    sigmas = [_DEPTH_SHARE * math.hypot(*step[:3])] * 3 + [_DEPTH_SHARE * math.hypot(*step[3:])] * 3
-    softening = np.linalg.inv(_KEYFRAME_NOISE * _IDENTITY + fit.information * np.square(sigmas))
+    variances = [(_DEPTH_SHARE * math.hypot(*step[:3])) ** 2] * 3 + [(_DEPTH_SHARE * math.hypot(*step[3:])) ** 2] * 3
+    softening = inverse(_KEYFRAME_NOISE + fit.information * variances)
     return PoseFit(fit.pose, softening @ fit.information, softening @ fit.slope)

@@ -85,9 +85,11 @@ class _View(NamedTuple):
             return candidate.features >= _CONCLUSIVE
         return candidate.score >= _WHOLE_SCORE or self.evidence(rated, None).size >= _ROOM_SIZE
 
-    def is_vast(self, rated: Rated) -> bool:
-        """Whether it is too large for a larger rival to be worth the search."""
-        return not rated.candidate.is_degenerate and self.evidence(rated, None).size > _VAST_SIZE
+    def is_larger_than(self, rated: Rated, size: float) -> bool:
+        """Lines alone, however long, may fit a wrong motion."""
+        candidate = rated.candidate
+        is_telling = candidate.features >= _CONCLUSIVE and not candidate.is_degenerate
+        return is_telling and self.evidence(rated, None).size > size
 
     def off_course(self, rated: Rated) -> float:
         """m from the predicted place."""
@@ -200,8 +202,12 @@ class Arbiter:
         """The world is the largest thing. Look everywhere for one that is larger than what is `held` for it."""
         self._audited_score, self._next_audit = first.candidate.score, self._time + _AUDIT_PERIOD
         best, dissent_for, self._dissent_for = held, self._dissent_for + view.prediction.elapsed, 0.0
-        if held is first and first.surprise.is_consistent and view.is_vast(first):
-            return held
+        if (
+            held is first
+            and first.surprise.is_consistent
+            and view.is_larger_than(first, _ROOM_SIZE if trusts else _VAST_SIZE)
+        ):
+            return held  # a larger rival is too unlikely to be worth the search
         peaks = itertools.islice(view.rivals(first, view.everywhere(first)), _PEAKS)
         for rival in itertools.chain([] if held is first else [first], peaks):
             theirs = view.evidence(rival, best)

@@ -7,6 +7,7 @@ from vo_ros.backend.estimator import Backend
 from vo_ros.backend.landmarks import NO_LANDMARKS, LandmarkMap
 from vo_ros.backend.propagation import ImuState
 from vo_ros.backend.settings import ImuSettings, MotionSettings
+from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
 from vo_ros.base.settings import Value
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints
@@ -26,9 +27,12 @@ class FrameLoop(Estimator):
         settings: Mapping[str, Value],
         make_tracker: Callable[[LandmarkMap], Tracker[Any]],
         window_size: int = 1,
+        iterations: int = 2,
         blends: bool = True,
     ) -> None:
-        self.backend = Backend(rig, window_size, MotionSettings.pick(settings), ImuSettings.pick(settings))
+        self.backend = Backend(
+            rig, Window(rig, window_size, iterations), MotionSettings.pick(settings), ImuSettings.pick(settings)
+        )
         self.tracker = make_tracker(self.backend.map)
         self.supervisor = Supervisor(self.tracker.patience)
         self.output = Output(rig.R_rect_left, OutputSettings.pick(settings), blends, rig.baseline_doubt)

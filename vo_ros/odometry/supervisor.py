@@ -20,6 +20,7 @@ _CONVINCING = 0.7  # of the last frame's score; with less, the next candidate is
 _RECOVERY_PAUSE = 1.0  # s after the far search was of no use
 _STILL_PARALLAX, _STILL_TRAVEL, _STILL_TURN = 0.004, 0.025, math.radians(0.5)  # share of the depth, m and rad
 _STILL_TIME = 0.4  # s within those, after which the robot stands; one step is too noisy to tell
+_MOST_SLIDE = 0.1  # m
 _SLIVER_NOISE = 5.0  # times those, by which a weak fit may err
 _STANDING_PATIENCE = 3.0  # s for which a standing robot waits, rather than begin a map of what blocks its view
 
@@ -99,15 +100,17 @@ class Supervisor:
     def _best(self, candidates: Candidates[C], prediction: Prediction) -> Rated | None:
         """The motion that most of the image supports."""
         self._recovery_pause -= prediction.elapsed
-        best = self._best_of(candidates.near, None)
+        best = self._best_of(candidates.near, None, prediction)
         if (best is None or (best.is_weak and not self._convinces(best))) and self._recovery_pause <= 0:
-            best = self._best_of(candidates.far, best)
+            best = self._best_of(candidates.far, best, prediction)
             if (best is None or best.is_weak) and candidates.shows_scene():
                 self._recovery_pause = _RECOVERY_PAUSE
         return None if best is None else Rated(best, prediction.surprise(best.fit))
 
-    def _best_of(self, candidates: Iterable[C], best: C | None) -> C | None:
+    def _best_of(self, candidates: Iterable[C], best: C | None, prediction: Prediction) -> C | None:
         for candidate in candidates:
+            if _has_slid(candidate, prediction):
+                continue
             if best is None or candidate.features > best.features:
                 best = candidate
             if self._convinces(best):
@@ -137,6 +140,14 @@ class Supervisor:
         self.mode = Mode.BLOCKED if waits and self._strange_for < _STANDING_PATIENCE else Mode.LOST
         begin_anew = shows_scene and self.mode is Mode.LOST and self._strange_for >= self._patience
         return Verdict(None, Surprise(), waits or prediction.at_rest, begin_anew)
+
+
+def _has_slid(candidate: Candidate, prediction: Prediction) -> bool:
+    """Lines fit anywhere along themselves, so such a fit is worth nothing far from where the sensors are."""
+    expected = prediction.regions[0]
+    if not (candidate.is_degenerate and expected.measures_travel):
+        return False
+    return math.dist(candidate.fit.pose[:3, 3].tolist(), expected.pose[:3, 3].tolist()) > expected.reach + _MOST_SLIDE
 
 
 def _displacement(spot: Array, candidate: Candidate) -> float:

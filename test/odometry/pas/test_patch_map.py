@@ -28,7 +28,7 @@ def test_the_rims_error_adds_to_a_patchs_covariance_and_lost_patches_go():
     information = np.array([[30.0, 8.0], [8.0, 5.0]])
     pixels, found = np.array([[50.0, 50], [200, 150]]), np.array([0 * information, information])
     indices, shifts = np.array([4, 9]), np.zeros(2)
-    count = keep_found((200, 150), 1.5, np.array([[50.0, 50], [197, 146]]), indices, pixels, found, shifts)
+    count = keep_found((200, 150), 0.9, 1.2, np.array([[50.0, 50], [197, 146]]), indices, pixels, found, shifts)
     assert (count, indices[0], shifts[0]) == (1, 9, 5.0)
     np.testing.assert_allclose(np.linalg.inv(found[0]), np.linalg.inv(information) + 1.5**2 * np.eye(2))
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from vo_ros.backend.factors.accelerometer import Accelerometer
 from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor, Outcome, Readings
-from vo_ros.backend.factors.wheels import base_twist_rows, extent
+from vo_ros.backend.factors.wheels import base_twist, base_twist_rows, extent
 from vo_ros.backend.normal_equations import Linearised
 from vo_ros.backend.state import State
-from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import make_pose
 
@@ -43,8 +42,8 @@ class RollingFactor:
 
 
 class Rolling(MotionSensor):
-    def __init__(self, window: Window, R_rect_left: Array, accelerometer: Accelerometer) -> None:
-        self._state, self._T_left_rect, self._accelerometer = window.state, make_pose(R_rect_left.T), accelerometer
+    def __init__(self, R_rect_left: Array, accelerometer: Accelerometer) -> None:
+        self._T_left_rect, self._accelerometer = make_pose(R_rect_left.T), accelerometer
         self._factor: RollingFactor | None = None  # of this interval
         self._proven_way = 0.0  # m; below zero after a sidestep
         self._is_blind = False
@@ -64,7 +63,7 @@ class Rolling(MotionSensor):
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         self._is_blind = not outcome.is_seen
         if self._factor is not None and not self._is_blind:
-            twist = base_twist_rows(self._state, interval, self._factor.T_base_camera)[2]
+            twist = base_twist(outcome.step, self._factor.T_base_camera)
             self._proven_way += math.hypot(*twist[:3].tolist())
             if abs(twist[_SIDEWAYS].item()) > _SIDESTEP * self._factor.sigma(twist):
                 self._proven_way = -_PENALTY

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from vo_ros.backend.factors.factor import Factor
 from vo_ros.backend.state import Pose
 from vo_ros.base.arrays import Array
@@ -49,6 +51,7 @@ class Outcome(NamedTuple):
     is_seen: bool = False  # whether both frames had a fit
     seen_turn: Array | None = None  # R_first_second by those fits, unless they may have followed something that moves
     speed_sigma: float = 0.0  # m/s, of the estimate
+    step: Array = np.zeros(6)  # its translation and rotation vector over the interval
 
 
 class MotionSensor(ABC):

@@ -94,9 +94,15 @@ def base_twist_rows(state: State, interval: Interval, T_base_camera: Array) -> t
     return columns, to_base @ by_motion @ by_poses, to_base @ _along_the_arc(motion)
 
 
+def base_twist(motion: Array, T_base_camera: Array) -> Array:
+    """The value alone, for the camera's (6,) translation and rotation vector."""
+    return adjoint(T_base_camera) @ _along_the_arc(motion)
+
+
 def _along_the_arc(motion: Array) -> Array:
     """A translation and rotation vector as the steady twist that leads there, to second order."""
-    return np.concatenate((motion[:3] - skew(motion[3:] / 2) @ motion[:3], motion[3:]))
+    x, y, z, a, b, c = motion.tolist()
+    return np.array((x - (b * z - c * y) / 2, y - (c * x - a * z) / 2, z - (a * y - b * x) / 2, a, b, c))
 
 
 def extent(motion: Array) -> tuple[float, float]:

@@ -31,7 +31,7 @@ class KernelRefiner(Refiner):
         self._pixels, self._points, self._classes = np.empty((0, 2)), np.empty((0, 3)), np.empty(0, np.int64)
         self._depth = 0.0
 
-    def prepare(self, frame: Frame, cloud: EdgeCloud) -> None:
+    def prepare(self, frame: Frame, cloud: EdgeCloud, turn_rate: float) -> None:
         chosen, self._depth = cloud.sample(_POINTS), cloud.near_depth
         self._pixels, self._points, self._classes = (
             cloud.edges.pixels[chosen],

@@ -20,6 +20,7 @@ _RESOLUTIONS = {"none": (7.0, 1.5), "kernel": (7.0, 2.5), "photometric": (12.0, 
 _STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
 _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02
+_RIVAL_THRIFT = 8  # stray edges have no peak, and would use up any budget; a real one is found early
 _EXPLAINED = 0.85  # of the highest score
 
 
@@ -48,12 +49,12 @@ class EdgeKeyframe:
         reach = grid_reach(steps, region.reach + steps.item(0), 0.0)
         grid = Grid(invert(self.pose) @ region.pose, steps, reach, _PULL)
         chosen = cloud.sample(self._settings.search_points)
+        budget = self._settings.search_budget
         if rivals_of:
+            budget //= _RIVAL_THRIFT
             left = np.flatnonzero(np.max([self._scores(cloud, pose) for pose in rivals_of], axis=0) < _EXPLAINED * PEAK)
             chosen = left[:: len(left) // self._settings.search_points + 1]
-        found = search(
-            self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, self._settings.search_budget
-        )
+        found = search(self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, budget)
         return self.pose @ found.pose
 
     def count_unexplained(self, cloud: EdgeCloud, pose: Array) -> int:

@@ -48,6 +48,7 @@ def predict_patches(
 @kernel
 def keep_found(
     size: tuple[int, int],
+    error: float,
     rim_error: float,
     expected: Array,
     patches: Array,
@@ -55,7 +56,7 @@ def keep_found(
     information: Array,
     shifts: Array,
 ) -> int:
-    """Move the rows of the patches that were found to the front, with their shifts, and allow for `rim_error`.
+    """Move the rows of the patches that were found to the front, with their shifts, and allow for both errors.
 
     Returns how many were found. `size` is that of the image.
     """
@@ -66,7 +67,7 @@ def keep_found(
         if xx + yy == 0:
             continue
         # The variance is added to the inverse of the information.
-        variance = (rim_error * _rim_share(u, v, size)) ** 2
+        variance = error**2 + (rim_error * _rim_share(u, v, size)) ** 2
         both = variance * (xx * yy - xy * xy)
         factor = 1.0 / (1.0 + variance * (xx + yy + both))
         pixels[count, 0], pixels[count, 1] = u, v

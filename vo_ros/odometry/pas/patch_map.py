@@ -30,7 +30,7 @@ _LEAST_DISPARITY = 0.05  # px; a patch at infinity gets this one
 _OUT_OF_VIEW = -100.0  # px; a patch that is expected there is not looked for
 _MOVING_SHARE = 0.75  # of the last keyframe's patches around a new one; if more have failed, it is marked as moving
 _MOST_FAILING = 0.2  # of all patches in view, where nothing moves
-_OWN_INFORMATION = np.eye(2) / _PLACE_FLOOR**2  # of a patch's place in the keyframe that it is cut from
+_BLURRING_FLOW, _MOST_BLUR = 550.0, 4.0  # px/s at which blur may shift a patch by 1 px, and px
 
 
 class Patches(NamedTuple):
@@ -78,6 +78,9 @@ class PatchMap:
         self._images: list[Array] = []  # by level: (ring size, height, width), a ring of keyframes
         self._host_poses = np.tile(np.eye(4), (ring_size, 1, 1))
         self._keyframes = 0
+        self._blur = self._keyframe_blur = (
+            0.0  # px by which it may shift a patch, in this frame and in the newest keyframe
+        )
         self._patches = Patches(
             NO_MATCHES.patches, NO_MATCHES.patches, NO_MATCHES.pixels, np.empty(0), np.empty(0, bool)
         )
@@ -87,6 +90,10 @@ class PatchMap:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    def expect_blur(self, turn_rate: float) -> None:
+        """Of the frame that follows. Blur shifts the edges that lie close together, and alike in all patches."""
+        self._blur = min((self._rig.focal * turn_rate / _BLURRING_FLOW) ** 3, _MOST_BLUR)
 
     def follow(
         self, pyramid: list[Array], level: int, pose: Array, chosen: Array, mask: Mask = NO_MASK
@@ -104,7 +111,8 @@ class PatchMap:
             self._images[level], pyramid[level], scale, hosts, origins, warps, expected, _PLACE_FLOOR
         )
         indices, shifts = chosen.copy(), np.zeros(len(chosen) + 1)
-        count = keep_found(self._image_size, _RIM_PLACE_ERROR, expected, indices, pixels, information, shifts)
+        errors = max(self._blur, self._keyframe_blur), _RIM_PLACE_ERROR
+        count = keep_found(self._image_size, *errors, expected, indices, pixels, information, shifts)
         shifts[:count].sort()
         return Matches(indices[:count], pixels[:count], information[:count]), scale * shifts.item(count // 2)
 
@@ -146,7 +154,7 @@ class PatchMap:
         depths = (self.points.take(kept.patches, axis=0) - pose[:3, 3]) @ pose[:3, 2]
         expected = np.concatenate((rig.focal * rig.baseline / depths + offset, edges.disparities[new]))
         measured, weights = refine_disparities(left, right, pixels, expected)
-        weigh_disparities(self._image_size, _DISPARITY_FLOOR, _RIM_DISPARITY_ERROR, pixels, weights)
+        weigh_disparities(self._image_size, _DISPARITY_FLOOR + self._blur, _RIM_DISPARITY_ERROR, pixels, weights)
         usable = weights > 0
         disparities = np.maximum(np.where(usable, measured, expected) - offset, _LEAST_DISPARITY)
         usable[:old] = True
@@ -160,7 +168,7 @@ class PatchMap:
         moving[old:] = self._on_movers(seen_points, kept, failed)
         patches = Patches(ids, np.full(len(ids), slot), pixels.copy(), disparities, moving)
         information = np.empty((len(ids), 2, 2))
-        information[:] = _OWN_INFORMATION
+        information[:] = np.eye(2) / (_PLACE_FLOOR**2 + self._blur**2)  # of a patch's place where it is cut
         # A patch whose host leaves the ring now is cut anew from this keyframe; the others stay with theirs.
         stays = np.flatnonzero(known.hosts != slot)
         for column, hosted in zip((*patches[1:4], information), (*known[1:4], kept.information), strict=True):
@@ -182,7 +190,7 @@ class PatchMap:
             self._images = [np.zeros((self._size, *image.shape), np.uint8) for image in pyramid]
         for ring, image in zip(self._images, pyramid, strict=True):
             ring[self._keyframes % self._size] = image
-        self._keyframes += 1
+        self._keyframes, self._keyframe_blur = self._keyframes + 1, self._blur
         poses, ids = self._landmarks.poses, self._landmarks.seen_by_newest()
         self._host_poses[np.arange(self._keyframes - len(poses), self._keyframes) % self._size] = poses
         rows = cut.patches.ids.searchsorted(ids)

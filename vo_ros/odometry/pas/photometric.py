@@ -56,8 +56,9 @@ class PhotometricRefiner(Refiner):
     def landmarks(self) -> Array:
         return self._map.points
 
-    def prepare(self, frame: Frame, cloud: EdgeCloud) -> None:
+    def prepare(self, frame: Frame, cloud: EdgeCloud, turn_rate: float) -> None:
         self._pyramid, self._right, self._cloud = [frame.left], frame.right, cloud
+        self._map.expect_blur(turn_rate)
         while len(self._pyramid) < self._levels:
             self._pyramid.append(cv2.pyrDown(self._pyramid[-1]))
 

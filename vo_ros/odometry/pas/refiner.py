@@ -25,8 +25,8 @@ class Refiner(ABC):
     """One that keeps no landmarks of its own needs only the first two methods."""
 
     @abstractmethod
-    def prepare(self, frame: Frame, cloud: EdgeCloud) -> None:
-        """Make this the current frame."""
+    def prepare(self, frame: Frame, cloud: EdgeCloud, turn_rate: float) -> None:
+        """Make this the current frame. It may be blurred by the `turn_rate`, in rad/s."""
 
     @abstractmethod
     def refine(self, start: Array, region: Region) -> Alignment:

@@ -55,7 +55,7 @@ class PasTracker(Tracker[Alignment]):
         self._cloud, self._accepted = EdgeCloud(self._rig, frame.left, edges, hints.mask), None
         if len(edges) < _MIN_EDGES:
             return Candidates((), (), lambda: False)
-        self._refiner.prepare(frame, self._cloud)
+        self._refiner.prepare(frame, self._cloud, prediction.turn_rate)
         self._sought = self._refiner.landmarks
         self.watch.lap("refine")
         near = (each for each in self._alignments(self._cloud, prediction.regions) if each.is_trusted)
