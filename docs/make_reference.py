@@ -63,6 +63,11 @@ TOPICS = {
     "objects/image": ("sensor_msgs/Image", "The cuboids in the image and from above"),
     "lanes/markers": ("visualization_msgs/MarkerArray", "A line for each lane marking"),
     "lanes/image": ("sensor_msgs/Image", "The lanes in the image and from above"),
+    "initialpose": ("geometry_msgs/PoseWithCovarianceStamped", "Roughly where `base_frame` is in `map_frame`"),
+    "map_pose": ("geometry_msgs/PoseWithCovarianceStamped", "`base_frame` in `map_frame`, for each frame with a fix"),
+    "map_path": ("nav_msgs/Path", "The route in `map_frame`, corrected at each loop"),
+    "map_points": ("sensor_msgs/PointCloud2", "Up to 100,000 of the map's points"),
+    "map_loops": ("visualization_msgs/Marker", "A line from each view to the keyframe that it matched"),
     "truth": ("nav_msgs/Path", "The recording's true route of `base_frame`, where it has one"),
     "/clock": ("rosgraph_msgs/Clock", "The stamp of the last frame"),
 }
@@ -82,6 +87,7 @@ NODES = {  # what each takes, and what it gives
     "ground_plane": (f"{ONE} mono/odom mono/points {IMU} detections set_pose", f"{ODOMETRY} landmarks ground_plane"),
     "objects": (f"{ONE} odom ground_plane detections", "objects objects/markers objects/image"),
     "lanes": (f"{ONE} odom ground_plane detections", "lanes/markers lanes/image"),
+    "mapper": (f"{PAIR} odom initialpose", "map_pose map_path map_points map_loops"),
     "player": ("", f"{CAMERAS} imu imu_noise wheels truth /clock"),
 }
 PARAMETERS = {
@@ -89,6 +95,7 @@ PARAMETERS = {
     "the nodes that take the IMU": (node_settings.GyroSettings,),
     "the stereo nodes that give `odom`, and `player`": (WheelSettings,),
     "the nodes that give `odom`": (node_settings.OutputSettings, node_settings.CompositionSettings),
+    "`mapper`, which also reads those above": (node_settings.MapperSettings,),
     "`rectify` and `player`": (node_settings.RigSettings,),
     "`player`": (node_settings.PlayerSettings, node_settings.CalibrationSettings),
 }

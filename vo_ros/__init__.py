@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from vo_ros.analysis.scores import score
     from vo_ros.base.errors import InputError
     from vo_ros.geometry.trajectory import Trajectory
+    from vo_ros.mapping.mapper import MapEstimate, Mapper
     from vo_ros.odometry.estimate import Estimate, State
     from vo_ros.odometry.pipeline import Odometry
     from vo_ros.recordings.open import open_recording
@@ -26,6 +27,8 @@ __all__ = [
     "GyroSample",
     "ImuSample",
     "InputError",
+    "MapEstimate",
+    "Mapper",
     "Odometry",
     "Rig",
     "State",
@@ -46,6 +49,8 @@ _MODULES = {
     "GyroSample": "sensors.frames",
     "ImuSample": "sensors.frames",
     "InputError": "base.errors",
+    "MapEstimate": "mapping.mapper",
+    "Mapper": "mapping.mapper",
     "Odometry": "odometry.pipeline",
     "Rig": "sensors.cameras",
     "State": "odometry.estimate",

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from scipy.spatial.transform import Rotation
+from support.maps import LAP, errors, follow, visit
 
 import vo_ros
 from vo_ros.analysis.results import ply_bytes
@@ -169,3 +170,9 @@ def test_a_newer_version_is_refused_as_such_and_left_alone(samples, name):
     assert "version" in cause
     assert "unknown" not in cause
     assert path.read_text() == newer
+
+
+def test_the_first_version_of_the_map_still_localises(samples):
+    """It was made from 19 s to 23 s of this drive, and fails if the descriptors change."""
+    mapped, drive = visit(19.0, 0.2), visit(LAP + 19, 4)
+    assert errors(follow(vo_ros.Mapper(drive.rig, "map.npz"), drive), drive, mapped)[-1] < 0.15

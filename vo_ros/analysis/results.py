@@ -19,6 +19,7 @@ from vo_ros.recordings.trajectory_files import kitti_text, tum_text
 
 FORMAT_VERSION = 1  # of summary.json, and with it of the tables in the same result
 SUMMARY, MASK, VIDEO = "summary.json", "mask.png", "debug.mp4"
+LOCALISED, OPTIMISED = "localised.tum", "optimised.tum"
 
 _POSES_AT_ONCE = 5000
 # The files that a result has beside the usual ones, by the entry of its summary that tells of them.
@@ -27,6 +28,8 @@ _FURTHER_FILES = {
     "lanes": ("lanes.json", "lanes"),
     "masked_share": (MASK,),
     "video_frames": (VIDEO,),
+    "localised_frames": (LOCALISED,),
+    "optimised_frames": (OPTIMISED,),
 }
 
 
@@ -67,6 +70,11 @@ def write_tables(log: RunLog, folder: Path) -> None:
         with open(folder / name, "w", encoding="utf-8") as file:
             file.writelines(text)
     (folder / "map.ply").write_bytes(ply_bytes(log.map.points))
+
+
+def write_tum(path: Path, trajectory: Trajectory) -> None:
+    with open(path, "w", encoding="utf-8") as file:
+        file.writelines(map(tum_text, _in_parts(trajectory)))
 
 
 def json_text(content: dict[str, Any]) -> str:

@@ -13,6 +13,7 @@ from vo_ros.cli.common.configuration import configure
 from vo_ros.cli.common.options import method_option, output_option, run_options, source_argument
 from vo_ros.cli.common.reporting import reported
 from vo_ros.cli.common.tracking import Run
+from vo_ros.mapping.settings import MapSettings
 
 
 @click.command("run")
@@ -20,13 +21,15 @@ from vo_ros.cli.common.tracking import Run
 @method_option
 @output_option("out")
 @run_options
+@click.option("--save-map", metavar="FILE", help="Close loops, and write the map to FILE.")
+@click.option("--map", metavar="FILE", help="Localise in this map. With --save-map, extend it.")
 @click.option("--video", is_flag=True, help=f"Write {VIDEO}, which shows what is used, moving and masked.")
 def command(source: Path, output: Path, video: bool, **flags: Any) -> None:
     """Estimate the trajectory of SOURCE: a bag, a data set, a folder of images or a video.
 
     Where SOURCE has truth, the result is scored. Ctrl-C writes out what was done so far.
     """
-    run = Run(source, configure(**flags))
+    run = Run(source, configure(extra=[MapSettings], **flags))
     with reported(run, output) as folder:
         if video:
             _track_on_film(run, Film(folder / VIDEO))

@@ -11,7 +11,7 @@ from vo_ros.base.settings import Value
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.methods import METHOD_NAMES, find_method
 from vo_ros.odometry.pipeline import Odometry
-from vo_ros.ros.runtime.rehearsal import rehearse_odometry
+from vo_ros.ros.runtime.rehearsal import rehearse_mapper, rehearse_odometry
 from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.wheels import WheelFeed
@@ -43,6 +43,7 @@ def command(methods: tuple[str, ...]) -> None:
             _exercise(rig, items, drive.wheels, method, settings)
         if (found := find_method(method)).stereo:
             rehearse_odometry(found, {})  # as a node does at its start, which adds the way without sensors
+            rehearse_mapper()
         click.echo(f"{method} is ready ({time.perf_counter() - start:.1f} s)")
 
 

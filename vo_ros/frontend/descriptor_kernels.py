@@ -20,7 +20,7 @@ def _lower_population_count(_: Any, word: Any) -> Any:
     return word(word), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
 
 
-_population_count: Any = intrinsic(_lower_population_count)  # of set bits, by the processor's own instruction
+population_count: Any = intrinsic(_lower_population_count)  # of set bits, by the processor's own instruction
 
 
 @kernel
@@ -75,10 +75,10 @@ def nearest_two(reference: Array, masks: Array, circles: Array, query: Array, pl
         for i in range(count):
             j = start + np.uint64(i)
             distance = (
-                _population_count(m0 & (r0 ^ query[0, j]))
-                + _population_count(m1 & (r1 ^ query[1, j]))
-                + _population_count(m2 & (r2 ^ query[2, j]))
-                + _population_count(m3 & (r3 ^ query[3, j]))
+                population_count(m0 & (r0 ^ query[0, j]))
+                + population_count(m1 & (r1 ^ query[1, j]))
+                + population_count(m2 & (r2 ^ query[2, j]))
+                + population_count(m3 & (r3 ^ query[3, j]))
             )
             du, dv = places[0, j] - u, places[1, j] - v
             key = np.int32((distance << np.uint64(_INDEX_BITS)) | j) if du * du + dv * dv <= limit else nothing

@@ -148,11 +148,11 @@ class OdomFrame:
         """Of the base's position and of small turns about odom's axes. `camera` and `base` are positions in odom."""
         own, R_odom_origin = estimate.pose_covariance, self.T_odom_origin[:3, :3]
         # An error in the camera's heading swings the base around it.
-        to_odom = _swing(base - camera) @ adjoint(make_pose(R_odom_origin))
-        covariance, from_anchor = to_odom @ own @ to_odom.T, _swing(base - self._T_odom_anchor[:3, 3])
+        to_odom = swing(base - camera) @ adjoint(make_pose(R_odom_origin))
+        covariance, from_anchor = to_odom @ own @ to_odom.T, swing(base - self._T_odom_anchor[:3, 3])
         if self._placement is not None:
             then = self.T_odom_origin @ self._T_origin_anchor @ self.T_base_camera
-            carry = _swing(base - then[:3, 3]) @ adjoint(make_pose(R_odom_origin))
+            carry = swing(base - then[:3, 3]) @ adjoint(make_pose(R_odom_origin))
             variances, axes = np.linalg.eigh(covariance - carry @ self._placement.replaced @ carry.T)
             covariance = axes * np.maximum(variances, _FIXED_VARIANCE) @ axes.T
             covariance += from_anchor @ self._placement.covariance @ from_anchor.T
@@ -162,11 +162,11 @@ class OdomFrame:
         return covariance
 
 
-def _swing(lever: Array) -> Array:
+def swing(lever: Array) -> Array:
     """6x6, from an error in position and orientation at one point to that at a point `lever` from it."""
-    swing = np.eye(6)
-    swing[:3, 3:] = -skew(lever)
-    return swing
+    matrix = np.eye(6)
+    matrix[:3, 3:] = -skew(lever)
+    return matrix
 
 
 def _heading(pose: Array) -> Array:
@@ -174,11 +174,16 @@ def _heading(pose: Array) -> Array:
     return rotation_exp(np.array([0.0, 0.0, math.atan2(pose[1, 0], pose[0, 0])]))
 
 
+def on_the_floor(pose: Array) -> Array:
+    """Its x, y and yaw alone."""
+    return make_pose(_heading(pose), np.array([*pose[:2, 3], 0.0]))
+
+
 def _flattened(estimate: Estimate) -> Estimate:
     kept, fixed = np.outer(_IN_PLANE, _IN_PLANE), np.diag(_FIXED_VARIANCE * (1 - _IN_PLANE))
     return dataclasses.replace(
         estimate,
-        pose=make_pose(_heading(estimate.pose), np.array([*estimate.pose[:2, 3], 0.0])),
+        pose=on_the_floor(estimate.pose),
         pose_covariance=estimate.pose_covariance * kept + fixed,
         twist=estimate.twist * _IN_PLANE,
         twist_covariance=estimate.twist_covariance * kept + fixed,

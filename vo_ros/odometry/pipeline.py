@@ -113,11 +113,16 @@ class Odometry:
             milliseconds=watch.milliseconds | estimate.milliseconds,
         )
 
+    @property
+    def mask(self) -> Mask:
+        """What is masked of the rectified left image now, given or learned, as `Mapper.track` takes it."""
+        return self.given_mask | self.estimator.learned_mask
+
     def debug_image(self) -> Array | None:
         """A BGR picture of what the last frame was matched on: used in green, moving in red, masked in magenta."""
         picture = self.estimator.debug_image()
         if picture is not None:
-            if (ignored := (self.given_mask | self.estimator.learned_mask).ignored) is not None:
+            if (ignored := self.mask.ignored) is not None:
                 tint(picture, ignored)
             caption(picture, self._state.value)
         return picture

@@ -12,6 +12,7 @@ class Options(Settings):
 
     stereo: bool = setting(True, "Render the right camera too")
     speed: float = setting(1.0, "A factor on the pace of all that moves", "", (-1000, 1000))
+    start_time: float = setting(0.0, "How far into the scene's route the recording begins", "s", (0, 1e6))
     slope: float = setting(0.0, "Tilt of the whole scene against gravity", "degrees", (-45, 45))
 
     field_of_view: float = setting(75.0, "Across the image", "degrees", (1, 179))

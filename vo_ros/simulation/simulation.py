@@ -19,7 +19,7 @@ from vo_ros.geometry.transforms import R_BODY_OPTICAL
 from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.sensors.cameras import Camera, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
-from vo_ros.simulation import bare, indoors, movers, optics, outdoors, road
+from vo_ros.simulation import bare, indoors, movers, optics, outdoors, road, warehouse
 from vo_ros.simulation.imu import Imu
 from vo_ros.simulation.labels import TrueLane, TrueObject, lanes_ahead, objects_in_view
 from vo_ros.simulation.options import Options
@@ -42,6 +42,7 @@ SCENES: dict[str, Callable[[Generator], World]] = {
     "people": bare.people,
     "trolley": bare.trolley,
     "skirting": bare.skirting,
+    "warehouse": warehouse.warehouse,
 }
 FIRST_STAMP = 1_000 * NANOSECONDS  # not zero, which ROS takes for no stamp
 RATE_LIMITS = (0.1, 1000.0)  # Hz
@@ -146,7 +147,9 @@ class Simulation(Recording):
 
         The image has the sensor's noise, but no blur, dimming or dots.
         """
-        T_camera_bodies = invert(T_world_camera) @ self._world.body_poses(self._options.speed * seconds)
+        T_camera_bodies = invert(T_world_camera) @ self._world.body_poses(
+            self._options.start_time + self._options.speed * seconds
+        )
         key = int(default_rng(np.frombuffer(T_camera_bodies.tobytes(), np.uint32)).integers(1 << 62))
         depths, _ = self._world.renderer.depths_and_bodies(self.rig.left, T_camera_bodies)
         return self._exposed(self._world.renderer.picture(self.rig.left, T_camera_bodies), 1.0, key), depths
@@ -165,7 +168,7 @@ class Simulation(Recording):
         return T_ground_left[2, :3], float(T_ground_left[2, 3])
 
     def _world_time(self, stamps: Array) -> Array:
-        return self._options.speed * (stamps - FIRST_STAMP) / NANOSECONDS
+        return self._options.start_time + self._options.speed * (stamps - FIRST_STAMP) / NANOSECONDS
 
     def _ground_poses(self, stamps: Array) -> Array:
         return self._world.motion(self._world_time(stamps))

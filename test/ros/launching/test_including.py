@@ -101,4 +101,5 @@ def test_show_args_gives_the_defaults_that_the_nodes_take(name):
     shown = {each.name: each.default_value[0].describe() for each in description.get_launch_arguments()}
     assert shown.items() >= {"base_frame": "'base_link'", "publish_tf": "'true'", "max_wait": "'0.1'"}.items()
     empty = {"namespace", "params_file", "source", "calibration", "guess_frame", "topics", "object_classes"}
-    assert {name for name, default in shown.items() if default == "''"} <= empty | {"camera", "mask", "wheels"}
+    empty |= {"camera", "mask", "wheels", "map", "save_map"}
+    assert {name for name, default in shown.items() if default == "''"} <= empty

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 import cv2
+import numpy as np
 
 from vo_ros import __version__
 from vo_ros.analysis.results import MASK, SUMMARY, json_text, result_folder, write_tables
@@ -53,7 +54,8 @@ def reported(run: Run, output: Path) -> Iterator[Path]:
         if not run.log:
             raise KeyboardInterrupt
         report = write_result(run, folder)
-    click.echo("\n".join([*report.lines, f"written  {click.format_filename(output)}"]))
+    mapped = [run.mapping.line] if run.mapping else []
+    click.echo("\n".join([*report.lines, *mapped, f"written  {click.format_filename(output)}"]))
     end_if_cut_short(run)
 
 
@@ -78,6 +80,12 @@ def write_result(run: Run, folder: Path) -> Report:
             scores = score(trajectory, recording.truth)
         except InputError as error:
             run.warn(f"{recording.name}: not scored: {error}")
+    curves = {method: Curve(trajectory, lost)}
+    if mapping := run.mapping:
+        mapping.write(folder)
+        run.warn(*mapping.warnings)
+        run.failure = run.failure or mapping.failure
+        curves |= {name: Curve(path, np.zeros(len(path), bool)) for name, path in mapping.curve(trajectory).items()}
     summary = {
         "vo_ros_version": __version__,
         "source": recording.name,
@@ -92,6 +100,7 @@ def write_result(run: Run, folder: Path) -> Report:
         "scores": scores.as_dict() if scores else None,
         "calibration": log.calibration,
         **run.results,
+        **(mapping.summary if mapping else {}),
         "warnings": run.warnings,
     }
     if (mask := run.odometry.mask_image()) is not None:
@@ -99,7 +108,7 @@ def write_result(run: Run, folder: Path) -> Report:
         (folder / MASK).write_bytes(cv2.imencode(".png", mask)[1].tobytes())
     write_tables(log, folder)
     (folder / "config.yaml").write_text(run.configuration.yaml, encoding="utf-8")
-    truth, curves = recording.truth if scores else None, {method: Curve(trajectory, lost)}
+    truth = recording.truth if scores else None
     plot_trajectories(folder / "trajectory.png", Path(recording.name).name, curves, truth, run.rig.T_base_left)
     (folder / SUMMARY).write_text(json_text(summary), encoding="utf-8")
     return Report(summary, scores, list(_notable(log.calibration, run.rig.imu_time_offset)))

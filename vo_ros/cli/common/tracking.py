@@ -13,9 +13,11 @@ from vo_ros.analysis.run_log import RunLog
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.stamps import format_stamp
 from vo_ros.cli.common.configuration import Configuration
+from vo_ros.cli.common.mapping import MapRun
 from vo_ros.cli.common.meter import Meter
 from vo_ros.cli.common.terminal import progress_bar, say
 from vo_ros.frontend.rectify import cropping_notes
+from vo_ros.mapping.settings import MapSettings
 from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
@@ -48,6 +50,8 @@ class Run:
                 self.rig, settings.method, mask=settings.mask or None, **odom, **configuration.odometry
             )
             self._notes = (*configuration.notes, *cropping_notes(self.rig))
+        maps = MapSettings.pick(configuration.extra)
+        self.mapping = MapRun(self.odometry, maps) if maps.wants_mapper else None
         self.log = RunLog()
         self.warnings: list[str] = []
         self.said: set[str] = set()  # runs that share this do not repeat each other's warnings
@@ -103,6 +107,8 @@ class Run:
             cost = self._meter.take()
         of_base = self.odometry.odom.to_base(estimate)
         self.log.add(estimate, of_base.pose, cost)
+        if self.mapping:
+            self.mapping.track(estimate)
         for sample in samples:
             self._watch.add_gyro(sample)
         pose = estimate.pose if estimate.state is State.TRACKING else None

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.odometry.odom_frame import LOOKING_AHEAD
 from vo_ros.ros.inputs.camera import View
 from vo_ros.ros.runtime.stage import StageNode
 
@@ -50,3 +51,8 @@ class Link:
             self._missed = found.stamp
             node.health.warn("joint", _LATE.format(source, target))
         return found.pose
+
+    def mounting(self, base: str, view: View) -> Array:
+        """T_base_left, as the node that sends `odom` takes it."""
+        known = (self.at(base.lstrip("/"), view.frame_id, view), view.from_file and view.from_file.T_base_left)
+        return next((each for each in known if isinstance(each, np.ndarray)), LOOKING_AHEAD)

@@ -13,7 +13,6 @@ from vo_ros.base.errors import InputError
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.ground.settings import LEAST_HEIGHT, GroundSettings, height_and_pitch
-from vo_ros.odometry.odom_frame import LOOKING_AHEAD
 from vo_ros.ros.inputs.camera import CameraInput, PerEpoch, View
 from vo_ros.ros.inputs.links import Link
 from vo_ros.ros.messages.common import pose_of
@@ -47,7 +46,7 @@ class SceneInput:
 
     def _on_view(self, view: View) -> None:
         odometry, ground = view.messages["odom"], self._ground.at(view)
-        T_base_left, T_rect_left = self._mounting(odometry.child_frame_id, view), make_pose(view.rig.R_rect_left)
+        T_base_left, T_rect_left = self._link.mounting(odometry.child_frame_id, view), make_pose(view.rig.R_rect_left)
         pose = pose_of(odometry.pose.pose.position, odometry.pose.pose.orientation) @ T_base_left @ T_rect_left.T
         message = view.messages.get("ground_plane")
         if message or ground.plane is None:
@@ -57,11 +56,6 @@ class SceneInput:
             ground.plane = None
             raise InputError("odom is not finite, or ground_plane is not below the camera; check their publisher")
         self._process(view, Sight(view.frame, pose, plane, is_tracked(odometry)))
-
-    def _mounting(self, base: str, view: View) -> Array:
-        """T_base_left, as the node that sends `odom` takes it."""
-        known = (self._link.at(base.lstrip("/"), view.frame_id, view), view.from_file and view.from_file.T_base_left)
-        return next((each for each in known if isinstance(each, np.ndarray)), LOOKING_AHEAD)
 
     def _mounted_plane(self, T_base_left: Array) -> GroundPlane:
         height, pitch = height_and_pitch(T_base_left)

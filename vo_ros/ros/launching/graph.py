@@ -14,6 +14,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, PopLaunchConfi
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Declaration, Value
 from vo_ros.base.settings_files import SettingsFile
+from vo_ros.mapping.settings import NEEDS_DEPTH
 from vo_ros.ros.launching.arguments import DECLARATIONS, GRAPH_ARGUMENTS, INPUT_TOPICS, PARAMETER_ARGUMENTS, Argument
 from vo_ros.ros.launching.cameras import camera_defaults
 from vo_ros.ros.launching.parameters import LaunchParameters, existing, given_settings
@@ -115,12 +116,14 @@ class _Processes:
         masks = (self._parameters.value(node, "mask", {}) for node in ("rectify", *graph.before, graph.odometry))
         if mask := next(filter(None, masks), ""):
             self._shape["mask"] = mask
+        self._has_mapper = self._choose_map()
 
     def add_all(self) -> None:
         graph = self._graph
         first = [] if self._shape["rectified"] else ["rectify"]
         stages = [*([] if self._shape["composed"] else [*first, *graph.before]), graph.odometry]
         stages += filter(self._flag, graph.after)
+        stages += ["mapper"] * self._has_mapper
         source = self._values["source"] and existing("source", self._values["source"])
         playing: dict[str, Value] = {"source": source, "wait_for": ",".join(stages)} if source else {}
         defaults, forced = (_AT_A_DESK, playing | _AFTER_THE_PLAYER) if source else ({}, {})
@@ -148,6 +151,19 @@ class _Processes:
             self._group.warn(sentence)
         return given | {name: existing(name, given[name]) for name in ("calibration", "mask") if name in given}
 
+    def _choose_map(self) -> bool:
+        """Whether the mapper runs."""
+        given, save_map = (str(self._parameters.value("mapper", name, {})) for name in ("map", "save_map"))
+        # Nav2 has an argument of the same name, which a parent's launch file hands down unasked.
+        if given.endswith((".yaml", ".yml")):
+            self._group.warn(f"{given} is taken for Nav2's map and ignored; to localise, give a file from save_map")
+            given = self._shape["map"] = ""
+        if (given or save_map) and not self._graph.stereo:
+            raise InputError(NEEDS_DEPTH)
+        if given:
+            existing("map", given)
+        return bool(given or save_map)
+
     def _settings_file(self) -> SettingsFile | None:
         if not (name := self._values["params_file"]):
             return None
@@ -174,13 +190,15 @@ class _Processes:
     def _add_rviz(self) -> None:
         if not shutil.which("rviz2"):
             raise InputError("rviz:=true needs RViz; install the package rviz2, or leave the argument out")
-        view = self._share / "rviz" / f"{'stereo_' * self._graph.stereo}{self._graph.method}.rviz"
+        name, frame = f"{'stereo_' * self._graph.stereo}{self._graph.method}", self._value("odom_frame")
+        if self._has_mapper:
+            name, frame = "mapper", self._parameters.value("mapper", "map_frame", {})
         self._group.add_viewer(
             package="rviz2",
             executable="rviz2",
             name="rviz",
             namespace=self._values["namespace"],
-            arguments=["-d", str(view), "-f", str(self._value("odom_frame")).lstrip("/")],
+            arguments=["-d", str(self._share / "rviz" / f"{name}.rviz"), "-f", str(frame).lstrip("/")],
             parameters=[{"use_sim_time": self._value("use_sim_time") or bool(self._values["source"])}],
             remappings=self._remappings(),
         )

@@ -18,10 +18,10 @@ from vo_ros.ros.runtime.stage import StageNode
 
 _PERIOD = 0.5  # s
 _FIRST_SPACING = 0.01  # m between the poses of a path
-_MAP_POINTS = 100_000
+MAP_POINTS = 100_000
 
 
-class _Throttle:
+class Throttle:
     def __init__(self, node: StageNode, kind: type, topic: str, frame_id: str, make: Callable[[Header], Any]) -> None:
         self._publisher = node.publisher(kind, topic, depth=1)
         self._frame_id, self._make = frame_id, make
@@ -41,7 +41,7 @@ class PathDisplay:
     """The whole route up to the newest pose. When it is full, every second pose goes."""
 
     def __init__(self, node: StageNode, topic: str, frame_id: str, length: int) -> None:
-        self.throttle = _Throttle(node, Path, topic, frame_id, self._message)
+        self.throttle = Throttle(node, Path, topic, frame_id, self._message)
         self._length = length
         self._poses: list[tuple[int, Array]] = []
         self._messages: dict[int, PoseStamped] = {}
@@ -74,7 +74,7 @@ class MapDisplay:
     """The newest points of the map."""
 
     def __init__(self, node: StageNode, topic: str, frame_id: str) -> None:
-        self.throttle = _Throttle(node, PointCloud2, topic, frame_id, self._message)
+        self.throttle = Throttle(node, PointCloud2, topic, frame_id, self._message)
         self._batches: deque[tuple[Array, Array]] = deque()
         self._count = 0
 
@@ -86,7 +86,7 @@ class MapDisplay:
         if len(points):
             self._batches.append((T_frame_origin, points))
             self._count += len(points)
-        while self._count > _MAP_POINTS:
+        while self._count > MAP_POINTS:
             self._count -= len(self._batches.popleft()[1])
 
     def _message(self, header: Header) -> PointCloud2:

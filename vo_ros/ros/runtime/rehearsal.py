@@ -18,6 +18,7 @@ from vo_ros.odometry.pipeline import Odometry
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame, ImuSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
+from vo_ros.sensors.masks import NO_MASK
 from vo_ros.sensors.wheels import WheelHistory
 
 RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
@@ -44,6 +45,18 @@ def rehearse_odometry(method: Method, settings: Mapping[str, Value]) -> None:
     odometry.debug_image()
     if isinstance(odometry.estimator, BodyLearner):  # it matches edges only once it has a suspect
         EdgeStereo(RIG, EdgeSettings()).match(frame)
+
+
+def rehearse_mapper() -> None:
+    # Only now, since the odometry's nodes have no use for them.
+    from vo_ros.mapping.features import find_features
+    from vo_ros.mapping.places import PlaceIndex
+    from vo_ros.mapping.verification import verify
+
+    seen, index = find_features(RIG, next(rehearsal_frames()), NO_MASK), PlaceIndex()
+    index.add(seen.descriptors)
+    index.query(seen.descriptors)
+    verify(RIG, seen, seen, np.eye(4))
 
 
 def rehearsal_readings() -> Readings:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from vo_ros.base.settings import Settings, setting
+from vo_ros.mapping.settings import MapSettings
 from vo_ros.odometry.settings import OdomSettings, WheelSettings
 from vo_ros.sensors.cameras import ViewSettings
 from vo_ros.sensors.masks import MaskSettings
@@ -54,6 +55,15 @@ class OutputSettings(OdomSettings, FrameSettings):
 
 
 @dataclass(frozen=True)
+class MapperSettings(MapSettings):
+    map_frame: str = setting("map", "The map's frame; it is where odom_frame was when the map was begun")
+    publish_map_tf: bool = setting(True, "Send map_frame to odom_frame on tf; false where another localiser does")
+    transform_tolerance: float = setting(
+        0.5, "How far that transform is dated ahead, so that it serves until the next", "s", (0.0, 10.0)
+    )
+
+
+@dataclass(frozen=True)
 class CompositionSettings(Settings):
     composed: bool = setting(False, "Run every stage in this node, on the camera's and the IMU's own topics")
 
@@ -89,6 +99,7 @@ NODE_SETTINGS = (
     GyroSettings,
     WheelSettings,
     OutputSettings,
+    MapperSettings,
     CompositionSettings,
     RigSettings,
     PlayerSettings,

@@ -57,6 +57,7 @@ class StageNode(Node):
         self.warm_ups: list[Callable[[], object]] = []  # the worker's, before its first job, to load kernels
         self.polls: list[Callable[[], None]] = []  # the worker's, after each job and while it is idle
         self.ticks: list[Callable[[], None]] = []  # the executor's, before each look at the inputs
+        self.endings: list[Callable[[], object]] = []  # once the threads have stopped
         self.idle_period = IDLE_PERIOD
         self.queue_size = 1
         self.created = time.monotonic()
@@ -174,6 +175,8 @@ class StageNode(Node):
             self._job_came.notify()
         for thread in filter(threading.Thread.is_alive, (self._worker, *self._helpers)):
             thread.join(_STOP_TIME)
+        while self.endings:
+            self.endings.pop()()
         super().destroy_node()
 
     @property
