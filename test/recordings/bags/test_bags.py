@@ -279,7 +279,7 @@ def test_reading_from_the_start_finds_the_messages_that_the_index_has(data, name
 
 @pytest.mark.parametrize("source", ["euroc/MH_01_easy", "kitti_raw/2011_09_26/2011_09_26_drive_0001_sync"])
 def test_real_frames_give_one_trajectory_as_a_folder_and_as_any_bag(data, tmp_path, source):
-    recording = excerpt(open_recording(data / source), 10)
+    recording = excerpt(open_recording(data / source), 10).changed(imu_noise=None)  # a bag cannot state it
     expected = offline_poses(recording)
     write_folder(recording, tmp_path / "folder")
     for storage in STORAGES:

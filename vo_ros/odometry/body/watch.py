@@ -24,6 +24,7 @@ _LOW = 0.5  # of the image's height, below which a body may lie whose depth says
 _BEHIND = 0.5  # of the suspect's disparity
 _PASSED = 1e-3  # share of its depth that is left of a point which the camera has passed
 _DUE_SHIFT = 1.2  # cells by which a part of the world must have moved, for staying to count
+_BY_CHANCE = 0.15  # share of the edges behind a suspect that may seem to stay, though they have moved
 _SIDEWAYS = 0.9  # share of the travel that is along the rows of the camera's own image
 
 
@@ -105,7 +106,8 @@ class Watch:
             motion = make_pose(motion[:3, :3])  # a lorry that crosses and hides all else looks the same
         at = self._cells_at(self._rig.project(suspect.backdrop[:, :3]))
         refuting = self.reference.visible_shifts(at, self._shifts(suspect.backdrop, motion)) > _DUE_SHIFT
-        if np.count_nonzero(refuting & self._same[at] & self._same_before[at]) >= _LEAST_EDGES:
+        stayed = np.count_nonzero(refuting & self._same[at] & self._same_before[at])
+        if stayed >= max(_LEAST_EDGES, _BY_CHANCE * np.count_nonzero(refuting)):
             return False
         return bool(np.median(np.linalg.norm(self._shifts(suspect.points, motion), axis=1)) > _DUE_SHIFT)
 
