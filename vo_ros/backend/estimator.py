@@ -30,6 +30,7 @@ from vo_ros.sensors.cameras import RectifiedRig
 
 _STANDSTILL = np.eye(6) / 1e-4**2  # information, of m and rad in one step
 _NEAR_STANDSTILL = np.diag([5e-4**-2] * 3 + [0.0] * 3)  # the same while vision may yet show the robot setting off
+_ADRIFT = 0.5  # m
 _SMALL_TURN = 0.005  # rad
 _REACH_SIGMAS = 4.0
 _CURRENT_POSE = np.eye(6, 12, 6)  # picks it from the columns of a step
@@ -163,6 +164,8 @@ class Backend:
         result = self._conclude(frame, solution, is_measured, used, surprises, seen)
         if surprise.misled_by is not None:
             result = self._unlearn(result, pose_to_vector(motion) / self._keyframe_age, surprise.misled_by)
+        if surprise.doubt:
+            self._unseen.doubt(surprise.doubt)
         if not surprise.is_degenerate:
             self._unseen.regain()
         elif not frame.measures_travel(used):
@@ -188,6 +191,8 @@ class Backend:
         self._last_fit = None
         self._extrapolation.unseen += frame.interval.seconds
         is_measured = frame.measures_travel(frame.predicting)
+        if not (is_measured or standing):
+            self._unseen.coast(frame.interval.seconds)
         return self._with_unseen(
             self._conclude(frame, window.solve(), is_measured, frame.predicting, {}, Outcome(False))
         )
@@ -195,7 +200,12 @@ class Backend:
     def begin_map(self, keyframe: Keyframe) -> None:
         """After `coast`: leave the old landmarks, and make this frame the first keyframe of new ones."""
         self._last_fit = self.pose_in_map
-        self._window.add_keyframe(self._last_fit, keyframe)
+        solution = self._window.add_keyframe(self._last_fit, keyframe)
+        variance = solution.covariance(self._window.current.columns[:3], np.eye(3)).trace()
+        if variance > _ADRIFT**2:
+            # Nothing can correct it any more, and the least error of linearisation would move it by metres.
+            self._window.pin_position()
+            self._unseen.miss(math.sqrt(variance))
         self._extrapolation.unseen, self._keyframe_stamp = 0.0, self._stamp
         self._unseen.anchor()
 

@@ -30,6 +30,7 @@ class Surprise(NamedTuple):
     travel: float = 0.0
     is_open: bool = False  # they disagree, but by too little for the image to show which is right
     is_contested: bool = False  # something moves in the view, so the fit is no judge of a sensor's health
+    doubt: float = 0.0  # m by which this step may be off, while movers are about and nothing has proved the choice
     is_degenerate: bool = False  # the fit says nothing of one direction of travel
     misled_by: float | None = None  # m that may be lost, if the frames before followed something that moves
 
@@ -58,6 +59,8 @@ class Region:
 
     @property
     def prior(self) -> PosePrior:
+        if self.covariance is not None and self.measures_travel:
+            return PosePrior(self.pose, np.sqrt(self.covariance.diagonal()) + _LEAST_SIGMA)
         return PosePrior(
             self.pose, np.array([self.reach / 3 + _LEAST_SIGMA] * 3 + [self.turn_sigma + _LEAST_SIGMA] * 3)
         )

@@ -74,6 +74,12 @@ class Window:
         self._prior.marginalise(variable.columns)
         self.state.release(variable)
 
+    def pin_position(self) -> None:
+        """Take the current position as known, and forget what ties it to the rest. No other pose may be left."""
+        columns = self.current.columns[:3]
+        self._prior.marginalise(columns)
+        self._prior.add(Linearised(columns, np.eye(3), np.zeros(3), np.eye(3) / _ORIGIN_SIGMA**2))
+
     def hold(self, pose: Pose | None) -> None:
         """Keep this pose, which is no keyframe, beyond its frame. The one that was held leaves."""
         if self._held is not None and self._held is not self.previous:

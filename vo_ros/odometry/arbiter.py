@@ -41,6 +41,7 @@ _PROVING_TIME = 0.7  # s in which they agreed with a whole scene
 _DISSENT_TIME = 0.5  # s for which a much larger rival must contradict them
 _VETO_TIME = 5.0  # s for which one sensor may overrule all that the image shows
 _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
+_UNPROVEN_SPEED = 0.25  # m/s by which a fit among movers may be off, until the sensors are proven
 _CONCLUSIVE = 40  # features
 _CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
 
@@ -100,7 +101,8 @@ class _View(NamedTuple):
         expected, pose = self.prediction.regions[0], first.candidate.fit.pose
         share = min(_REACH + _REACH_PER_SECOND * self.prediction.keyframe_age, _MOST_REACH)
         middle = pose if expected.covariance is None else make_pose(expected.pose[:3, :3], pose[:3, 3])
-        return Region(middle, share * max(first.candidate.depth, _LEAST_DEPTH), expected.turn_sigma + _TURN_SIGMA)
+        reach = max(share * max(first.candidate.depth, _LEAST_DEPTH), self.prediction.regions[-1].reach)
+        return Region(middle, reach, expected.turn_sigma + _TURN_SIGMA)
 
 
 class Arbiter:
@@ -137,8 +139,10 @@ class Arbiter:
         if chosen is None:
             return None
         self._prove(chosen, view)
-        is_contested = self._time < self._contested_until or not view.is_conclusive(chosen)
-        return chosen._replace(surprise=chosen.surprise._replace(is_contested=True)) if is_contested else chosen
+        if self._time < self._contested_until:
+            doubt = _UNPROVEN_SPEED * prediction.elapsed * (self._proven_for < _PROVING_TIME and not trusts)
+            return chosen._replace(surprise=chosen.surprise._replace(is_contested=True, doubt=doubt))
+        return chosen if view.is_conclusive(chosen) else chosen._replace(surprise=chosen.surprise._replace(is_contested=True))
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:
         """An accelerometer knows only changes of velocity, so it agrees with a mover that was followed all along."""
@@ -225,7 +229,9 @@ class Arbiter:
                 ):
                     self._dissent_for, self._next_audit = dissent_for, self._time
                     best = rival if dissent_for >= _DISSENT_TIME and not view.prediction.has_two_witnesses else best
-            elif best is None or _is_likelier(rival, theirs, best, ours, view, trusts):
+            elif best is None:
+                best = rival if theirs.size >= _ROOM_SIZE or rival.surprise.total < _SUSPECT else None
+            elif _is_likelier(rival, theirs, best, ours, view, trusts):
                 best = rival
             if trusts and best is not None and (theirs if best is rival else ours).size >= _ROOM_SIZE:
                 break
@@ -249,9 +255,10 @@ def _is_likelier(rival: Rated, theirs: _Evidence, held: Rated, ours: _Evidence, 
         return theirs.size * _MUCH_LARGER > ours.size
     if trusts and theirs.size < _ROOM_SIZE:
         return False
-    if min(theirs.size, ours.size) >= _ROOM_SIZE:
+    smaller, larger = sorted((theirs.size, ours.size))
+    if smaller >= _ROOM_SIZE and larger < _MUCH_LARGER * smaller:
         return theirs.features > ours.features
-    if ours.features < _EVIDENCE or max(theirs.size, ours.size) > _LARGER * min(theirs.size, ours.size):
+    if ours.features < _EVIDENCE or larger > _LARGER * smaller:
         return theirs.size > ours.size
     return view.off_course(rival) < view.off_course(held)  # between two of about one size, the robot goes on as it went
 

@@ -32,6 +32,7 @@ _DRIVING = 0.05  # m/s or rad/s
 _STILL_THERE = 0.6  # share of a suspect's cells
 _PROOF = np.array([0.5, math.radians(15)])  # m or rad with the suspect in place, unless it misleads the estimator
 _SLOW_PROOF = to_stamp(2.0)  # serves as well, for a robot that would not get so far in one watch
+_HELD_BACK = 2.0  # the trial's way over the estimator's
 _TOLERANCE, _TOLERATED_SHARE = np.array([0.02, math.radians(0.5)]), 0.2  # between the estimator and a trial
 
 
@@ -137,9 +138,10 @@ class BodyLearner(Estimator):
             return
         gone, way = invert(trial.start.pose) @ given.pose, _extent(better.pose)
         tolerance = _TOLERANCE + _TOLERATED_SHARE * way
-        # An estimator that has come some way knows its sensors and the movers, so it yields only if it was held back.
-        is_young = (_extent(trial.start.pose) < _PROOF).all()
-        error = _extent(invert(gone) @ better.pose) if is_young else way - _extent(gone)
+        # One that has come some way, or has an accelerometer, knows the movers. It yields only if it was held back.
+        is_young = (_extent(trial.start.pose) < _PROOF).all() and given.gravity is None
+        error = _extent(invert(gone) @ better.pose) if is_young else way - _HELD_BACK * _extent(gone)
+        error[1] *= given.gravity is None  # an IMU's turn is never held back
         was_misled = (error > tolerance).any() or (is_young and given.state is State.LOST)
         if not (was_misled or (_extent(motion) >= _PROOF).any() or given.stamp - trial.stamp > _SLOW_PROOF):
             return

@@ -51,7 +51,7 @@ class EdgeKeyframe:
         chosen = cloud.sample(self._settings.search_points)
         budget = self._settings.search_budget
         if rivals_of:
-            budget //= _RIVAL_THRIFT
+            budget //= _RIVAL_THRIFT if region.reach < cloud.near_depth / 2 else 1
             left = np.flatnonzero(np.max([self._scores(cloud, pose) for pose in rivals_of], axis=0) < _EXPLAINED * PEAK)
             chosen = left[:: len(left) // self._settings.search_points + 1]
         found = search(self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, budget)
