@@ -12,7 +12,7 @@ from vo_ros.geometry.poses import rotation_exp, skew
 from vo_ros.sensors.imu import ImuSpan
 
 # Standard deviations at the start, for a consumer part that was mounted by eye.
-_GYRO_BIAS_SIGMA = 0.05  # rad/s
+_GYRO_BIAS_SIGMA = 0.008  # rad/s; as most drivers give it. `Gyro` widens this for one that proves uncalibrated
 _GYRO_SCALE_SIGMA = 0.01
 _TIME_OFFSET_SIGMA = 0.02  # s
 _MISALIGNMENT_SIGMA = math.radians(2.0)

@@ -56,5 +56,7 @@ class UnseenWay:
         if self._is_empty:
             return covariance
         slide, widened = (self._slide + self._recent_slide) @ pose[:3, :3], covariance.copy()
-        widened[:3, :3] += np.outer(slide, slide) + (self._variance + self._coasted**2 + self._doubted**2) / 3 * np.eye(3)
+        widened[:3, :3] += np.outer(slide, slide) + (self._variance + self._coasted**2 + self._doubted**2) / 3 * np.eye(
+            3
+        )
         return widened

@@ -23,11 +23,12 @@ _SCORE_DROP = 0.1  # since the last look, which calls for a new one
 _AUDIT_PERIOD = 0.5  # s between looks that find nothing
 _FIRST_TIME = 0.4  # s from the start in which every frame is looked at
 _SUSPECT = 12.0  # squared standard deviations from the sensors' prediction
+_WEAK_FACTOR = 2.0
 # How far to look.
 _PEAKS = 3  # of the search's score
 _REACH, _REACH_PER_SECOND, _MOST_REACH = 0.1, 0.7, 0.5  # shares of the depth
 _LEAST_DEPTH = 2.0  # m, for that purpose; a deck says nothing of the robot's speed
-_TURN_SIGMA = 0.002  # rad; a mover that was followed has taught the gyro a wrong bias
+_TURN_SIGMA = 0.001  # rad; a mover that was followed has taught the gyro a wrong bias
 # What tells two motions apart.
 _TELLING_PARALLAX, _TELLING_TURN = 0.05, 0.015  # share of the depth and rad, by which two poses must differ
 _OPEN_TIME = 1.0  # s for which the choice may wait for that
@@ -51,6 +52,14 @@ class Rated(NamedTuple):
     surprise: Surprise
 
 
+def rate(candidate: Candidate, prediction: Prediction) -> Rated:
+    """A weak fit may be a blend of several motions, so it must be nearer to the sensors' than another."""
+    surprise = prediction.surprise(candidate.fit)
+    if candidate.is_weak and prediction.regions[0].measures_travel:
+        surprise = Surprise(_WEAK_FACTOR * surprise.turn, _WEAK_FACTOR * surprise.travel)
+    return Rated(candidate, surprise)
+
+
 class _Evidence(NamedTuple):
     """The features that speak for one motion against another."""
 
@@ -65,9 +74,7 @@ class _View(NamedTuple):
     prediction: Prediction
 
     def rivals(self, first: Rated, region: Region) -> Iterator[Rated]:
-        return (
-            Rated(each, self.prediction.surprise(each.fit)) for each in self.candidates.rivals(first.candidate, region)
-        )
+        return (rate(each, self.prediction) for each in self.candidates.rivals(first.candidate, region))
 
     def evidence(self, rated: Rated, against: Rated | None) -> _Evidence:
         """Against none, all of its features count."""
@@ -142,7 +149,11 @@ class Arbiter:
         if self._time < self._contested_until:
             doubt = _UNPROVEN_SPEED * prediction.elapsed * (self._proven_for < _PROVING_TIME and not trusts)
             return chosen._replace(surprise=chosen.surprise._replace(is_contested=True, doubt=doubt))
-        return chosen if view.is_conclusive(chosen) else chosen._replace(surprise=chosen.surprise._replace(is_contested=True))
+        return (
+            chosen
+            if view.is_conclusive(chosen)
+            else chosen._replace(surprise=chosen.surprise._replace(is_contested=True))
+        )
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:
         """An accelerometer knows only changes of velocity, so it agrees with a mover that was followed all along."""

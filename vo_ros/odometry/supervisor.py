@@ -11,7 +11,7 @@ import numpy as np
 from vo_ros.backend.factors.relative_poses import pose_error
 from vo_ros.backend.prediction import Prediction, Surprise
 from vo_ros.base.arrays import Array
-from vo_ros.odometry.arbiter import Arbiter, Rated
+from vo_ros.odometry.arbiter import Arbiter, Rated, rate
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.tracker import C, Candidate, Candidates
 from vo_ros.sensors.streams.faults import Fault
@@ -105,7 +105,7 @@ class Supervisor:
             best = self._best_of(candidates.far, best, prediction)
             if (best is None or best.is_weak) and candidates.shows_scene():
                 self._recovery_pause = _RECOVERY_PAUSE
-        return None if best is None else Rated(best, prediction.surprise(best.fit))
+        return None if best is None else rate(best, prediction)
 
     def _best_of(self, candidates: Iterable[C], best: C | None, prediction: Prediction) -> C | None:
         for candidate in candidates:

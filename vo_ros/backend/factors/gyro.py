@@ -22,6 +22,8 @@ from vo_ros.sensors.imu import ImuMounting, ImuSpan
 
 _SAMPLING_ERROR = 0.2  # share of a change of rate that samples miss, over the time between two of them
 _LEAST_SIGMA = 1e-5  # rad
+# A wide prior on the bias would let a mover's turn pass for it, so that comes only once the whole scene asks for it.
+_UNCALIBRATED_BIAS, _UNCALIBRATED_SURPRISE, _LEARNING_TIME = 0.05, 3.0, 2.0  # rad/s, per degree of freedom, and s
 _IDENTITY = np.eye(3)
 
 
@@ -59,6 +61,7 @@ class Gyro(MotionSensor):
         self._model: ImuModel | None = None
         self._monitor = GyroMonitor()
         self._inflation = 1.0
+        self._learned_for = 0.0  # s in which vision has shown the bias
         self._last_rate: Array | None = None
         self._mounting: ImuMounting | None = None
         self._raw_turn: Array | None = None  # of this interval, with the bias still in it
@@ -92,6 +95,10 @@ class Gyro(MotionSensor):
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         self._inflation = adapted(self._inflation, outcome)
         if self._model is not None and self._mounting is not None:
+            if self._learned_for < _LEARNING_TIME and outcome.seen_turn is not None:
+                self._learned_for += interval.seconds
+                if (outcome.surprise or 0.0) > _UNCALIBRATED_SURPRISE:
+                    self._window.diffuse(self._model.gyro_bias, _UNCALIBRATED_BIAS**2)
             walk = self._settings.noise(self._mounting.noise).gyro_walk
             self._window.diffuse(self._model.gyro_bias, walk**2 * interval.seconds)
         if self._raw_turn is not None and outcome.seen_turn is not None:
@@ -107,7 +114,7 @@ class Gyro(MotionSensor):
     def _drop_model(self) -> None:
         for unknown in () if self._model is None else self._model.unknowns:
             self._window.marginalise(unknown)
-        self._model, self._inflation = None, 1.0
+        self._model, self._inflation, self._learned_for = None, 1.0, 0.0
 
     def calibration(self) -> dict[str, float]:
         if self._model is None or self._mounting is None:
