@@ -126,6 +126,12 @@ class Backend:
             elapsed, tuple(regions[expected is plain :]), self.map.poses[-1], self._keyframe_age, turn_rate
         )
 
+    def twist_around(self, seconds: float, readings: Readings) -> Array:
+        """After `predict`: (6,) m/s and rad/s over so many `seconds` around the frame's stamp. Zero where unknown."""
+        twist = np.zeros(6) if self._extrapolation.twist is None else self._extrapolation.twist
+        rate = self._gyro.rate_around(self._stamp, seconds, readings)
+        return twist if rate is None else np.concatenate((twist[:3], rate))
+
     def update(self, fit: PoseFit, surprise: Surprise, keyframe: Keyframe | None) -> Motion:
         """Take the frame's `fit`, which is believed even where the sensors disagree."""
         window, frame, reference = self._window, self._frame, self._window.keyframes[-1]

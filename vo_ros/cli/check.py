@@ -107,5 +107,6 @@ def _lines(report: Report, picture: str | None) -> list[str]:
         if "imu_time_offset" in report.mounting:
             lines.append(f"imu_time_offset: {report.mounting['imu_time_offset']:.4f}")
         lines.append(f"# For tf, from the left optical frame to the IMU's: {quaternion}")
-    lines += ["", f"The matches are drawn in {picture}."] if picture else [""]
+    is_depth = not any(finding.check == "pairing" for finding in report.findings)
+    lines += ["", f"The {'depths' if is_depth else 'matches'} are drawn in {picture}."] if picture else [""]
     return [*lines, "The recording is fit." if report.is_fit else "The recording is UNFIT."]

@@ -73,9 +73,9 @@ def _track(runs: dict[str, Run]) -> dict[str, Run]:
 
 
 def _usual_variants(source: Path, flags: dict[str, Any]) -> Sequence[str]:
-    stereo = _configure("pas", flags | {"assignments": ()}).open(source).rig.right is not None
-    with_mono = not stereo or flags["camera_height"] is not None
-    return (*STEREO_VARIANTS * stereo, *["mono"] * with_mono)
+    rig = _configure("pas", flags | {"assignments": ()}).open(source).rig
+    metric = ("pas",) if rig.has_depth else STEREO_VARIANTS * (rig.right is not None)
+    return (*metric, *["mono"] * (not metric or flags["camera_height"] is not None))
 
 
 def _configure(variant: str, flags: dict[str, Any]) -> Configuration:

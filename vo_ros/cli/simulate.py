@@ -86,7 +86,7 @@ def command(output: Path, storage: str | None, options: dict[str, Any], **choice
         write_folder(recording, output, simulation.wheels)
     else:
         write_bag(recording, output, storage, wheels=simulation.wheels)
-    kind = "stereo" if simulation.rig.right else "mono"
+    kind = "stereo" if simulation.rig.right else "depth" if simulation.rig.has_depth else "mono"
     click.echo(f"{recording.frames_given} {kind} frames written to {click.format_filename(output)}")
     if recording.frames_given != recording.length:
         raise click.exceptions.Exit(INTERRUPTED)

@@ -1,4 +1,7 @@
-"""1D edge stereo: edges along every second row of the left image, each with its disparity."""
+"""1D edge stereo: edges along every second row of the left image, each with its disparity.
+
+That is found in the right image, or read from a depth image.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +12,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import kernel
 from vo_ros.base.settings import Settings, setting
 from vo_ros.frontend.depth_range import max_disparity, min_depth_setting
+from vo_ros.frontend.depth_samples import sample_disparities
 from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, keep_spread, smooth_rows
 from vo_ros.frontend.edge_matching import STRIDE, match_peaks
 from vo_ros.sensors.cameras import RectifiedRig
@@ -46,7 +50,7 @@ class Edges:
 
 class EdgeStereo:
     def __init__(self, rig: RectifiedRig, settings: EdgeSettings) -> None:
-        self._settings = settings
+        self._rig, self._settings = rig, settings
         self._width = rig.width
         self._max_disparity = min(math.ceil(max_disparity(rig, settings.min_depth)) + 1, rig.width)
         self._rows = np.zeros((2, (rig.height - 1) // 2, rig.width + 2 * STRIDE), np.int16)
@@ -55,12 +59,10 @@ class EdgeStereo:
         self._yield, self._mask = _START_YIELD, NO_MASK
 
     def match(self, frame: Frame, mask: Mask = NO_MASK) -> Edges:
-        assert frame.right is not None, "edge stereo needs both images"
         if mask is not self._mask:
             self._yield, self._mask = _START_YIELD, mask
-        left, right = self._rows
+        left = self._rows[0]
         smooth_rows(frame.left, 1.0, 0.0, left)
-        smooth_rows(frame.right, *_exposure_correction(frame.left, frame.right), right)
 
         found = find_peaks(left, self._width, int(self._settings.edge_contrast * RESPONSE_SCALE), self._peaks)
         if mask.clear is not None:
@@ -69,17 +71,33 @@ class EdgeStereo:
             found = len(peaks)
             self._peaks[:found] = peaks
         tried = keep_spread(self._peaks[:found], self._width, int(self._settings.edge_count / self._yield))
-        peaks, disparities = self._peaks[:tried], np.empty(tried, np.float32)
-        match_peaks(left, right, self._width, peaks, self._max_disparity, disparities)
+        peaks = self._peaks[:tried]
+        disparities = self._from_right(frame, peaks) if frame.depth is None else self._from_depth(frame.depth, peaks)
 
         matched = np.flatnonzero(disparities > -0.5)
         if tried:
             self._yield += _CONTROLLER_GAIN * (max(len(matched) / tried, _LEAST_YIELD) - self._yield)
         kept = peaks.take(matched, axis=0).astype(np.float32)
-        pixels = np.column_stack((kept[:, 0] - 0.5, 2 * kept[:, 1] + 1))
         return Edges(
-            frame.stamp, pixels, np.maximum(disparities[matched], _LEAST_DISPARITY), kept[:, 2] / RESPONSE_SCALE
+            frame.stamp, _pixels(kept), np.maximum(disparities[matched], _LEAST_DISPARITY), kept[:, 2] / RESPONSE_SCALE
         )
+
+    def _from_right(self, frame: Frame, peaks: Array) -> Array:
+        assert frame.right is not None, "edge stereo needs a right image or a depth image"
+        (left, right), disparities = self._rows, np.empty(len(peaks), np.float32)
+        smooth_rows(frame.right, *_exposure_correction(frame.left, frame.right), right)
+        match_peaks(left, right, self._width, peaks, self._max_disparity, disparities)
+        return disparities
+
+    def _from_depth(self, depth: Array, peaks: Array) -> Array:
+        disparities = sample_disparities(self._rig, depth, _pixels(peaks)).values.astype(np.float32)
+        if self._settings.min_depth:
+            disparities[disparities > self._max_disparity] = np.nan
+        return disparities
+
+
+def _pixels(peaks: Array) -> Array:
+    return np.column_stack((peaks[:, 0] - 0.5, 2 * peaks[:, 1] + 1))
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
@@ -10,6 +11,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.frontend.remap import Resampler, resampler
 from vo_ros.geometry.poses import invert, rotation_exp, rotation_log
 from vo_ros.sensors.cameras import Camera, RectifiedRig, Rig
+from vo_ros.sensors.depth import DEPTH_BASELINE, DEPTH_SCALE_DOUBT, unaligned_depth
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import Mask, nearer
 
@@ -32,6 +34,7 @@ class Rectifier:
         self._R_rect_left = rotations[0]
         self.rig, _ = _ideal_rig(rig, self._cameras, rotations)
         self._resamplers = [_resampler(camera, R, self.rig) for camera, R in zip(self._cameras, rotations, strict=True)]
+        self._depth_maps = rig.left.maps(rotations[0], self.rig) if rig.has_depth and self._resamplers[0] else None
 
     def rectify(self, frame: Frame) -> Frame:
         images = []
@@ -48,7 +51,17 @@ class Rectifier:
             # Kernels are compiled for one kind of array; any other kind would compile them again.
             image = np.require(image, requirements=("C", "W"))
             images.append(image if resample is None else resample(image))
+        if self.rig.has_depth:
+            return Frame(frame.stamp, images[0], depth=self._rectify_depth(frame))
         return Frame(frame.stamp, *images)
+
+    def _rectify_depth(self, frame: Frame) -> Array:
+        if (depth := frame.depth) is None:
+            raise InputError("the frame has no depth image; give it as Frame.depth, or use the method mono")
+        if depth.shape != frame.left.shape:
+            raise InputError(unaligned_depth(depth, frame.left))
+        # A blend of two depths would be a point in mid-air.
+        return depth if self._depth_maps is None else cv2.remap(depth, *self._depth_maps, cv2.INTER_NEAREST)
 
     def rectify_mask(self, ignored: Array) -> Mask:
         """From a bool image of the left camera. A pixel that has any part of an ignored one is ignored."""
@@ -114,6 +127,7 @@ def _ideal_rig(rig: Rig, cameras: list[Camera], rotations: list[Array]) -> tuple
     With it comes whether a wider one would be real too.
     """
     left, R_rect_left, baseline = cameras[0], rotations[0], round(rig.baseline, _DECIMALS)
+    baseline, doubt = (DEPTH_BASELINE, DEPTH_SCALE_DOUBT) if rig.has_depth else (baseline, rig.baseline_doubt)
     on_its_side = abs(R_rect_left[0, 1]) > abs(R_rect_left[0, 0])
     width, height = left.size[::-1] if on_its_side else left.size
     middle = np.array([width - 1, height - 1]) / 2
@@ -124,7 +138,7 @@ def _ideal_rig(rig: Rig, cameras: list[Camera], rotations: list[Array]) -> tuple
 
     def rig_at(zoom: float) -> RectifiedRig:
         return RectifiedRig(
-            width, height, focal * zoom, float(cx), float(cy), baseline, R_rect_left, rig.baseline_doubt
+            width, height, focal * zoom, float(cx), float(cy), baseline, R_rect_left, doubt, rig.has_depth
         )
 
     def is_real(zoom: float) -> bool:

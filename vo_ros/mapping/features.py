@@ -8,6 +8,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.brief import describe, smooth
 from vo_ros.frontend.depth_range import max_disparity
+from vo_ros.frontend.depth_samples import sample_disparities
 from vo_ros.frontend.detectors import peaks
 from vo_ros.frontend.keypoints import inside, spread
 from vo_ros.frontend.matching import Guide, match_descriptors
@@ -40,11 +41,14 @@ NO_FEATURES = Features(np.empty((0, 3), np.float32), np.empty((0, 4), np.uint64)
 
 def find_features(rig: RectifiedRig, frame: Frame, mask: Mask, zoom: float = 1.0) -> Features:
     """Descriptors are taken from the image enlarged by `zoom`, so that they match those of another lens."""
-    assert frame.right is not None
     pixels, strengths = _corners(frame.left)
     rows = np.flatnonzero(inside(pixels, frame.left.shape, PATCH_RADIUS + 1) & mask.allows(pixels))
     pixels = pixels[rows[spread(pixels[rows], strengths[rows], FEATURE_COUNT, frame.left.shape)]]
-    disparities = match_stereo(frame.left, frame.right, np.rint(pixels), max_disparity(rig)).values
+    if frame.depth is not None:
+        disparities = sample_disparities(rig, frame.depth, pixels).values
+    else:
+        assert frame.right is not None
+        disparities = match_stereo(frame.left, frame.right, np.rint(pixels), max_disparity(rig)).values
     pixels, disparities = pixels[np.isfinite(disparities)], disparities[np.isfinite(disparities)]
     points = rig.triangulate(pixels, np.maximum(disparities, _LEAST_DISPARITY))
     image = frame.left if zoom == 1 else cv2.resize(frame.left, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)

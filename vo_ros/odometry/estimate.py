@@ -14,6 +14,7 @@ from vo_ros.geometry.planes import GroundPlane
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import NO_MASK, Mask
+from vo_ros.sensors.shutter import Readout
 from vo_ros.sensors.streams.faults import Fault
 
 UNKNOWN_VARIANCE = 9999.0  # the value by which ROS odometry sources say "do not use this"
@@ -36,6 +37,7 @@ class Hints:
     fault: Fault | None = None  # of the stream, which makes this frame unusable
     after_gap: bool = False  # frames are missing before this one, for longer than any stream stutters
     had_dots: bool = False  # a projector's were removed, and have left faint specks that travel with the cameras
+    readout: Readout | None = None  # of a rolling shutter; the frame loop adds it
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """One frame, for every method. The tracker measures, the supervisor decides, and the back end estimates."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from vo_ros.backend.estimator import Backend
@@ -16,8 +17,9 @@ from vo_ros.odometry.supervisor import Supervisor
 from vo_ros.odometry.tracker import NO_POINTS, Measurement, Tracker
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.shutter import Readout, ShutterSettings
 
-LOOP_SETTINGS = (MotionSettings, ImuSettings, OutputSettings)
+LOOP_SETTINGS = (MotionSettings, ImuSettings, OutputSettings, ShutterSettings)
 
 
 class FrameLoop(Estimator):
@@ -30,6 +32,7 @@ class FrameLoop(Estimator):
         iterations: int = 2,
         blends: bool = True,
     ) -> None:
+        self._rig, self._readout_time = rig, ShutterSettings.pick(settings).readout_time
         self.backend = Backend(
             rig, Window(rig, window_size, iterations), MotionSettings.pick(settings), ImuSettings.pick(settings)
         )
@@ -42,6 +45,8 @@ class FrameLoop(Estimator):
         watch.restart()
 
         prediction = backend.predict(frame.stamp, hints.readings)
+        if self._readout_time:
+            frame, hints = self._under_rolling_shutter(frame, hints)
         watch.lap("fusion")
         fault = hints.fault if hints.fault and supervisor.rules_out(hints.fault, prediction) else None
         if fault is None:
@@ -81,6 +86,12 @@ class FrameLoop(Estimator):
             gravity=backend.gravity,
             calibration=backend.calibration,
         )
+
+    def _under_rolling_shutter(self, frame: Frame, hints: Hints) -> tuple[Frame, Hints]:
+        readout = Readout(self._rig, self._readout_time, self.backend.twist_around(self._readout_time, hints.readings))
+        if self.tracker.times_its_points:
+            return frame, replace(hints, readout=readout)
+        return readout.straightened(frame), hints
 
     def imu_state(self) -> ImuState | None:
         return self.backend.imu_state()

@@ -17,6 +17,10 @@ class Method:
     settings: tuple[type[Settings], ...]  # of every stage between rectification and the pose
     build: Callable[[RectifiedRig, Mapping[str, Value]], Estimator]
     stereo: bool = True
+    takes_depth: bool = False  # in place of the right image
+
+
+NEEDS_PAIR = "this method needs a stereo pair and cannot take a depth image; use the method pas"
 
 
 def find_method(name: str) -> Method:

@@ -17,7 +17,7 @@ from vo_ros.odometry.body.learner import BodyLearner
 from vo_ros.odometry.colours import caption, tint
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
 from vo_ros.odometry.flashes import FlashFilter
-from vo_ros.odometry.methods import Method, find_method
+from vo_ros.odometry.methods import NEEDS_PAIR, Method, find_method
 from vo_ros.odometry.odom_frame import OdomFrame
 from vo_ros.odometry.settings import OdomSettings
 from vo_ros.sensors.boxes import Box
@@ -52,10 +52,12 @@ class Odometry:
         self.wheels = WheelHistory(rig.T_base_left if isinstance(rig, Rig) else None)  # the same
         self.odom = OdomFrame(self.wheels.T_base_left, OdomSettings.pick(self.settings))
         size = rig.left.size if isinstance(rig, Rig) else (rig.width, rig.height)
+        if rig.has_depth and self._method.stereo and not self._method.takes_depth:
+            raise InputError(NEEDS_PAIR)
         if isinstance(rig, Rig):
             if not self._method.stereo:
-                rig = dataclasses.replace(rig, right=None, T_right_left=None)
-            elif rig.right is None:
+                rig = dataclasses.replace(rig, right=None, T_right_left=None, has_depth=False)
+            elif rig.right is None and not rig.has_depth:
                 raise InputError(f"the method {method} needs two cameras and this rig has one; use the method mono")
             self._rectifier, self.imu.mounting = Rectifier(rig), ImuMounting.of(rig)
             rig = self._rectifier.rig

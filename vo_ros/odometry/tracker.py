@@ -54,6 +54,7 @@ class Measurement(NamedTuple):
 
 class Tracker(ABC, Generic[C]):
     patience = 0.0  # s for which a moving robot may see a strange scene before its map is given up
+    times_its_points = False  # whether it uses `Hints.readout`; if not, it gets images that are straightened
 
     def __init__(self) -> None:
         self.watch = Stopwatch()

@@ -1,4 +1,4 @@
-"""A plain folder: `left/`, `right/`, a calibration and, if it has them, stamps, an IMU file and the truth."""
+"""A plain folder: `left/`, `right/` or `depth/`, a calibration and perhaps stamps, an IMU file and the truth."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,14 @@ from vo_ros.recordings.stored import StoredRecording
 from vo_ros.recordings.truth import attach_truth
 
 ASSUMED_FRAME_RATE = 10.0  # Hz
-_CAMERA_FOLDERS = (("left", "right"), ("cam0", "cam1"), ("image_left", "image_right"), ("images", ""))
+_CAMERA_FOLDERS = (
+    ("left", "right"),
+    ("cam0", "cam1"),
+    ("image_left", "image_right"),
+    ("images", ""),
+    ("rgb", ""),
+    ("color", ""),
+)
 _TIMES = r"(times|timestamps|stamps)\.(txt|csv|tsv)"
 _TRUTH = r"(truth|ground_?truth|poses)\.(tum|kitti|txt|csv)"
 
@@ -36,7 +43,11 @@ def has_loose_images(folder: Path) -> bool:
 def open_folder(folder: Path, options: SourceOptions) -> ImageRecording:
     images = [list_images(camera) for camera in _camera_folders(folder)] or _split_by_side(list_images(folder))
     images = images[:1] if options.mono else images
-    rig = options.read_rig(folder, image_size(images[0]), stereo=len(images) == 2)
+    if len(images) == 1 and not options.mono and (depth := files_named(folder, "depth")) and depth[0].is_dir():
+        images.append(list_images(depth[0]))
+        rig = options.read_depth_rig(folder, image_size(images[0]))
+    else:
+        rig = options.read_rig(folder, image_size(images[0]), stereo=len(images) == 2)
     files = _stamped(folder, images, options.frame_rate)
     frame_rate = options.frame_rate or ASSUMED_FRAME_RATE
     recording = ImageRecording(

@@ -13,6 +13,7 @@ from vo_ros.recordings.wheels import WHEELS_FILE
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.calibration.mounting import MOUNTING_FILE, mounting_yaml
 from vo_ros.sensors.calibration.ros import info_yaml
+from vo_ros.sensors.depth import in_millimetres
 from vo_ros.sensors.frames import Frame, ImuSample
 
 _IMU_HEADER = "time [s],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s]"
@@ -20,7 +21,7 @@ _ACCELERATION_HEADER = ",acc_x [m/s^2],acc_y [m/s^2],acc_z [m/s^2]"
 
 
 def write_folder(recording: Recording, path: str | Path, wheels: Trajectory | None = None) -> None:
-    """Nothing is rounded, so the folder gives the trajectory that `recording` gives."""
+    """Nothing is rounded but depth, to millimetres, so the folder gives the trajectory that `recording` gives."""
     refuse_occupied(Path(path))
     infos = dict(zip(("left", "right"), infos_from_rig(recording.rig), strict=False))
     times: list[str] = []
@@ -32,8 +33,12 @@ def write_folder(recording: Recording, path: str | Path, wheels: Trajectory | No
             (folder / f"{side}.yaml").write_text(info_yaml(info, side))
         for item in recording:
             if isinstance(item, Frame):
-                for side in infos:
-                    _, png = cv2.imencode(".png", getattr(item, side))
+                images = {side: getattr(item, side) for side in infos}
+                if item.depth is not None:
+                    images["depth"] = in_millimetres(item.depth)
+                    (folder / "depth").mkdir(exist_ok=True)
+                for side, image in images.items():
+                    _, png = cv2.imencode(".png", image)
                     (folder / side / f"{len(times):06d}.png").write_bytes(png.tobytes())
                 times.append(f"{format_stamp(item.stamp)}\n")
             else:

@@ -11,6 +11,7 @@ from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.text import MEGABYTE, read_bytes
 from vo_ros.recordings.stored import StoredRecording
 from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.depth import MILLIMETRE, decode_depth
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.images import BitDepth, decode_image
 from vo_ros.sensors.pairing import LONE_IMAGES, nearest_skews, pair_lists, skew_limit, too_far_apart
@@ -26,7 +27,9 @@ class ImageFile(NamedTuple):
 
 
 class ImageRecording(StoredRecording):
-    """Pairs the images of one or two cameras by their stamps."""
+    """Pairs the images of one or two cameras by their stamps. For a rig with depth, `right` are the depth images."""
+
+    depth_unit = MILLIMETRE  # m
 
     def __init__(
         self,
@@ -52,11 +55,18 @@ class ImageRecording(StoredRecording):
         depth = BitDepth()
         for stamp, paths in self._files:
             try:
-                images = [read_image(path, depth) for path in paths]
+                frame = self._read(stamp, paths, depth)
             except InputError as error:
                 self.skip(f"{error} (the frame is skipped)")
             else:
-                yield Frame(stamp, *images)
+                yield frame
+
+    def _read(self, stamp: int, paths: Sequence[Path], bits: BitDepth) -> Frame:
+        if not self.rig.has_depth:
+            return Frame(stamp, *(read_image(path, bits) for path in paths))
+        with blaming(paths[1]):
+            depth = decode_depth(read_bytes(paths[1], MAX_IMAGE_BYTES), self.depth_unit)
+        return Frame(stamp, read_image(paths[0], bits), depth=depth)
 
     def _pair(
         self, left: Sequence[ImageFile], right: Sequence[ImageFile], max_skew: int

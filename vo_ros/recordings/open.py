@@ -7,7 +7,7 @@ from pathlib import Path
 
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.settings import split_names
-from vo_ros.recordings import enav, euroc, folder, kitti, video
+from vo_ros.recordings import enav, euroc, folder, kitti, tum_rgbd, video
 from vo_ros.recordings.bags.files import METADATA_FILE, bag_files
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import Recording
@@ -20,6 +20,7 @@ _FOLDERS = (
     (kitti.is_drive, kitti.open_drive),
     (euroc.is_euroc, euroc.open_euroc),
     (enav.is_run, enav.open_run),
+    (tum_rgbd.is_sequence, tum_rgbd.open_sequence),
     (folder.has_camera_folders, folder.open_folder),
 )
 
@@ -38,8 +39,8 @@ def open_recording(
     """Open a bag, a data set, a folder of images or a video. Its frames are read as they are asked for.
 
     `calibration` replaces the source's own. `mono` reads the left camera alone. `rectified` says that the
-    images were rectified already. `topics` chooses a bag's left and right image, and its IMU, as a list or
-    with commas between them. `frame_rate`, in Hz, stamps the frames of a folder or a video.
+    images were rectified already. `topics` chooses a bag's left and right (or depth) image and its IMU, as a list
+    or with commas between them. `frame_rate`, in Hz, stamps the frames of a folder or a video.
     `approx_sync_max_interval` is the most, in seconds, by which the stamps of a left and a right image may differ.
     `right_delay` is 1 where the right camera's images come one frame late, and -1 where the left one's do.
     """

@@ -1,6 +1,6 @@
 """What a user may say about a source, beyond where it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from vo_ros.base.errors import InputError
@@ -25,6 +25,9 @@ class SourceOptions:
         if self.frame_rate is not None and not FRAME_RATES[0] <= self.frame_rate <= FRAME_RATES[1]:
             span = f"{FRAME_RATES[0]:g} to {FRAME_RATES[1]:g} Hz"
             raise InputError(f"a frame rate of {self.frame_rate:g} is out of range; give {span}")
+
+    def read_depth_rig(self, own_calibration: Path, image_size: tuple[int, int]) -> Rig:
+        return replace(self.read_rig(own_calibration, image_size, stereo=False), has_depth=True)
 
     def read_rig(self, own_calibration: Path, image_size: tuple[int, int], stereo: bool) -> Rig:
         """The rig from the user's calibration, or else from the one that came with the source."""

@@ -13,6 +13,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.recordings.imu_files import ImuLog, read_imu
 from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.sensors.cameras import Rig
+from vo_ros.sensors.depth import unaligned_depth
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.streams.continuity import Continuity
 from vo_ros.sensors.streams.delay import shifted
@@ -115,4 +116,6 @@ def _size_fault(frame: Frame, rig: Rig) -> str | None:
                 f"images of {image.shape[1]}x{image.shape[0]} are skipped, as the calibration is for "
                 f"{camera.width}x{camera.height}; record at one size"
             )
+    if frame.depth is not None and frame.depth.shape != frame.left.shape:
+        return unaligned_depth(frame.depth, frame.left)
     return None

@@ -133,11 +133,14 @@ class Rig:
     imu_noise: ImuNoise | None = None
     max_field_of_view: float = ViewSettings.max_field_of_view  # degrees; a pinhole stretches a fisheye's rim beyond use
     baseline_doubt: float = 0.0  # share of the baseline by which another source disputes it
+    has_depth: bool = False  # the frames have a depth image in place of a right one
 
     def __post_init__(self) -> None:
         ViewSettings(self.max_field_of_view)
         if self.right is None:
             return
+        if self.has_depth:
+            raise InputError("the rig has both a right camera and depth; leave one of them out")
         if self.T_right_left is None or not np.isfinite(self.T_right_left).all() or self.baseline == 0:
             raise InputError("the calibration has no baseline (Tx is 0); calibrate the cameras as a stereo pair")
         if not BASELINE_LIMITS[0] <= self.baseline <= BASELINE_LIMITS[1]:
@@ -168,6 +171,7 @@ class RectifiedRig:
     baseline: float  # m
     R_rect_left: Array = field(default_factory=lambda: np.eye(3))
     baseline_doubt: float = 0.0  # as in `Rig`
+    has_depth: bool = False  # the same; the right camera is then imagined, to state depths as disparities
 
     @cached_property
     def intrinsics(self) -> tuple[float, float, float, float]:

@@ -6,18 +6,26 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
+from vo_ros.sensors.depth import in_metres
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The images of one instant: grey, uint8, (height, width). `right` is None for one camera."""
+    """The images of one instant: grey, uint8, (height, width). `right` is None for one camera.
+
+    `depth` is a depth camera's image, aligned with `left`: floats in m or uint16 in mm, with 0 or NaN in holes.
+    It is kept as float32 in m.
+    """
 
     stamp: int  # ns
     left: Array
     right: Array | None = None
+    depth: Array | None = None
 
     def __post_init__(self) -> None:
         _require_nanoseconds(self.stamp)
+        if self.depth is not None:
+            object.__setattr__(self, "depth", in_metres(np.asarray(self.depth)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,26 +73,31 @@ def to_grey(message: Any, depth: BitDepth | None = None) -> Array:
 
     Give the same `depth` for all images of a rig.
     """
-    data = np.frombuffer(message.data, np.uint8)
     if not hasattr(message, "encoding"):
-        return decode_image(data.tobytes(), depth, original_encoding=message.format.partition(";")[0])
-    _check_size(message.width, message.height)
+        content = np.frombuffer(message.data, np.uint8).tobytes()
+        return decode_image(content, depth, original_encoding=message.format.partition(";")[0])
     channels, conversion, item_bytes = _layout(message.encoding)
-    row_bytes = message.width * channels * item_bytes
-    step = message.step or row_bytes
-    if step < row_bytes or len(data) < step * message.height or (channels == 2 and message.width % 2):
-        raise InputError(
-            f"{len(data)} bytes in rows of {step} are no {message.width}x{message.height} {message.encoding} image; "
-            "check the camera's driver"
-        )
-    pixels = np.ascontiguousarray(data[: step * message.height].reshape(message.height, step)[:, :row_bytes])
+    pixels = unpadded(message, channels * item_bytes, in_pairs=channels == 2)
     if item_bytes == 2:
         pixels = pixels.view(">u2" if message.is_bigendian else "<u2").astype(np.uint16, copy=False)
     return _grey(pixels.reshape(message.height, message.width, channels), conversion, depth)
 
 
-def decode_image(content: bytes, depth: BitDepth | None = None, original_encoding: str = "") -> Array:
-    """The grey picture in the bytes of a PNG, JPEG, TIFF, BMP or PNM file."""
+def unpadded(message: Any, pixel_bytes: int, in_pairs: bool = False) -> Array:
+    """The bytes of an Image's rows. With `in_pairs`, two pixels share their colour."""
+    _check_size(message.width, message.height)
+    data, row_bytes = np.frombuffer(message.data, np.uint8), message.width * pixel_bytes
+    step = message.step or row_bytes
+    if step < row_bytes or len(data) < step * message.height or (in_pairs and message.width % 2):
+        raise InputError(
+            f"{len(data)} bytes in rows of {step} are no {message.width}x{message.height} {message.encoding} image; "
+            "check the camera's driver"
+        )
+    return np.ascontiguousarray(data[: step * message.height].reshape(message.height, step)[:, :row_bytes])
+
+
+def decode_pixels(content: bytes) -> Array:
+    """The values in the bytes of a PNG, JPEG, TIFF, BMP or PNM file, as they are stored."""
     _check_size(*stored_size(content))
     try:
         pixels = cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_UNCHANGED)
@@ -100,6 +105,12 @@ def decode_image(content: bytes, depth: BitDepth | None = None, original_encodin
         pixels = None
     if pixels is None:
         raise InputError("the image is corrupt; restore or remove it")
+    return pixels
+
+
+def decode_image(content: bytes, depth: BitDepth | None = None, original_encoding: str = "") -> Array:
+    """The grey picture in the bytes of an image file."""
+    pixels = decode_pixels(content)
     if pixels.dtype not in (np.uint8, np.uint16):
         raise InputError(f"the image holds {pixels.dtype} values; save it with 8 or 16 bits")
     if pixels.ndim == 3:

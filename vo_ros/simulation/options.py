@@ -11,6 +11,8 @@ class Options(Settings):
     """What `simulate` takes beside its own arguments. A scene may have other defaults, and has its own mounting."""
 
     stereo: bool = setting(True, "Render the right camera too")
+    depth_camera: bool = setting(False, "Give a depth image, with holes and flying pixels, in place of the right one")
+    depth_noise: float = setting(0.004, "Of that image at 1 m; it grows with the square of the range", "m", (0, 1))
     speed: float = setting(1.0, "A factor on the pace of all that moves", "", (-1000, 1000))
     start_time: float = setting(0.0, "How far into the scene's route the recording begins", "s", (0, 1e6))
     slope: float = setting(0.0, "Tilt of the whole scene against gravity", "degrees", (-45, 45))

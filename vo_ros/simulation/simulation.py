@@ -20,11 +20,12 @@ from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.sensors.cameras import Camera, Rig
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.simulation import bare, indoors, movers, optics, outdoors, road, warehouse
-from vo_ros.simulation.imu import Imu
 from vo_ros.simulation.labels import TrueLane, TrueObject, lanes_ahead, objects_in_view
 from vo_ros.simulation.options import Options
+from vo_ros.simulation.sensors.depth_camera import measured_depth
+from vo_ros.simulation.sensors.imu import Imu
+from vo_ros.simulation.sensors.wheels import WHEEL_PERIOD, Slip, plan_slips, wheel_odometry
 from vo_ros.simulation.shading import expose
-from vo_ros.simulation.wheels import WHEEL_PERIOD, Slip, plan_slips, wheel_odometry
 from vo_ros.simulation.world import Actor, Mounting, Stream, World
 
 SCENES: dict[str, Callable[[Generator], World]] = {
@@ -136,7 +137,8 @@ class Simulation(Recording):
         if self.rig.T_right_left is not None:
             cameras.append((self.rig.T_right_left, _RIGHT_GAIN))
         lights = self._lights(index, T_left_bodies, [T_camera_left for T_camera_left, _ in cameras])
-        return Frame(stamp, *map(self._exposed, lights, [gain for _, gain in cameras], keys))
+        frame = Frame(stamp, *map(self._exposed, lights, [gain for _, gain in cameras], keys))
+        return dataclasses.replace(frame, depth=self._measured_depth(index)) if self.rig.has_depth else frame
 
     def depth(self, index: int) -> Array:
         """Metres along the optical axis at each pixel of the left image; infinite for the sky."""
@@ -200,6 +202,15 @@ class Simulation(Recording):
             dots = self._projector.light(shot, T_camera_left[:3, 3] - T_cameras_left[-1][:3, 3] / 2) if has_dots else 0
             yield ambient * light + dots
 
+    def _measured_depth(self, index: int) -> Array:
+        camera, options = self.rig.left, self._options
+        inverse_depths = 1 / self.depth(index)
+        if options.readout_time:
+            shot = self._world.renderer.shot(camera, self._bodies_seen_at(index))._replace(light=inverse_depths)
+            inverse_depths = optics.smeared(shot, camera, self._motions_seen_at(index), 0.0, options.readout_time)
+        part, rng = (default_rng((self._seed, Stream.DEPTH, key)) for key in (0, int(self._stamps[index])))
+        return measured_depth(inverse_depths, camera.focal, options.depth_noise, part, rng)
+
     @functools.cached_property
     def _projector(self) -> optics.Projector:
         return optics.Projector(default_rng((self._seed, Stream.PROJECTOR)), self.rig.left)
@@ -245,7 +256,7 @@ def _rig(mounting: Mounting, size: tuple[int, int], options: Options) -> tuple[R
     R_base_left = rotation_exp(np.array([0.0, math.radians(options.camera_pitch), 0.0])) @ R_BODY_OPTICAL
     T_base_left = make_pose(R_base_left, np.array([*mounting.place, options.camera_height]))
     rig = Rig(camera, R_left_imu=R_base_left.T, T_base_left=T_base_left, imu_position=R_base_left.T @ mounting.imu)
-    if not options.stereo:
-        return rig, T_base_left
+    if options.depth_camera or not options.stereo:
+        return dataclasses.replace(rig, has_depth=options.depth_camera), T_base_left
     T_right_left = make_pose(translation=-options.baseline * np.eye(3)[1 if mounting.vertical else 0])
     return dataclasses.replace(rig, right=camera, T_right_left=T_right_left), T_base_left

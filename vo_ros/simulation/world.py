@@ -17,7 +17,7 @@ from vo_ros.simulation.shapes import Shape, moved
 class Stream(IntEnum):
     """Keeps the random numbers of one seed apart."""
 
-    GYRO_BIAS, GYRO, IMAGE, IMU_PART, IMU_NOISE, WHEELS, SLIPS, DECK, PROJECTOR, SLOPE = range(1, 11)
+    GYRO_BIAS, GYRO, IMAGE, IMU_PART, IMU_NOISE, WHEELS, SLIPS, DECK, PROJECTOR, SLOPE, DEPTH = range(1, 12)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,12 @@ def test_a_preset_takes_the_drivers_topics_and_rectifies_only_raw_ones(graph, tm
     assert ("rectify" in launch.pids()) == (camera == "oak")
 
 
+def test_the_depth_preset_takes_colour_and_aligned_depth(graph, tmp_path):
+    launch = graph.launch("stereo_pas", tmp_path / "log", camera="realsense_depth", composed=True)
+    topics = ("imu", "color/image_raw", "color/camera_info", "aligned_depth_to_color/image_raw")
+    wait(lambda: all(graph.probe.count_subscribers(f"/camera/camera/{each}") for each in topics), lambda: launch.output)
+
+
 def test_an_argument_wins_over_the_preset(graph, tmp_path):
     launch = graph.launch("stereo_mer", tmp_path / "log", camera="oak", imu="/robot/imu", rectified=True)
     wait(lambda: all(map(graph.probe.count_subscribers, ("/robot/imu", "/oak/left/image_raw"))), lambda: launch.output)

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from vo_ros.analysis.check.accelerometer import judge_accelerometer
+from vo_ros.analysis.check.depth import draw_depth, judge_depth_images
 from vo_ros.analysis.check.excerpt import Excerpt
 from vo_ros.analysis.check.findings import Finding, Verdict, cause_and_remedy
 from vo_ros.analysis.check.gyro import judge_gyro, judge_heading
 from vo_ros.analysis.check.gyro_fit import fit_gyro
 from vo_ros.analysis.check.pictures import judge_lens, judge_pictures, look_at_picture
+from vo_ros.analysis.check.shutter import gyro_rates, judge_shutter
 from vo_ros.analysis.check.stereo import (
     draw_matches,
     judge_baseline,
@@ -33,7 +35,7 @@ SECONDS = 10.0
 @dataclass(frozen=True)
 class Report:
     findings: list[Finding]
-    picture: Array | None = None  # BGR: the matches of one rectified pair
+    picture: Array | None = None  # BGR: the matches of one rectified pair, or a depth image
 
     @property
     def is_fit(self) -> bool:
@@ -74,13 +76,22 @@ def check_recording(recording: Recording, seconds: float = SECONDS) -> Report:
     if recording.rig.right is not None:
         stereo, picture = _judge_pair(excerpt, rectifier)
         findings += [judge_pairing(delay), *stereo]
+    elif recording.rig.has_depth:
+        frames = [rectifier.rectify(look.frame) for look in excerpt.looks]
+        findings.append(judge_depth_images(frames))
+        picture = draw_depth(frames[len(frames) // 2])
+    gyro = None
     steps = [step for step in excerpt.steps if step.end - step.start <= LONGEST_STEP]
     if excerpt.samples:
         stamps = np.array([sample.stamp for sample in excerpt.samples])
         rates = np.array([sample.rate for sample in excerpt.samples])
         fit = fit_gyro(steps, stamps, rates, recording.rig.imu_time_offset)
-        findings += [judge_imu_rate(stamps, rates), *judge_gyro(fit, recording.rig)]
-        findings += judge_accelerometer(excerpt.samples, recording.rig)
+        of_gyro = [judge_imu_rate(stamps, rates), *judge_gyro(fit, recording.rig)]
+        findings += of_gyro + judge_accelerometer(excerpt.samples, recording.rig)
+        if fit and recording.rig.R_left_imu is not None and not any(each.is_alarm for each in of_gyro):
+            gyro = gyro_rates(excerpt.samples, recording.rig.R_left_imu, recording.rig.imu_time_offset)
+    if rectifier.rig.baseline:
+        findings.append(judge_shutter(rectifier.rig, steps, gyro))
     return Report(findings + judge_heading(steps, recording.rig), picture)
 
 
@@ -97,7 +108,8 @@ def _describe(recording: Recording) -> Finding:
     left, cameras = recording.rig.left, 1 if recording.rig.right is None else 2
     lens = "no distortion" if left.is_ideal else left.model
     frames = "" if recording.length is None else f"{recording.length} frames, "
-    text = f"{recording.kind}: {frames}{('one camera', 'stereo')[cameras - 1]}, {left.width}x{left.height}, {lens}"
+    form = "one camera with depth" if recording.rig.has_depth else ("one camera", "stereo")[cameras - 1]
+    text = f"{recording.kind}: {frames}{form}, {left.width}x{left.height}, {lens}"
     values = {"kind": recording.kind, "frames": recording.length, "cameras": cameras, "size": left.size}
     return Finding("source", Verdict.OK, text, values=values)
 

@@ -92,6 +92,20 @@ class Gyro(MotionSensor):
         factor = GyroFactor(interval, samples, math.sqrt(self._inflation * variance))
         return MotionReading(factor, samples.motion.turn)
 
+    def rate_around(self, stamp: int, seconds: float, readings: Readings) -> Array | None:
+        """(3,) rad/s in the camera's frame: the mean over so many `seconds`, whose middle is the frame's `stamp`."""
+        if (mounting := readings.imu.mounting) is None or self._monitor.disagrees:
+            return None
+        delay = 0.0 if self._model is None else self._model.delay
+        middle, half = stamp + readings.clock_offset + to_stamp(mounting.time_offset + delay), to_stamp(seconds / 2)
+        if (span := readings.imu.span(middle - half, middle + half)) is None:
+            return None
+        rate = self._R_rect_left @ mounting.R_left_imu @ np.average(span.rates, axis=0, weights=span.durations)
+        if self.last is None or self._raw_turn is None:
+            return rate
+        # What the bias and the misalignment did to the last interval holds for this moment too.
+        return rate + (rotation_log(self.last.samples.motion.turn) - self._raw_turn) / self.last.span.durations.sum()
+
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         self._inflation = adapted(self._inflation, outcome)
         if self._model is not None and self._mounting is not None:

@@ -32,8 +32,8 @@ class KeptFrames:
         self.items: list[Kept] = []
 
     def add(self, frame: Frame, estimate: Estimate) -> Kept:
-        assert frame.right is not None
-        copied = Frame(frame.stamp, frame.left.copy(), frame.right.copy())  # the caller may fill its buffers again
+        right, depth = (None if image is None else image.copy() for image in (frame.right, frame.depth))
+        copied = Frame(frame.stamp, frame.left.copy(), right, depth)  # the caller may fill its buffers again
         items = self.items = [each for each in self.items if frame.stamp - each.frame.stamp < _OLDEST]
         items.append(Kept(copied, estimate))
         self.thin(_MOST_KEPT)

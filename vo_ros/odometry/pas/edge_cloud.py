@@ -8,16 +8,20 @@ from vo_ros.base.arrays import Array
 from vo_ros.frontend.edges import Edges
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.masks import NO_MASK, Mask
+from vo_ros.sensors.shutter import Readout
 
 _NEAR_SHARE = 0.25
 
 
 class EdgeCloud:
-    def __init__(self, rig: RectifiedRig, image: Array, edges: Edges, mask: Mask = NO_MASK) -> None:
+    def __init__(
+        self, rig: RectifiedRig, image: Array, edges: Edges, mask: Mask = NO_MASK, readout: Readout | None = None
+    ) -> None:
         self._rig = rig
         self.image = image  # the rectified left one
         self.edges = edges
         self.mask = mask  # the edges keep clear of it already
+        self.readout = readout
         self.polarities = (edges.strengths > 0).astype(np.int64)
 
     def __len__(self) -> int:
@@ -25,8 +29,9 @@ class EdgeCloud:
 
     @cached_property
     def points(self) -> Array:
-        """(n, 3) in the camera's frame."""
-        return self._rig.triangulate(self.edges.pixels, self.edges.disparities)
+        """(n, 3) in the camera's frame, at the frame's stamp."""
+        measured = self.edges.pixels, self.edges.disparities
+        return self._rig.triangulate(*(measured if self.readout is None else self.readout.stereo_to_stamp(*measured)))
 
     @cached_property
     def near_depth(self) -> float:

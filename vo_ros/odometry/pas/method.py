@@ -18,4 +18,4 @@ def _build(rig: RectifiedRig, values: Mapping[str, Value]) -> FrameLoop:
     )
 
 
-METHOD = Method((EdgeSettings, PasSettings, *LOOP_SETTINGS), _build)
+METHOD = Method((EdgeSettings, PasSettings, *LOOP_SETTINGS), _build, takes_depth=True)

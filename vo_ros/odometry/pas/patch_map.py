@@ -6,9 +6,10 @@ import numpy as np
 
 from vo_ros.backend.landmarks import Keyframe, LandmarkMap
 from vo_ros.base.arrays import Array
+from vo_ros.frontend.depth_samples import sample_disparities
 from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.patch_alignment import follow_patches
-from vo_ros.frontend.patches import refine_disparities
+from vo_ros.frontend.patches import Disparities, refine_disparities
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.pas.movers import among
 from vo_ros.odometry.pas.patch_choice import choose_edges
@@ -20,7 +21,9 @@ from vo_ros.odometry.pas.patch_geometry import (
     weigh_disparities,
 )
 from vo_ros.sensors.cameras import RectifiedRig
+from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import NO_MASK, Mask
+from vo_ros.sensors.shutter import Readout
 
 _PLACE_FLOOR = 0.15  # px; the least standard deviation of a patch's place
 _DISPARITY_FLOOR = 0.3  # px; wider, because a landmark's disparity errs the same way in every keyframe
@@ -38,7 +41,7 @@ class Patches(NamedTuple):
 
     ids: Array  # (n,) of their landmarks, increasing
     hosts: Array  # (n,) places in the ring of keyframes
-    pixels: Array  # (n, 2) in the host
+    pixels: Array  # (n, 2) in the host, as recorded
     disparities: Array  # (n,) there
     moving: Array  # (n,) cut where the keyframe before saw something move; no fit rests on those
 
@@ -50,7 +53,7 @@ class Matches(NamedTuple):
     """The patches that were found in one image."""
 
     patches: Array  # (n,) indices
-    pixels: Array  # (n, 2)
+    pixels: Array  # (n, 2) at the frame's stamp
     information: Array  # (n, 2, 2) 1/px^2
 
     def where(self, mask: Array) -> "Matches":
@@ -87,6 +90,7 @@ class PatchMap:
         self.points = np.empty((0, 3))  # of each patch, in the map
         self.still = NO_MATCHES.patches  # indices of those that are not marked as moving
         self.proven = 0  # the first so many patches have agreed with a later keyframe, so they stand still
+        self.readout: Readout | None = None  # of the current frame
 
     def __len__(self) -> int:
         return len(self.points)
@@ -105,11 +109,16 @@ class PatchMap:
         expected, warps = predict_patches(
             self._rig.intrinsics, host_poses, T_camera_map, points, hosts, origins, disparities
         )
+        if self.readout is not None:
+            inverse_depths = 1 / transform(T_camera_map, points)[:, 2]
+            expected = self.readout.to_recorded(expected, inverse_depths)
         if mask:
             expected[~mask.allows(expected)] = _OUT_OF_VIEW
         pixels, information = follow_patches(
             self._images[level], pyramid[level], scale, hosts, origins, warps, expected, _PLACE_FLOOR
         )
+        if self.readout is not None:
+            expected, pixels = (self.readout.to_stamp(each, inverse_depths) for each in (expected, pixels))
         indices, shifts = chosen.copy(), np.zeros(len(chosen) + 1)
         errors = max(self._blur, self._keyframe_blur), _RIM_PLACE_ERROR
         count = keep_found(self._image_size, *errors, expected, indices, pixels, information, shifts)
@@ -142,31 +151,35 @@ class PatchMap:
         pixels = self._rig.project(transform(invert(pose), self.points.take(matches.patches, axis=0)))
         return self.innovations(matches._replace(pixels=pixels), other_pose, np.zeros((6, 6)))
 
-    def cut(self, left: Array, right: Array, edges: Edges, pose: Array, kept: Matches, failed: Array) -> Cut:
+    def cut(self, frame: Frame, edges: Edges, pose: Array, kept: Matches, failed: Array) -> Cut:
         """Measure the `kept` patches in stereo, and new ones at `edges`. Nothing changes until `take`.
 
         `failed` (n,) are the patches that do not fit the world's motion.
         """
         rig, old, offset = self._rig, len(kept.patches), self._landmarks.disparity_offset
-        new = choose_edges(left, edges.pixels, kept.pixels, self._patch_count)
+        new = choose_edges(frame.left, edges.pixels, kept.pixels, self._patch_count)
         # New patches lie between whole pixels, so that they are cut without blur.
         pixels = np.concatenate((kept.pixels, np.floor(edges.pixels.take(new, axis=0)) + 0.5))
         depths = (self.points.take(kept.patches, axis=0) - pose[:3, 3]) @ pose[:3, 2]
         expected = np.concatenate((rig.focal * rig.baseline / depths + offset, edges.disparities[new]))
-        measured, weights = refine_disparities(left, right, pixels, expected)
+        if self.readout is not None:
+            pixels[:old] = self.readout.to_recorded(kept.pixels, 1 / depths)
+        recorded, (measured, weights) = pixels, self._disparities(frame, pixels, expected)
+        if self.readout is not None:
+            pixels, measured = self.readout.stereo_to_stamp(recorded, np.where(weights > 0, measured, expected))
         weigh_disparities(self._image_size, _DISPARITY_FLOOR + self._blur, _RIM_DISPARITY_ERROR, pixels, weights)
         usable = weights > 0
         disparities = np.maximum(np.where(usable, measured, expected) - offset, _LEAST_DISPARITY)
         usable[:old] = True
-        pixels, measured, weights, disparities = (
-            each.compress(usable, axis=0) for each in (pixels, measured, weights, disparities)
+        recorded, pixels, measured, weights, disparities = (
+            each.compress(usable, axis=0) for each in (recorded, pixels, measured, weights, disparities)
         )
 
         slot, known = self._keyframes % self._size, self._patches.take(kept.patches)
         ids = np.concatenate((known.ids, self._landmarks.next_id + np.arange(len(pixels) - old)))
         seen_points, moving = rig.triangulate(pixels[old:], disparities[old:]), np.zeros(len(ids), bool)
         moving[old:] = self._on_movers(seen_points, kept, failed)
-        patches = Patches(ids, np.full(len(ids), slot), pixels.copy(), disparities, moving)
+        patches = Patches(ids, np.full(len(ids), slot), recorded, disparities, moving)
         information = np.empty((len(ids), 2, 2))
         information[:] = np.eye(2) / (_PLACE_FLOOR**2 + self._blur**2)  # of a patch's place where it is cut
         # A patch whose host leaves the ring now is cut anew from this keyframe; the others stay with theirs.
@@ -174,6 +187,12 @@ class PatchMap:
         for column, hosted in zip((*patches[1:4], information), (*known[1:4], kept.information), strict=True):
             column[stays] = hosted.take(stays, axis=0)
         return Cut(Keyframe(known.ids, transform(pose, seen_points), pixels, information, measured, weights), patches)
+
+    def _disparities(self, frame: Frame, pixels: Array, expected: Array) -> Disparities:
+        if frame.depth is not None:
+            return sample_disparities(self._rig, frame.depth, pixels, expected)
+        assert frame.right is not None
+        return refine_disparities(frame.left, frame.right, pixels, expected)
 
     def _on_movers(self, points: Array, kept: Matches, failed: Array) -> Array | bool:
         """Which new (n, 3) `points` lie where the `failed` patches lay, each as its own keyframe's camera saw it."""

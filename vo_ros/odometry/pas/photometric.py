@@ -48,7 +48,7 @@ class PhotometricRefiner(Refiner):
         self._map = PatchMap(rig, settings.patch_count, settings.window_size, landmarks)
         self._levels = int(np.clip(np.log2(min(rig.width, rig.height) / _COARSEST_SIDE) + 1, 1, _MAX_LEVELS))
         self._pyramid: list[Array] = []
-        self._right: Array | None = None
+        self._frame: Frame | None = None
         self._cloud: EdgeCloud | None = None
         self._cut: Cut | None = None  # the last keyframe's patches
 
@@ -57,8 +57,9 @@ class PhotometricRefiner(Refiner):
         return self._map.points
 
     def prepare(self, frame: Frame, cloud: EdgeCloud, turn_rate: float) -> None:
-        self._pyramid, self._right, self._cloud = [frame.left], frame.right, cloud
+        self._pyramid, self._frame, self._cloud = [frame.left], frame, cloud
         self._map.expect_blur(turn_rate)
+        self._map.readout = cloud.readout
         while len(self._pyramid) < self._levels:
             self._pyramid.append(cv2.pyrDown(self._pyramid[-1]))
 
@@ -199,9 +200,9 @@ class PhotometricRefiner(Refiner):
         self._map.take(self._pyramid, self._cut)
 
     def _cut_patches(self, pose: Array, kept: Matches, failed: Array) -> Keyframe:
-        assert self._right is not None
+        assert self._frame is not None
         assert self._cloud is not None
-        self._cut = self._map.cut(self._pyramid[0], self._right, self._cloud.edges, pose, kept, failed)
+        self._cut = self._map.cut(self._frame, self._cloud.edges, pose, kept, failed)
         return self._cut.keyframe
 
 

@@ -36,6 +36,8 @@ _OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreemen
 
 
 class PasTracker(Tracker[Alignment]):
+    times_its_points = True
+
     def __init__(self, rig: RectifiedRig, stereo: EdgeStereo, settings: PasSettings, landmarks: LandmarkMap) -> None:
         super().__init__()
         self._rig, self._stereo, self._settings, self._map = rig, stereo, settings, landmarks
@@ -52,7 +54,7 @@ class PasTracker(Tracker[Alignment]):
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[Alignment]:
         edges = self._stereo.match(frame, hints.mask) if hints.first_stage is None else hints.first_stage
         self.watch.lap("edges")
-        self._cloud, self._accepted = EdgeCloud(self._rig, frame.left, edges, hints.mask), None
+        self._cloud, self._accepted = EdgeCloud(self._rig, frame.left, edges, hints.mask, hints.readout), None
         if len(edges) < _MIN_EDGES:
             return Candidates((), (), lambda: False)
         self._refiner.prepare(frame, self._cloud, prediction.turn_rate)

@@ -37,7 +37,7 @@ class Recalibration:
             self._latest = info
             self._coming.append((stamp_of(message), info))
 
-    def as_at_first(self, stamp: int, grey: Array) -> Array:
+    def as_at_first(self, stamp: int, grey: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
         while self._coming and not 0 < self._coming[0][0] - stamp < _INFO_LEAD:
             self._take(self._coming.popleft()[1])
         if self._maps is None:
@@ -45,7 +45,7 @@ class Recalibration:
         if grey.shape != (self._in_force.height, self._in_force.width):
             raise InputError("an image is of another size than its camera_info states; check the camera's driver")
         # A black border would stand still in the image, like a world that does.
-        return cv2.remap(grey, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        return cv2.remap(grey, *self._maps, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
     def _take(self, info: CameraInfo) -> None:
         try:

@@ -27,6 +27,10 @@ class Messages:
             return self._types[types.COMPRESSED_IMAGE](header, "mono8; png compressed mono8", png)
         return self._types[types.IMAGE](header, height, width, "mono8", 0, width, pixels.ravel())
 
+    def depth(self, stamp: int, frame: str, metres: Array) -> Any:
+        (height, width), data = metres.shape, np.ascontiguousarray(metres, "<f4").view(np.uint8).ravel()
+        return self._types[types.IMAGE](self._header(stamp, frame), height, width, "32FC1", 0, 4 * width, data)
+
     def camera_info(self, stamp: int, frame: str, info: CameraInfo) -> Any:
         arrays = (np.ascontiguousarray(array, float).ravel() for array in (info.d, info.k, info.r, info.p))
         whole = self._types["sensor_msgs/msg/RegionOfInterest"](0, 0, 0, 0, False)

@@ -1,5 +1,6 @@
 """A bag as a recording."""
 
+import dataclasses
 import itertools
 import re
 import statistics
@@ -8,12 +9,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.bags.changes import JointWatch, Recalibration
+from vo_ros.recordings.bags.depth import choose_depth
 from vo_ros.recordings.bags.imu import ImuJoiner, choose_imu
 from vo_ros.recordings.bags.rig import (
     base_frames,
@@ -34,6 +37,7 @@ from vo_ros.recordings.stored import UNKNOWN_MOUNTING, usable_frames
 from vo_ros.recordings.tiling import rig_and_tiling
 from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.calibration.read import require_size
+from vo_ros.sensors.depth import to_depth
 from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.images import BitDepth, Tiling, to_grey
 from vo_ros.sensors.pairing import LONE_IMAGES, Pairer, nearest_skews, skew_limit, too_far_apart
@@ -53,6 +57,7 @@ class BagRecording(Recording):
             bag.counts, options.topics, options.mono, lambda camera: has_own_baseline(bag, camera)
         )
         self._tree = read_tf(bag)
+        self._cameras, depth, doubts = choose_depth(bag, self._cameras, self._tree, options)
         stamps, frames, sizes = zip(*map(self._sample, self._cameras), strict=True)
         self._left_frame = frames[0]
         self._imu = choose_imu(bag, options.topics, self._tree, self._cameras[0], self._left_frame)
@@ -65,6 +70,10 @@ class BagRecording(Recording):
             self._described = rig_from_bag(bag, self._cameras, frames, self._tree, options)
             rig = self._described.rig
             require_size(rig, sizes[0])
+        if depth is not None and rig.right is None:
+            rig = dataclasses.replace(rig, has_depth=True)
+            stamps += ([stamp_of(each) for each in itertools.islice(messages(bag, depth), _SAMPLED_IMAGES)],)
+            self._cameras.append(depth)
         rig = with_tf_mounting(rig, self._tree, self._left_frame, self._imu.T_left_imu)
         rig = with_mounting(rig, path if path.is_dir() else path.parent)
         super().__init__(str(path), rig, min(bag.counts[camera] for camera in self._cameras))
@@ -78,7 +87,7 @@ class BagRecording(Recording):
             self._require_pairs(*stamps)
         if self._imu.topics and rig.R_left_imu is None:
             self.warn(UNKNOWN_MOUNTING.format(path))
-        for sentence in self._described.warnings if self._described else ():
+        for sentence in (*doubts, *(self._described.warnings if self._described else ())):
             self._say(sentence)
         self._pass_warnings_on()
 
@@ -120,18 +129,25 @@ class BagRecording(Recording):
 
     def _frames(self, samples: deque[GyroSample]) -> Iterator[Frame]:
         """The frames. The IMU's samples that are passed on the way are put into `samples`."""
-        depth, described = BitDepth(), self._described
+        bits, described = BitDepth(), self._described
         lenses = [Recalibration(info, described.rectified, self._say) for info in described.infos] if described else []
         # A camera_info may come just after its image, so each frame waits for the next.
         for images, _ in itertools.pairwise(itertools.chain(self._images(samples, lenses), [[]])):
             try:
-                greys = [to_grey(image, depth) for image in images]
-                for side, lens in enumerate(lenses):
-                    greys[side] = lens.as_at_first(stamp_of(images[side]), greys[side])
+                frame = self._frame(images, lenses, bits)
             except InputError as error:
                 self.skip(f"{self.name}: {error} (the frame is skipped)")
             else:
-                yield Frame(stamp_of(images[0]), *self._tiling.split(greys, 1 + bool(self.rig.right)))
+                yield frame
+
+    def _frame(self, images: list[Any], lenses: list[Recalibration], bits: BitDepth) -> Frame:
+        stamp, depth = stamp_of(images[0]), to_depth(images[1]) if self.rig.has_depth else None
+        greys = [to_grey(image, bits) for image in images[: 2 - self.rig.has_depth]]
+        for side, lens in enumerate(lenses):
+            greys[side] = lens.as_at_first(stamp_of(images[side]), greys[side])
+        if depth is None:
+            return Frame(stamp, *self._tiling.split(greys, 1 + bool(self.rig.right)))
+        return Frame(stamp, greys[0], depth=lenses[0].as_at_first(stamp, depth, cv2.INTER_NEAREST) if lenses else depth)
 
     def _images(self, samples: deque[GyroSample], lenses: list[Recalibration]) -> Iterator[list[Any]]:
         """The cameras' messages of each instant. Those of other topics go to their readers on the way."""

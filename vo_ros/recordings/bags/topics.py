@@ -31,7 +31,7 @@ def choose_cameras(
     """
     images = [topic for topic in named(counts, wanted) if topic.type != IMU]
     if len(images) > 2 or len(set(images)) < len(images):
-        raise InputError("--topics takes the left image, the right image and the IMU, each once")
+        raise InputError("--topics takes the left image, the right or the depth image, and the IMU, each once")
     if images:
         return images[:1] if mono else images
     images = sorted(topic for topic in counts if topic.type in (IMAGE, COMPRESSED_IMAGE))
@@ -79,6 +79,10 @@ def nearest_named(topics: Sequence[Topic], image: Topic) -> list[Topic]:
 
 def is_rectified(image: Topic) -> bool:
     return re.search(r"(?<![a-z])rect", image.name.lower()) is not None
+
+
+def is_named_depth(image: Topic) -> bool:
+    return "depth" in _below_camera(image.name).lower()
 
 
 def _below_camera(name: str) -> str:

@@ -116,6 +116,8 @@ def _messages(
             yield f"/{side}/camera_info", make.camera_info(item.stamp, _FRAMES[side], info)
             image = make.image(item.stamp, _FRAMES[side], getattr(item, side), compressed)
             yield f"/{side}/image_raw" + "/compressed" * compressed, image
+        if item.depth is not None:
+            yield "/depth/image_raw", make.depth(item.stamp, _FRAMES["left"], item.depth)
     for topic, (poses, parent, child) in tracks.items():
         if poses:
             yield topic, make.odometry(*poses[0], parent, child)

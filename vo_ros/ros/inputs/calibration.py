@@ -22,6 +22,7 @@ from vo_ros.sensors.calibration.baseline import WRONG_SIGN, disagreement_with_tf
 from vo_ros.sensors.calibration.camera_info import CameraInfo, has_baseline, rig_from_infos
 from vo_ros.sensors.calibration.read import read_calibration
 from vo_ros.sensors.cameras import RectifiedRig, Rig
+from vo_ros.sensors.depth import depth_misalignment
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.images import to_grey
 from vo_ros.sensors.masks import NO_MASK, Mask, read_mask
@@ -39,7 +40,7 @@ class LiveCalibration:
     """Follows the calibration of the cameras whose topics are in the folders `sides`."""
 
     def __init__(
-        self, node: StageNode, sides: Sequence[str], raw: bool, settings: CameraSettings, checked: bool
+        self, node: StageNode, sides: Sequence[str], raw: bool, settings: CameraSettings, checked: bool, has_depth: bool
     ) -> None:
         """With `checked`, it says what is wrong with the driver's baseline, if no node before has."""
         if settings.calibration and not Path(settings.calibration).exists():
@@ -48,12 +49,12 @@ class LiveCalibration:
         self.from_file: Rig | None = None
         self._node, self._settings = node, settings
         self._rectified = settings.rectified or not raw
-        self._stereo = len(sides) == 2
+        self._stereo, self._has_depth = len(sides) == 2, has_depth
         self._messages: list[CameraInfoMessage | None] = [None] * len(sides)
         self._bytes = [b""] * len(sides)
         self._current: tuple[Rectifier, Rigs] | None = None
         self._inputs = []
-        self._checked = checked and self._stereo and self.is_first_stage and not settings.calibration
+        self._checked = checked and (self._stereo or has_depth) and self.is_first_stage and not settings.calibration
         self._looks_at_tf = 0  # that are left
         if not (settings.calibration and self.is_first_stage):
             for index, side in enumerate(sides):
@@ -109,7 +110,9 @@ class LiveCalibration:
     def _hold_against_tf(self, rig: Rig, left: str, right: str) -> None:
         T_right_left = None if left == right else self._node.transforms.lookup(right, left)
         self._looks_at_tf = self._looks_at_tf - 1 if T_right_left is None else 0
-        self._say("baseline", disagreement_with_tf(rig, T_right_left))
+        self._say(
+            "baseline", depth_misalignment(T_right_left) if rig.has_depth else disagreement_with_tf(rig, T_right_left)
+        )
 
     def _say(self, key: str, sentence: str | None) -> None:
         if sentence and self._checked:
@@ -136,7 +139,7 @@ class LiveCalibration:
             rig, self._looks_at_tf = turned or rig, _LOOKS_AT_TF * self._checked
             if self._rectified:
                 R_image_left = infos[0].rotation
-        rig = dataclasses.replace(rig, max_field_of_view=self._settings.max_field_of_view)
+        rig = dataclasses.replace(rig, max_field_of_view=self._settings.max_field_of_view, has_depth=self._has_depth)
         rectifier = Rectifier(rig)
         for note in cropping_notes(rig):
             self._node.get_logger().info(note)

@@ -20,6 +20,7 @@ from vo_ros.ros.runtime.checks import LiveChecks
 from vo_ros.ros.runtime.settings import CameraSettings
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.cameras import RectifiedRig, Rig
+from vo_ros.sensors.depth import to_depth
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.images import BitDepth, Tiling
 from vo_ros.sensors.streams.continuity import Continuity
@@ -107,15 +108,20 @@ class CameraInput:
         self._has_started = False
         self._bit_depth = BitDepth()
 
-        sides = [f"{'' if raw else 'rect/'}{side}" for side in ("left", "right")[: 1 + stereo]]
-        self._calibration = LiveCalibration(node, sides, raw, settings, checked)
+        self.has_depth = stereo and settings.use_depth
+        folder, name = ("", "image_raw") if raw else ("rect/", "image")
+        sides = [folder + side for side in ("left", "right")[: 1 + stereo - self.has_depth]]
+        self._calibration = LiveCalibration(node, sides, raw, settings, checked, self.has_depth)
         self._checks = LiveChecks(node.health) if checked and self._calibration.is_first_stage else None
-        is_wide = settings.side_by_side and self._calibration.is_first_stage
+        is_wide = settings.side_by_side and self._calibration.is_first_stage and not self.has_depth
         self._tiling, self._cameras = Tiling.SIDE_BY_SIDE if is_wide else Tiling.WHOLE, len(sides)
         sides = sides[:1] if is_wide else sides
-        images: dict[str, type] = {f"{side}/{'image_raw' if raw else 'image'}": Image for side in sides}
+        transports = {f"{side}/{name}": "compressed" for side in sides}
+        if self.has_depth:
+            transports[f"{folder}depth/{name}"] = "compressedDepth"
+        images: dict[str, type] = dict.fromkeys(transports, Image)
         if self._calibration.is_first_stage and settings.image_transport == "compressed":
-            images = {f"{node.resolve_topic_name(topic)}/compressed": CompressedImage for topic in images}
+            images = {f"{node.resolve_topic_name(topic)}/{transports[topic]}": CompressedImage for topic in images}
         self._shift: PairShift[Any] = PairShift(settings.right_delay if self._calibration.is_first_stage else 0)
         self._synchroniser = Synchroniser(list(images), list(companions or {}), settings.max_skew, self._on_pair)
         for topic, kind in (images | dict(companions or {})).items():
@@ -160,7 +166,11 @@ class CameraInput:
     ) -> None:
         max_wait = self._settings.max_wait
         deadline = arrival + (max_wait if self._has_started else max(max_wait, _FIRST_WAIT))
-        frame = Frame(stamp, *self._tiling.split((grey_of(image, self._bit_depth) for image in images), self._cameras))
+        if self.has_depth:
+            frame = Frame(stamp, grey_of(images[0], self._bit_depth), depth=to_depth(images[1]))
+        else:
+            greys = (grey_of(image, self._bit_depth) for image in images)
+            frame = Frame(stamp, *self._tiling.split(greys, self._cameras))
         frame_ids = [image.header.frame_id.lstrip("/") for image in images]
         rigs, rectified = self._calibration.rectify(frame, frame_ids, deadline)
         if not self._has_started:

@@ -54,14 +54,14 @@ class ImuInput:
             node.create_subscription(Float64MultiArray, "imu_noise", self._on_noise, LATCHED)
             node.ticks.append(self._choose_topic)
 
-    def wait_for(self, view: View) -> bool:
-        """Whether the history covers the time since the last view, and knows its mounting."""
+    def wait_for(self, view: View, readout_time: float = 0.0) -> bool:
+        """Whether the history covers the time from the last view to this one's last row, and knows its mounting."""
         if not self._settings.use_imu:
             return False
         offset = self._settings.imu_time_offset or (view.from_file.imu_time_offset if view.from_file else 0.0)
         previous, stamp = self._previous, view.frame.stamp + to_stamp(offset)
         # No further than a player sends ahead, or the two would wait for each other in lockstep.
-        stamp += min(to_stamp(self._delay), IMU_LEAD)
+        stamp += min(to_stamp(self._delay + readout_time / 2), IMU_LEAD)
         self._previous, source = stamp, self._source()
         in_time = self._node.wait_for(source, lambda: self.history.reaches(stamp), view.deadline)
         self.history.mounting = self._mounting(view, offset)

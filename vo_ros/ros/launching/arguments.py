@@ -25,6 +25,7 @@ INPUT_TOPICS = {
     "left_camera_info": InputTopic("left/camera_info", "rect/left/camera_info"),
     "right_image": InputTopic("right/image_raw", "rect/right/image"),
     "right_camera_info": InputTopic("right/camera_info", "rect/right/camera_info"),
+    "depth_image": InputTopic("depth/image_raw", "rect/depth/image"),
     "imu": InputTopic("imu", "imu"),
 }
 

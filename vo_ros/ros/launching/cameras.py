@@ -13,6 +13,13 @@ def _preset(image: str, sides: tuple[str, str], imu: str, rectified: bool) -> di
 
 CAMERAS = {
     "realsense": _preset("camera/camera/{}/image_rect_raw", ("infra1", "infra2"), "camera/camera/imu", True),
+    "realsense_depth": {
+        "left_image": "camera/camera/color/image_raw",
+        "left_camera_info": "camera/camera/color/camera_info",
+        "depth_image": "camera/camera/aligned_depth_to_color/image_raw",
+        "imu": "camera/camera/imu",
+        "use_depth": "true",
+    },
     "zed": _preset("zed/zed_node/{}/color/rect/image", ("left", "right"), "zed/zed_node/imu/data", True),
     "oak": _preset("oak/{}/image_raw", ("left", "right"), "oak/imu/data", False),
 }

@@ -50,7 +50,7 @@ class Graph:
     @property
     def arguments(self) -> dict[str, Argument]:
         topics = {name: Argument(topic.raw, "Input topic") for name, topic in INPUT_TOPICS.items()}
-        topics = {name: each for name, each in topics.items() if self.stereo or not name.startswith("right")}
+        topics = {name: each for name, each in topics.items() if self.stereo or not name.startswith(("right", "depth"))}
         topics |= {name: Argument(name, meaning) for name, meaning in self.extra_topics.items()}
         switches = {name: Argument("false", meaning) for name, meaning in self.after.items()}
         arguments = GRAPH_ARGUMENTS | switches | topics | PARAMETER_ARGUMENTS | dict(self.extra_arguments)
@@ -111,7 +111,8 @@ class _Processes:
             self._given(texts),
         )
         self._defaults = given_settings(graph.defaults, DECLARATIONS, ())[0]
-        self._shape = {name: self._value(name) for name in ("composed", "rectified")} | {"stereo": graph.stereo}
+        self._shape = {name: self._value(name) for name in ("composed", "rectified", "use_depth")}
+        self._shape["stereo"] = graph.stereo
         # Every stage must know of a mask, whichever of them a file gives it to.
         masks = (self._parameters.value(node, "mask", {}) for node in ("rectify", *graph.before, graph.odometry))
         if mask := next(filter(None, masks), ""):

@@ -21,6 +21,12 @@ def make_image(header: Header, pixels: Array) -> Image:
     return message
 
 
+def make_depth_image(header: Header, depth: Array) -> Image:
+    message = _BRIDGE.cv2_to_imgmsg(depth, "32FC1")
+    message.header = header
+    return message
+
+
 def grey_of(message: Any, depth: BitDepth) -> Array:
     """The pixels that a bag's reader gets from the same Image or CompressedImage.
 

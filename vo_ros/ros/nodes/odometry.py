@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from vo_ros.odometry.methods import Method
+from vo_ros.base.errors import InputError
+from vo_ros.odometry.methods import NEEDS_PAIR, Method
 from vo_ros.ros.inputs.camera import CameraInput, View
 from vo_ros.ros.outputs.robot import RobotOutput
 from vo_ros.ros.runtime import rehearsal
@@ -31,7 +32,9 @@ class OdometryNode:
         self.node = node = StageNode(name, **options)
         composed = node.declare(CompositionSettings).composed
         self._first_stage = _NONE if composed else first_stage
-        CameraInput(node, self._process, method.stereo, composed, self._first_stage.topics, checked=True)
+        camera = CameraInput(node, self._process, method.stereo, composed, self._first_stage.topics, checked=True)
+        if camera.has_depth and not method.takes_depth:
+            raise InputError(NEEDS_PAIR)
         self._tracking = Tracking(node, method)
         self._output = RobotOutput(node, map_topic, self._tracking.imu_at_frame)
         node.warm_ups += [rehearsal.rehearse_rectification] * composed

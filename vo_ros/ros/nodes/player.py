@@ -23,7 +23,14 @@ from vo_ros.ros.inputs.subscriptions import Unexecuted, drain
 from vo_ros.ros.messages.common import make_header, stamp_of
 from vo_ros.ros.outputs.displays import PathDisplay
 from vo_ros.ros.outputs.sensors import SensorPublishers, sendable
-from vo_ros.ros.runtime.settings import PLAYED_WHEELS, CalibrationSettings, OutputSettings, PlayerSettings, RigSettings
+from vo_ros.ros.runtime.settings import (
+    PLAYED_WHEELS,
+    CalibrationSettings,
+    DepthSettings,
+    OutputSettings,
+    PlayerSettings,
+    RigSettings,
+)
 from vo_ros.ros.runtime.stage import StageNode, run
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.pairing import PairingSettings
@@ -43,8 +50,9 @@ class PlayerNode:
         if not settings.source:
             raise InputError("the player has nothing to play; set the parameter source")
         stereo = node.declare(RigSettings).stereo
+        has_depth = stereo and node.declare(DepthSettings).use_depth
         # Before a large bag is opened, so that no node takes the wait for a wrong topic.
-        self._sensors = SensorPublishers(node, stereo)
+        self._sensors = SensorPublishers(node, stereo, has_depth)
         self._recording = open_recording(
             settings.source,
             calibration.calibration or None,
@@ -53,7 +61,10 @@ class PlayerNode:
             topics=settings.topics,
             approx_sync_max_interval=to_seconds(node.declare(PairingSettings).max_skew),
         )
-        if stereo and settings.wait_for and self._recording.rig.right is None:
+        if has_depth != self._recording.rig.has_depth and (has_depth or settings.wait_for):
+            which = "no depth image; leave out" if has_depth else "a depth image in place of a right one; set"
+            raise InputError(f"{settings.source}: there is {which} use_depth:=true")
+        if stereo and not has_depth and settings.wait_for and self._recording.rig.right is None:
             raise InputError(f"{settings.source}: there is one camera and the graph needs two; use mono.launch.py")
         self._wheels = self._read_wheels(node.declare(WheelSettings))
         self._sensors.mount(self._recording.rig, settings.base_frame, self._wheels is not None)

@@ -7,7 +7,7 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from vo_ros.ros.inputs.calibration import rectified_infos
 from vo_ros.ros.inputs.camera import CameraInput, PerEpoch, View
-from vo_ros.ros.messages.images import make_image
+from vo_ros.ros.messages.images import make_depth_image, make_image
 from vo_ros.ros.runtime.rehearsal import rehearse_rectification
 from vo_ros.ros.runtime.settings import RigSettings
 from vo_ros.ros.runtime.stage import StageNode, run
@@ -25,8 +25,9 @@ class RectifyNode:
                 node.publisher(CameraInfo, f"rect/{side}/camera_info", latched=True),
                 node.publisher(Image, f"rect/{side}/image", depth=camera.depth),
             )
-            for side in ("left", "right")[: 1 + stereo]
+            for side in ("left", "right")[: 1 + stereo - camera.has_depth]
         ]
+        self._depths = node.publisher(Image, "rect/depth/image", depth=camera.depth) if camera.has_depth else None
         self._masks = node.publisher(Image, "rect/mask", latched=True)
         self._sent_mask = PerEpoch(self._send_mask)
         node.warm_ups.append(rehearse_rectification)
@@ -40,6 +41,8 @@ class RectifyNode:
             info_publisher.publish(info)
             if image is not None and image_publisher.get_subscription_count():
                 image_publisher.publish(make_image(header, image))
+        if self._depths and view.frame.depth is not None and self._depths.get_subscription_count():
+            self._depths.publish(make_depth_image(header, view.frame.depth))
 
     def _send_mask(self, view: View) -> None:
         ignored = view.epoch.rigs.mask.ignored

@@ -10,7 +10,7 @@ from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.odometry.odom_frame import LOOKING_AHEAD
 from vo_ros.ros.messages.common import make_header, make_pose_message, make_transform, make_vector
-from vo_ros.ros.messages.images import make_image
+from vo_ros.ros.messages.images import make_depth_image, make_image
 from vo_ros.ros.messages.serialised import ABSENT, IMU_DEPTH
 from vo_ros.ros.runtime.settings import PLAYED_WHEELS
 from vo_ros.ros.runtime.stage import StageNode
@@ -45,8 +45,9 @@ def make_wheel_odometry(header: Header, child_frame_id: str, pose: Array) -> Odo
 
 
 class SensorPublishers:
-    def __init__(self, node: StageNode, stereo: bool) -> None:
-        sides = ("left", "right")[: 1 + stereo]
+    def __init__(self, node: StageNode, stereo: bool, has_depth: bool = False) -> None:
+        sides = ("left", "right")[: 1 + stereo - has_depth]
+        self._depth_publisher = node.publisher(Image, "depth/image_raw") if has_depth else None
         self._info_publishers = [node.publisher(CameraInfo, f"{side}/camera_info") for side in sides]
         self._image_publishers = [node.publisher(Image, f"{side}/image_raw") for side in sides]
         self._imu_publisher = node.publisher(Imu, "imu", depth=IMU_DEPTH)
@@ -88,6 +89,8 @@ class SensorPublishers:
             self._info_publishers[side].publish(info)
             if image is not None:
                 self._image_publishers[side].publish(make_image(info.header, image))
+        if self._depth_publisher and frame.depth is not None:
+            self._depth_publisher.publish(make_depth_image(self._infos[0].header, frame.depth))
 
     def send_wheels(self, stamp: int, pose: Array) -> None:
         if stamp >= 0:

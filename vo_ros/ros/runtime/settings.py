@@ -19,7 +19,12 @@ class CalibrationSettings(Settings):
 
 
 @dataclass(frozen=True)
-class CameraSettings(MaskSettings, PairingSettings, ViewSettings, CalibrationSettings):
+class DepthSettings(Settings):
+    use_depth: bool = setting(False, "Take a depth image, aligned with the left one, in place of the right image")
+
+
+@dataclass(frozen=True)
+class CameraSettings(DepthSettings, MaskSettings, PairingSettings, ViewSettings, CalibrationSettings):
     image_transport: str = setting("raw", "How the camera's images are sent", choices=("raw", "compressed"))
     side_by_side: bool = setting(False, "The left image's topic holds both cameras, the left one first")
     queue_size: int = setting(2, "Frames that may wait for the processor before the oldest is dropped", "", (1, 100))

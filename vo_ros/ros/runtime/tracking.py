@@ -46,7 +46,8 @@ class Tracking:
         self, view: View, guess: Array | None = None, first_stage: object = None, T_base_left: Array | None = None
     ) -> Estimate:
         odometry, health = self.odometry.at(view), self._node.health
-        has_imu, has_wheels = self._imu.wait_for(view), self._wheels.wait_for(view, T_base_left)
+        has_imu = self._imu.wait_for(view, float(self.settings.get("readout_time", 0.0)))
+        has_wheels = self._wheels.wait_for(view, T_base_left)
         estimate = odometry.track(view.frame, guess, boxes_of(view.messages.get("detections")), first_stage)
         health.show(state=estimate.state.value, features=estimate.features, score=f"{estimate.score:.2f}", gyro=has_imu)
         self._imu.learn(estimate.calibration.get("imu_time_offset"))

@@ -80,7 +80,7 @@ class ProjectorWatch:
 
 
 def without_dots(frame: Frame) -> Frame:
-    return Frame(frame.stamp, _opened(frame.left), None if frame.right is None else _opened(frame.right))
+    return Frame(frame.stamp, _opened(frame.left), None if frame.right is None else _opened(frame.right), frame.depth)
 
 
 def _opened(image: Array) -> Array:

@@ -6,6 +6,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.history import History
 from vo_ros.sensors.streams.continuity import Continuity, clock_sentence, gap_sentence
+from vo_ros.sensors.streams.depth_faults import DepthWatch
 from vo_ros.sensors.streams.faults import FLASHING_PROJECTOR, PROJECTOR, SAME_IMAGE, Fault
 from vo_ros.sensors.streams.lateness import Lateness
 from vo_ros.sensors.streams.projector import Light, ProjectorWatch, without_dots
@@ -24,7 +25,7 @@ class Inspected(NamedTuple):
 class StreamWatch:
     def __init__(self) -> None:
         self._continuity, self._repeats, self._lateness = Continuity(), Repeats(), Lateness()
-        self._projector = ProjectorWatch()
+        self._projector, self._depth = ProjectorWatch(), DepthWatch()
         self._stamp: int | None = None
         self._offset = 0
 
@@ -36,14 +37,14 @@ class StreamWatch:
         """A frame out of order raises `InputError` and changes nothing. `histories` are joined over a clock step."""
         step, gap = self._follow_clock(rectified, histories)
         warnings: tuple[str, ...] = (clock_sentence(step),) if step else (gap_sentence(gap),) if gap else ()
-        steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right)
+        steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right, rectified.depth)
         light = self._projector.look(steady.left)
         if light is not Light.PLAIN and self.has_projector:
             warnings += (FLASHING_PROJECTOR if light is Light.FLASH else PROJECTOR,)
         frame = without_dots(steady) if light is Light.DOTTED else steady
         if steady.right is not None and is_same_image(raw):
             return Inspected(frame, self._offset, SAME_IMAGE, bool(gap), light, warnings)
-        frozen = self._repeats.look(steady)
+        frozen = self._repeats.look(steady) or self._depth.look(steady)
         late = None if light is Light.FLASH else self._lateness.look(frame, is_frozen=frozen is not None)
         return Inspected(frame, self._offset, frozen or late, bool(gap), light, warnings)
 

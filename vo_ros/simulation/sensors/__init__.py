@@ -1,0 +1,1 @@
+"""The simulated sensors beside the cameras, each with its errors."""
