@@ -18,8 +18,8 @@ from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.trajectory_files import kitti_text, tum_text
 
 FORMAT_VERSION = 1  # of summary.json, and with it of the tables in the same result
-SUMMARY, MASK, VIDEO = "summary.json", "mask.png", "debug.mp4"
 LOCALISED, OPTIMISED = "localised.tum", "optimised.tum"
+SUMMARY, MASK, VIDEO, CHAIN = "summary.json", "mask.png", "debug.mp4", "camchain.yaml"
 
 _POSES_AT_ONCE = 5000
 # The files that a result has beside the usual ones, by the entry of its summary that tells of them.
@@ -30,6 +30,7 @@ _FURTHER_FILES = {
     "video_frames": (VIDEO,),
     "localised_frames": (LOCALISED,),
     "optimised_frames": (OPTIMISED,),
+    "fitted_clips": (CHAIN,),
 }
 
 

@@ -10,7 +10,7 @@ from vo_ros.analysis.check.report import SECONDS, Report, check_recording, unfit
 from vo_ros.analysis.results import json_text
 from vo_ros.base.atomic import write_atomically
 from vo_ros.base.errors import InputError
-from vo_ros.cli.common.options import source_argument, source_options
+from vo_ros.cli.common.options import right_delay_option, source_argument, source_options
 from vo_ros.cli.common.terminal import printable, say
 from vo_ros.geometry.transforms import quaternion_of
 from vo_ros.recordings.open import open_recording
@@ -24,12 +24,7 @@ _NAME_WIDTH, _VERDICT_WIDTH = 14, 9
 @click.command("check")
 @source_argument
 @source_options
-@click.option(
-    "--right-delay",
-    type=click.IntRange(-1, 1),
-    default=0,
-    help="Check the pairing that the setting right_delay makes.",
-)
+@right_delay_option
 @click.option(
     "--seconds",
     type=click.FloatRange(0.1, 600),

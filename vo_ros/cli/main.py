@@ -16,6 +16,7 @@ COMMANDS = {
     "run": "Estimate the trajectory of a recording.",
     "eval": "Score a trajectory against the truth.",
     "check": "Say what is wrong with a rig or a recording.",
+    "calibrate": "Refine a stereo calibration on an ordinary drive.",
     "compare": "Run several methods or settings on one recording.",
     "demo": "Run stereo PAS on a simulated drive.",
     "simulate": "Write a simulated recording, as a folder or a bag.",

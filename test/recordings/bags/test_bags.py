@@ -136,6 +136,14 @@ def test_the_pieces_of_a_split_bag_are_read_in_order(tmp_path):
         open_recording(tmp_path)
 
 
+def test_a_given_calibration_wins_over_the_mounting_beside_a_bag(tmp_path):
+    write_bag(ORIGINAL, tmp_path / "bag", "mcap")
+    (tmp_path / "bag" / "mounting.yaml").write_text("imu_time_offset: 0.01")
+    write_folder(ORIGINAL.changed(imu_time_offset=0.03), tmp_path / "calibrated")
+    assert open_recording(tmp_path / "bag").rig.imu_time_offset == 0.01
+    assert open_recording(tmp_path / "bag", tmp_path / "calibrated").rig.imu_time_offset == 0.03
+
+
 def test_messages_in_sqlite_s_log_are_not_lost(tmp_path):
     write_bag(ORIGINAL, tmp_path / "bag", "sqlite3")
     file = storage_file(tmp_path / "bag")

@@ -12,8 +12,9 @@ from vo_ros.base.errors import InputError
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import rotation_angle, transform
 from vo_ros.recordings.open import open_recording
+from vo_ros.sensors.calibration.kalibr import chain_yaml
 from vo_ros.sensors.calibration.read import read_calibration
-from vo_ros.sensors.cameras import Camera
+from vo_ros.sensors.cameras import Camera, Rig
 
 SIZE = (672, 376)
 RIG = dataclasses.replace(
@@ -141,6 +142,11 @@ def test_kalibr_s_spherical_models(name, first, distortion, model, tmp_path):
     camera = read_calibration(tmp_path).left
     assert (camera.model, camera.distortion.tolist()) == (model, first + distortion)
     np.testing.assert_array_equal(camera.matrix, RIG.left.matrix)
+    assert yaml.safe_load(chain_yaml(Rig(camera))) == {"cam0": entry}
+
+
+def test_a_lens_that_kalibr_lacks_gets_no_chain():
+    assert chain_yaml(Rig(dataclasses.replace(RIG.left, distortion=(-0.16, 0.02, 0, 0, 0.01)))) is None
 
 
 # The baselines are those of the cameras' data sheets, but for the rough guess in VINS-Fusion's RealSense file.

@@ -72,7 +72,7 @@ def fit_gyro(steps: Sequence[Step], stamps: Array, rates: Array, stated_offset: 
     if kept.sum() < LEAST_STEPS:
         return None
     offsets = stated_offset + np.arange(-MAX_OFFSET, MAX_OFFSET + _OFFSET_STEP / 2, _OFFSET_STEP)
-    seen, measured = seen[kept], _mean_rates(times, rates, spans[kept] + offsets[:, None, None])
+    seen, measured = seen[kept], mean_rates(times, rates, spans[kept] + offsets[:, None, None])
     for _ in range(_ROUNDS):
         errors = _errors(seen, measured)
         errors = errors[np.square(errors).sum(axis=1).argmin()]
@@ -89,7 +89,7 @@ def fit_gyro(steps: Sequence[Step], stamps: Array, rates: Array, stated_offset: 
     return GyroFit(seen - mean_seen, measured[best] - mean_measured, mean_seen, mean_measured, offset, sigma, period)
 
 
-def _mean_rates(times: Array, rates: Array, spans: Array) -> Array:
+def mean_rates(times: Array, rates: Array, spans: Array) -> Array:
     """(..., 3) means over (..., 2) spans of the rates, which run straight from sample to sample."""
     durations = np.diff(times)[:, None]
     angles = np.vstack((np.zeros(3), np.cumsum(durations * (rates[1:] + rates[:-1]) / 2, axis=0)))

@@ -18,13 +18,14 @@ from vo_ros.sensors.streams.matches import Matches, levelled, match_anywhere
 
 LEAST_MATCHES = 20
 ROW_TOLERANCE = 1.0  # px
-_ROW_WARNING, _ROW_FAULT = 0.7, 0.95  # px; the fault is at a pixel, less the error of measuring it
+ROW_WARNING, _ROW_FAULT = 0.7, 0.95  # px; the fault is at a pixel, less the error of measuring it
 _SOUND_SHARE = 0.5  # of the matches, that lie on their row and before infinity
 _USUAL_BASELINES = (0.02, 1.5)  # m
 _LEAST_DISPARITY = 2.0  # px; at it, a tenth of a pixel is 5% of the depth
 _INFINITY = 0.01  # px of disparity that count as none
 _PICTURE_MATCHES = 60
 _GOOD, _BAD = (0, 200, 0), (0, 0, 255)  # BGR
+_CALIBRATE = "refine the calibration with `vo-ros calibrate`, on a drive with a few turns"
 
 
 class StereoLook(NamedTuple):
@@ -62,12 +63,12 @@ def judge_stereo(looks: Sequence[StereoLook], still: Sequence[StereoLook] = ()) 
     pixels = np.vstack([look.matches.first for look in looks])
     error, offset = _row_error(pixels, offsets), -float(np.median(offsets))
     values = {"error_px": error, "offset_px": offset}
-    if error < _ROW_WARNING:
+    if error < ROW_WARNING:
         return [order, Finding("rows", Verdict.OK, f"rectified rows agree within {error:.2f} px", values=values)]
     text = f"rectified rows are off by {error:.1f} px (the right image's row offset is {offset:+.1f} px)"
-    remedy = "calibrate the pair again"
+    remedy = _CALIBRATE
     if 2 * sum(look.fits_unrectified for look in looks) > len(looks):
-        remedy = "the images are rectified already, so say so with --rectified or rectified:=true"
+        remedy = f"the images are rectified already, so say so with --rectified or rectified:=true, or {_CALIBRATE}"
     elif still and not any(finding.is_alarm for finding in judge_stereo(still)):
         remedy = "they agree while the rig stands, so the cameras expose at different instants: trigger them together"
     return [order, Finding("rows", Verdict.WARNING if error < _ROW_FAULT else Verdict.FAULT, text, remedy, values)]

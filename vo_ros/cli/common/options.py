@@ -35,6 +35,14 @@ source_argument = click.argument("source", type=click.Path(path_type=Path, reada
 
 method_option = click.option("--method", type=click.Choice(METHOD_NAMES), help="The estimator.  [default: pas]")
 
+right_delay_option = click.option(
+    "--right-delay", type=click.IntRange(-1, 1), default=0, help="Pair the images as the setting right_delay does."
+)
+
+mask_option = click.option(
+    "--mask", metavar="FILE", help="Image of the left camera's size; what is black there is ignored."
+)
+
 source_options = _together(
     click.option("--calibration", metavar="PATH", help="Calibration to use in place of the source's own."),
     click.option("--rectified", is_flag=True, default=None, help="The images are rectified already."),
@@ -50,7 +58,7 @@ run_options = _together(
     click.option("--camera-pitch", type=float, metavar="DEG", help="How far the camera looks down (mono)."),
     click.option("--no-imu", is_flag=True, help="Ignore the IMU."),
     click.option("--wheels", metavar="FILE|TOPIC", help="Wheel odometry to fuse: a TUM file, or a topic of the bag."),
-    click.option("--mask", metavar="FILE", help="Image of the left camera's size; what is black there is ignored."),
+    mask_option,
     click.option("--every", type=int, metavar="N", help="Use every Nth frame."),
     click.option("--threads", type=int, metavar="N", help="Threads to use. The trajectory does not depend on it."),
 )

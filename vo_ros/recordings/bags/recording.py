@@ -74,8 +74,10 @@ class BagRecording(Recording):
             rig = dataclasses.replace(rig, has_depth=True)
             stamps += ([stamp_of(each) for each in itertools.islice(messages(bag, depth), _SAMPLED_IMAGES)],)
             self._cameras.append(depth)
-        rig = with_tf_mounting(rig, self._tree, self._left_frame, self._imu.T_left_imu)
+        stated, rig = rig, with_tf_mounting(rig, self._tree, self._left_frame, self._imu.T_left_imu)
         rig = with_mounting(rig, path if path.is_dir() else path.parent)
+        if options.calibration and stated.R_left_imu is not None:  # the user's calibration keeps its word on the IMU
+            rig = dataclasses.replace(rig, R_left_imu=stated.R_left_imu, imu_time_offset=stated.imu_time_offset)
         super().__init__(str(path), rig, min(bag.counts[camera] for camera in self._cameras))
         names = ", ".join(topic.name for topic in (*self._cameras, *self._imu.topics))
         self.kind = f"bag with {self._tiling.describe(names)}"

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import yaml
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.geometry.transforms import checked_pose
 from vo_ros.sensors.calibration.fields import (
     judging_fitness,
@@ -30,6 +31,7 @@ NOISE_KEYS = (
 
 # By camera_model: the lens model, and how many of its coefficients stand before the focal lengths.
 _PROJECTIONS = {"pinhole": ("", 0), "omni": ("mei", 1), "ds": ("double_sphere", 2), "eucm": ("extended_unified", 2)}
+_COEFFICIENTS = 4  # of each of Kalibr's distortions
 
 
 def rig_from_chain(chain: Mapping[str, Any], mono: bool) -> Rig:
@@ -47,6 +49,23 @@ def rig_from_chain(chain: Mapping[str, Any], mono: bool) -> Rig:
     time_offset = number(first, "timeshift_cam_imu", 0.0)
     with judging_fitness():
         return with_imu_pose(Rig(left, right, T_right_left, imu_time_offset=time_offset), T_left_imu)
+
+
+def chain_yaml(rig: Rig) -> str | None:
+    """None where Kalibr has no such lens model."""
+    chain: dict[str, Any] = {}
+    for name, camera, T_camera_left in (("cam0", rig.left, np.eye(4)), ("cam1", rig.right, rig.T_right_left)):
+        if camera is None or T_camera_left is None:
+            break
+        if (entry := _entry(camera)) is None:
+            return None
+        if chain:
+            entry["T_cn_cnm1"] = T_camera_left.tolist()
+        if rig.R_left_imu is not None:
+            entry["T_cam_imu"] = (T_camera_left @ make_pose(rig.R_left_imu, rig.imu_position)).tolist()
+            entry["timeshift_cam_imu"] = float(rig.imu_time_offset)
+        chain[name] = entry
+    return yaml.safe_dump(chain, sort_keys=False, default_flow_style=None)
 
 
 def rig_from_sensors(cameras: Sequence[Mapping[str, Any]], imu: Mapping[str, Any] | None) -> Rig:
@@ -90,6 +109,20 @@ def _camera(entry: Any) -> Camera:
         )
     coefficients = np.r_[intrinsics[:count], numbers(entry, key)]
     return make_camera(image_size, pinhole_matrix(*intrinsics[count:]), coefficients, model or distortion)
+
+
+def _entry(camera: Camera) -> dict[str, Any] | None:
+    projection = next((name for name, (model, _) in _PROJECTIONS.items() if model == camera.model), "pinhole")
+    leading, rest = np.split(camera.distortion, [_PROJECTIONS[projection][1]])
+    if rest[_COEFFICIENTS:].any():
+        return None
+    return {
+        "camera_model": projection,
+        "intrinsics": np.r_[leading, camera.matrix.diagonal()[:2], camera.matrix[:2, 2]].tolist(),
+        "distortion_model": "equidistant" if camera.model == "equidistant" else "radtan" if len(rest) else "none",
+        "distortion_coeffs": rest[:_COEFFICIENTS].tolist(),
+        "resolution": [int(camera.width), int(camera.height)],
+    }
 
 
 def _T_camera_imu(entry: Mapping[str, Any]) -> Array | None:

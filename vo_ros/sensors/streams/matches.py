@@ -16,7 +16,7 @@ _CORNER_SPACING = 0.008  # of the image's longer side
 _PATCH = 21  # px, of a descriptor and of the window of optical flow
 _DISTINCT = 0.75  # largest ratio of the best descriptor distance to the second best
 _MAX_REFINEMENT = 2.0  # px
-_FLOW_LEVELS = 4
+_FLOW_LEVELS, _GUIDED_LEVELS = 4, 2
 _MAX_ROUND_TRIP = 0.5  # px
 _LEVEL, _CONTRAST = 128.0, 50.0  # grey levels to which every image is brought
 
@@ -58,9 +58,10 @@ def match_anywhere(first: Array, second: Array) -> Matches:
     return Matches(starts, refined).where(is_found & (np.abs(refined - guesses).max(axis=1) < _MAX_REFINEMENT))
 
 
-def follow(first: Array, second: Array, pixels: Array) -> tuple[Array, Array]:
+def follow(first: Array, second: Array, pixels: Array, guesses: Array | None = None) -> tuple[Array, Array]:
     """Where `pixels` of one levelled image went in the next, and whether they lead back from there."""
-    there, is_found = _flow(first, second, pixels, pixels, _FLOW_LEVELS)
+    guesses, levels = (pixels, _FLOW_LEVELS) if guesses is None else (guesses, _GUIDED_LEVELS)
+    there, is_found = _flow(first, second, pixels, guesses, levels)
     back, is_back = _flow(second, first, there, pixels, levels=1)
     return there, is_found & is_back & (np.abs(back - pixels).max(axis=1) < _MAX_ROUND_TRIP)
 

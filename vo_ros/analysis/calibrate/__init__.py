@@ -1,0 +1,1 @@
+"""Self-calibration: a rig's calibration refined on an ordinary drive, with no target."""
