@@ -63,8 +63,15 @@ def test_a_bayer_mosaic_of_one_colour_gives_its_brightness(pattern):
         np.array([{"r": 200, "g": 100, "b": 20}[site] for site in pattern], np.uint8).reshape(2, 2), (8, 8)
     )
     packed = SimpleNamespace(format=f"bayer_{pattern}8; png compressed bayer_{pattern}8", data=encoded(mosaic, ".png"))
-    for image in (message(mosaic, f"bayer_{pattern}8"), packed):
+    unnamed = SimpleNamespace(format=f"bayer_{pattern}8; png compressed ", data=packed.data)
+    for image in (message(mosaic, f"bayer_{pattern}8"), packed, unnamed):
         np.testing.assert_allclose(to_grey(image), 0.299 * 200 + 0.587 * 100 + 0.114 * 20, atol=1)
+
+
+@pytest.mark.parametrize(("stored", "picture"), [("mono8", GREY), ("bgr8", np.dstack([GREY] * 3))])
+def test_a_bayer_image_that_was_demosaiced_for_compression_stays_as_it_is(stored, picture):
+    packed = SimpleNamespace(format=f"bayer_rggb8; png compressed {stored}", data=encoded(picture, ".png"))
+    np.testing.assert_array_equal(to_grey(packed), GREY)
 
 
 def test_a_dark_frame_of_a_12_bit_stream_stays_dark():

@@ -75,7 +75,9 @@ def to_grey(message: Any, depth: BitDepth | None = None) -> Array:
     """
     if not hasattr(message, "encoding"):
         content = np.frombuffer(message.data, np.uint8).tobytes()
-        return decode_image(content, depth, original_encoding=message.format.partition(";")[0])
+        # As in "bayer_rggb8; jpeg compressed mono8": image_transport may have demosaiced it before compressing.
+        original, _, compression = message.format.partition(";")
+        return decode_image(content, depth, compression.partition("compressed")[2].strip() or original)
     channels, conversion, item_bytes = _layout(message.encoding)
     pixels = unpadded(message, channels * item_bytes, in_pairs=channels == 2)
     if item_bytes == 2:
@@ -108,14 +110,14 @@ def decode_pixels(content: bytes) -> Array:
     return pixels
 
 
-def decode_image(content: bytes, depth: BitDepth | None = None, original_encoding: str = "") -> Array:
+def decode_image(content: bytes, depth: BitDepth | None = None, encoding: str = "") -> Array:
     """The grey picture in the bytes of an image file."""
     pixels = decode_pixels(content)
     if pixels.dtype not in (np.uint8, np.uint16):
         raise InputError(f"the image holds {pixels.dtype} values; save it with 8 or 16 bits")
     if pixels.ndim == 3:
         return _grey(pixels, cv2.COLOR_BGR2GRAY, depth)
-    return _grey(pixels, _layout(original_encoding)[1] if original_encoding.startswith("bayer") else None, depth)
+    return _grey(pixels, _layout(encoding)[1] if encoding.startswith("bayer") else None, depth)
 
 
 def _layout(encoding: str) -> tuple[int, int | None, int]:
