@@ -13,6 +13,7 @@ from vo_ros.base.clock import to_seconds
 from vo_ros.base.errors import InputError
 from vo_ros.base.text import MEGABYTE
 from vo_ros.recordings.bags.files import METADATA_FILE, ROS1_MAGIC, magic_of
+from vo_ros.recordings.bags.gaps import Span, missing_spans
 from vo_ros.recordings.bags.salvage import DAMAGE, has_pending_log, salvage
 from vo_ros.recordings.bags.types import Record, Topic
 from vo_ros.recordings.image_files import natural_key
@@ -26,6 +27,7 @@ class Bag:
         self.warnings: list[str] = []  # grows while reading
         self.counts: Counter[Topic] = Counter()
         self._parts: list[tuple[Path, bool]] = []  # each with whether its index can be used
+        self._spans: dict[Path, Span] = {}
         self._idle: dict[Path, Any] = {}
         self._closing = contextlib.ExitStack()
         weakref.finalize(self, self._closing.close)
@@ -38,6 +40,7 @@ class Bag:
             for file in sorted(files, key=natural_key):
                 if has_pending_log(file) or not self._add_indexed(file):
                     self._add_damaged(file)
+            self.warnings += missing_spans(path, files, self._spans)
         if not self.counts and any(file.suffix == ".zstd" for file in files):
             raise InputError(f"{path}: this compressed bag lacks its end or its metadata.yaml; unpack it with zstd")
         if not self.counts:
@@ -63,6 +66,8 @@ class Bag:
             with self._reader(path) as reader:
                 for connection in reader.connections:
                     counts[_topic(reader, connection)] += connection.msgcount
+                if counts.total():
+                    self._spans[path] = reader.start_time, reader.end_time
         except Exception:  # a damaged file makes rosbags raise errors of any kind
             return False
         self.counts += counts
@@ -78,6 +83,8 @@ class Bag:
         except DAMAGE:
             self.warnings.append(_ended(path, count, last - first))
         self._parts.append((path, False))
+        if count:
+            self._spans[path] = first, last
 
     def _indexed_records(self, path: Path, topics: Collection[Topic]) -> Iterator[Record]:
         first, last, count = 0, 0, 0
