@@ -8,10 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.recordings import noise_recording
 
 from vo_ros import GyroSample, open_recording, simulate
 from vo_ros.cli import demo
 from vo_ros.cli.main import COMMANDS
+from vo_ros.geometry.poses import pose_from_vector
+from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.recordings.trajectory_files import tum_text
 from vo_ros.recordings.wheels import read_wheels
 from vo_ros.simulation import Simulation
 
@@ -45,6 +49,30 @@ def test_eval_takes_a_recording_as_truth_and_refuses_what_cannot_be_scored(cli, 
     rows[:, 0] += 100
     np.savetxt("later.tum", rows)
     assert cli("eval", "later.tum", office).refused("later.tum", "one clock")
+
+
+def test_a_truth_of_positions_gives_the_scores_that_they_allow(cli):
+    truth = noise_recording().truth
+    elsewhere = pose_from_vector(np.array([5.0, -3, 2, 0.4, -1.1, 0.7])) @ truth.poses
+    elsewhere[-1, :3, 3] += 0.3
+    Path("estimate.tum").write_text(tum_text(Trajectory(truth.stamps, elsewhere)))
+    Path("poses.tum").write_text(tum_text(truth))
+    Path("positions.txt").write_text("".join(" ".join(row.split()[:4]) + "\n" for row in tum_text(truth).splitlines()))
+    whole, partial = (
+        json.loads(cli("eval", "estimate.tum", name, "--lengths", "3", "--json").out)
+        for name in ("poses.tum", "positions.txt")
+    )
+    assert partial["ate_m"] == pytest.approx(whole["ate_m"])
+    assert partial["final_error_m"] == pytest.approx(0.3 * 3**0.5, abs=0.1)
+    assert (partial["positions_only"], partial["drift_percent"], partial["drift_deg_per_m"]) == (True, None, None)
+    assert "positions only" in cli("eval", "estimate.tum", "positions.txt").out
+    assert cli("eval", "positions.txt", "poses.tum").refused("4 values")
+
+
+def test_the_path_line_gives_the_estimate_s_length_first(cli):
+    for name, step in (("estimate.tum", 0.9), ("truth.tum", 1.0)):
+        Path(name).write_text("".join(f"{index / 10} 0 0 {step * index} 0 0 0 1\n" for index in range(11)))
+    assert cli("eval", "estimate.tum", "truth.tum").out.startswith("path     9.00 m; the truth has 10.00 m")
 
 
 @pytest.mark.parametrize("where", [["folder"], ["old.bag"], ["new", "--format", "mcap"]])

@@ -40,6 +40,8 @@ class Scores:
     final_error: float  # m; at the last pose, with no alignment
     path_length: float  # m, of the truth
     poses: int  # that had truth
+    estimated_length: float = math.nan  # m, of the whole estimate
+    positions_only: bool = False  # of the truth. Then there is no drift, and every error is after the rigid alignment
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with the units in the names."""
@@ -54,6 +56,7 @@ class Scores:
             "final_error_m": self.final_error,
             "path_length_m": self.path_length,
             "scored_poses": self.poses,
+            "positions_only": self.positions_only,
         }
 
 
@@ -63,11 +66,15 @@ def describe(scores: Scores) -> list[str]:
     span = " to ".join(f"{length:g}" for length in sorted({min(drift.lengths), max(drift.lengths)}))
     measured = f"{drift.percent:.4f}%, {drift.degrees_per_metre:.6f} deg/m over {drift.segments} segments of {span} m"
     by_axis = ", ".join(f"{axis} {error:.4f}" for axis, error in zip("xyz", scores.axis_errors, strict=True))
+    lack = (
+        "the truth has positions only" if scores.positions_only else f"the path is too short for segments of {span} m"
+    )
+    aligned = ", after that alignment" if scores.positions_only else ""
     return [
-        f"path     {scores.path_length:.2f} m, {scores.poses} poses with truth",
-        f"drift    {measured if drift.segments else f'not measured: the path is too short for segments of {span} m'}",
+        f"path     {scores.estimated_length:.2f} m; the truth has {scores.path_length:.2f} m in {scores.poses} poses",
+        f"drift    {measured if drift.segments else f'not measured: {lack}'}",
         f"ATE      {scores.ate:.4f} m after a rigid alignment",
-        f"error    {scores.final_error:.4f} m at the end; RMS by axis {by_axis} m",
+        f"error    {scores.final_error:.4f} m at the end; RMS by axis {by_axis} m{aligned}",
     ]
 
 
@@ -79,12 +86,14 @@ def score(estimate: Trajectory, truth: Trajectory, lengths: Sequence[float] | No
         lengths = KITTI_LENGTHS if path_length > KITTI_LENGTHS[-1] else SHORT_LENGTHS
     errors = from_first(poses)[:, :3, 3] - from_first(true_poses)[:, :3, 3]
     return Scores(
-        drift=drift(poses, true_poses, lengths),
+        drift=drift(poses, true_poses, lengths) if truth.has_rotations else Drift(math.nan, math.nan, 0, (*lengths,)),
         ate=absolute_error(poses, true_poses),
         axis_errors=tuple(np.sqrt(np.mean(errors**2, axis=0)).tolist()),
         final_error=float(np.linalg.norm(errors[-1])),
         path_length=path_length,
         poses=len(poses),
+        estimated_length=float(distances_along(estimate.poses)[-1]),
+        positions_only=not truth.has_rotations,
     )
 
 
@@ -136,7 +145,19 @@ def associate(estimate: Trajectory, truth: Trajectory) -> tuple[Array, Array]:
 
 
 def paired(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Trajectory]:
-    """Both trajectories at the estimate's stamps that have truth. Without stamps, poses pair by order."""
+    """Both trajectories at the estimate's stamps that have truth. Without stamps, poses pair by order.
+
+    A truth of positions only borrows the estimate's rotations, turned by the best rigid alignment.
+    """
+    has_rotations, (estimate, truth) = truth.has_rotations, _at_same_instants(estimate, truth)
+    if has_rotations:
+        return estimate, truth
+    poses = align_points(estimate.poses[:, :3, 3], truth.poses[:, :3, 3]) @ estimate.poses
+    poses[:, :3, 3] = truth.poses[:, :3, 3]
+    return estimate, Trajectory(truth.stamps, poses)
+
+
+def _at_same_instants(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Trajectory]:
     if not len(estimate) or not len(truth):
         raise InputError("a trajectory has no poses; there is nothing to score")
     if estimate.stamps is None or truth.stamps is None:

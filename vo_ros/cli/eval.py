@@ -44,7 +44,7 @@ def command(estimate: Path, truth: Path, lengths: list[float] | None, as_json: b
 
 
 def _read_truth(path: Path) -> Trajectory:
-    truth = open_recording(path).truth if path.is_dir() else read_trajectory(path)
+    truth = open_recording(path).truth if path.is_dir() else read_trajectory(path, positions_suffice=True)
     if truth is None:
         raise InputError(f"{path}: this recording has no truth; give a trajectory file")
     return truth

@@ -122,7 +122,7 @@ def _read_course(recording: Recording, most: int, every: int, by_tags: bool) -> 
         raise InputError(f"no frame could be used; {(recording.warnings or ['check the recording'])[-1]}")
     if available is not None and available > most:
         recording.warn(f"only the first {most} of {available} frames are used; --frames and --every change that")
-    return lay_course(rectifier.rig, frames, None if by_tags else recording.truth, _searched_for_tags)
+    return lay_course(rectifier.rig, frames, None if by_tags else recording.true_poses, _searched_for_tags)
 
 
 def _searched_for_tags(frames: Sequence[Frame]) -> Iterator[Frame]:

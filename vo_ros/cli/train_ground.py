@@ -75,7 +75,7 @@ def _recorded(sources: Iterable[Path], configuration: Configuration) -> Iterator
 
 def _with_truth_or_stereo(source: Path, configuration: Configuration) -> Recording:
     recording = configuration.open(source)
-    if recording.truth is not None:
+    if recording.true_poses is not None:
         return recording
     try:
         return configuration.open(source, stereo=True)

@@ -9,6 +9,7 @@ from vo_ros.base.arrays import Array
 class Trajectory:
     stamps: Array | None  # (n,) int64 nanoseconds, increasing; None for a file that has none, such as KITTI's
     poses: Array  # (n, 4, 4) T_world_camera
+    has_rotations: bool = True  # False for a truth of positions only, whose rotations mean nothing
 
     def __len__(self) -> int:
         return len(self.poses)

@@ -48,11 +48,11 @@ def gather_samples(
     boxes: Callable[[int], Sequence[Box]] = lambda _: (),
 ) -> list[Sample]:
     """The samples of `frames`, which are the recording's. Where it has no truth, stereo odometry stands in."""
-    if recording.truth is None and recording.rig.right is None:
+    if recording.true_poses is None and recording.rig.right is None:
         raise InputError("there is neither truth nor a right camera to learn from; give a recording with one of them")
     rectifier = Rectifier(Rig(recording.rig.left))
     method = MetricMono(rectifier.rig, settings)
-    stereo = Odometry(recording.rig, "keyframe") if recording.truth is None else None
+    stereo = Odometry(recording.rig, "keyframe") if recording.true_poses is None else None
     steps, stereo_poses = {}, {}
     for index, frame in enumerate(frames):
         method.track(rectifier.rectify(frame), Hints(boxes=tuple(boxes(index))))
@@ -61,7 +61,7 @@ def gather_samples(
         steps[frame.stamp] = _Step(unscaled.pose[:3, 3], unscaled.map_number, tracker.plane.normal, tracker.readings)
         if stereo and (estimate := stereo.track(frame)).state is State.TRACKING:
             stereo_poses[frame.stamp] = estimate.pose
-    truth = recording.truth or Trajectory(np.array(list(stereo_poses)), np.array(list(stereo_poses.values())))
+    truth = recording.true_poses or Trajectory(np.array(list(stereo_poses)), np.array(list(stereo_poses.values())))
     kept, truth = paired(Trajectory(np.array(list(steps)), np.zeros((len(steps), 4, 4))), truth)
     assert kept.stamps is not None
     drive = [steps[stamp] for stamp in kept.stamps.tolist()]

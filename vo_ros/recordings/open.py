@@ -9,8 +9,11 @@ from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.settings import split_names
 from vo_ros.recordings import enav, euroc, folder, kitti, tum_rgbd, video
 from vo_ros.recordings.bags.files import METADATA_FILE, bag_files
+from vo_ros.recordings.image_files import ImageRecording
 from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import Recording
+from vo_ros.recordings.stored import StoredRecording
+from vo_ros.recordings.truth import attach_truth_beside
 from vo_ros.sensors.pairing import PairingSettings
 
 _MAX_SEARCHED = 200  # entries
@@ -19,6 +22,7 @@ _FOLDERS = (
     (kitti.is_sequence, kitti.open_sequence),
     (kitti.is_drive, kitti.open_drive),
     (euroc.is_euroc, euroc.open_euroc),
+    (euroc.is_dso, euroc.open_dso),
     (enav.is_run, enav.open_run),
     (tum_rgbd.is_sequence, tum_rgbd.open_sequence),
     (folder.has_camera_folders, folder.open_folder),
@@ -52,6 +56,8 @@ def open_recording(
     delay = PairingSettings(right_delay=right_delay).right_delay
     recording = _open(path, options)
     recording.right_delay = delay
+    if isinstance(recording, StoredRecording) and recording.truth is None:  # a bag looks when it is asked
+        attach_truth_beside(recording, path, recording.listed_stamps if isinstance(recording, ImageRecording) else ())
     return recording
 
 

@@ -35,6 +35,11 @@ class Recording(ABC):
         `IMU_LEAD` or more beyond its instant, so that the samples cover it even under a time offset that nobody stated.
         """
 
+    @property
+    def true_poses(self) -> Trajectory | None:
+        """The truth, unless it has positions only."""
+        return self.truth if self.truth is not None and self.truth.has_rotations else None
+
     def frames(self) -> Iterator[Frame]:
         return (item for item in self if isinstance(item, Frame))
 

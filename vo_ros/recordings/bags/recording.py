@@ -35,6 +35,7 @@ from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import IMU_LEAD, Recording
 from vo_ros.recordings.stored import UNKNOWN_MOUNTING, usable_frames
 from vo_ros.recordings.tiling import rig_and_tiling
+from vo_ros.recordings.truth import attach_truth_beside
 from vo_ros.sensors.calibration.mounting import with_mounting
 from vo_ros.sensors.calibration.read import require_size
 from vo_ros.sensors.depth import to_depth
@@ -98,6 +99,8 @@ class BagRecording(Recording):
         """Read when it is first asked for, as that takes a pass through the whole bag."""
         if not self._truth_is_read:
             self.truth = self._read_truth()
+            if self._truth is None:
+                attach_truth_beside(self, self._bag.path)
         return self._truth
 
     @truth.setter

@@ -96,7 +96,7 @@ def _messages(
     infos = dict(zip(_SIDES, infos_from_rig(recording.rig), strict=False))
     links = _links(recording.rig)
     tracks = {
-        "/truth": (_stamped(recording.truth), _WORLD_FRAME, _FRAMES["left"]),
+        "/truth": (_stamped(recording.true_poses), _WORLD_FRAME, _FRAMES["left"]),
         "/wheel/odom": (_stamped(wheels), _ODOM_FRAME, _BASE_FRAME),
     }
     for item in recording:

@@ -161,7 +161,7 @@ class PlayerNode:
 
     def _show_truth(self, stamp: int) -> None:
         """The base's true path, laid into the odom frame at the first frame that has truth."""
-        truth = self._recording.truth
+        truth = self._recording.true_poses
         if truth is None or truth.stamps is None or not truth.stamps[0] <= stamp <= truth.stamps[-1]:
             return
         T_world_base = truth.poses[truth.stamps.searchsorted(stamp)] @ invert(self._sensors.T_base_left)
