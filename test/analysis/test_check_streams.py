@@ -52,7 +52,7 @@ def test_a_bad_calibration_is_not_blamed_on_a_late_camera_and_both_are_named_tog
     miscalibrated = faults.rows_off(rover, axis=1)
     said = alarms(miscalibrated)
     assert said.keys() == {"rows"}
-    assert "calibrate the pair again" in said["rows"]
+    assert "vo-ros calibrate" in said["rows"]
     assert alarms(streams.late(miscalibrated)).keys() == {"pairing", "rows"}
 
 

@@ -133,12 +133,12 @@ def _lines(result: Calibrated) -> Iterator[tuple[str, str]]:
             label, unit = _LABELS[name]
             yield label, f"{'unknown' if before is None else f'{before:.2f}'} -> {after:.2f} {unit}"
     yield "refined", ", ".join(result.changed) or "nothing: the drive does not improve on this calibration"
-    if fit.changed:
+    if new.left.focal != old.left.focal:
         yield "focal length", f"{old.left.focal:.1f} -> {new.left.focal:.1f} px"
-    if result.imu and result.imu.changed and new.R_left_imu is not None:
-        turn = None if old.R_left_imu is None else math.degrees(rotation_angle(new.R_left_imu @ old.R_left_imu.T))
-        delay = f"time offset {1e3 * old.imu_time_offset:+.1f} -> {1e3 * new.imu_time_offset:+.1f} ms"
-        yield "IMU", f"{'rotation measured' if turn is None else f'turned by {turn:.2f} degrees'}, {delay}"
+    if old.R_left_imu is not None and new.R_left_imu is not None and new.R_left_imu is not old.R_left_imu:
+        yield "IMU rotation", f"turned by {math.degrees(rotation_angle(new.R_left_imu @ old.R_left_imu.T)):.2f} degrees"
+    if new.imu_time_offset != old.imu_time_offset:
+        yield "IMU delay", f"{1e3 * old.imu_time_offset:+.1f} -> {1e3 * new.imu_time_offset:+.1f} ms"
     yield "kept", f"the baseline's length, {new.baseline:.4g} m, which images cannot show"
     if result.hidden:
         yield "not shown", f"{', '.join(result.hidden)}; left as given"

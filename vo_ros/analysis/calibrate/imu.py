@@ -24,6 +24,7 @@ _LONGEST_STEP = to_stamp(2.0)
 _ROTATION_TOLERANCE, _DELAY_TOLERANCE = math.radians(1.0), 0.01  # rad and s, of a standard deviation
 _LEAST_TURN = math.radians(0.3)  # a gyro's axes are no truer than this
 _SIGNIFICANT = 2.0  # standard deviations
+_WORTHWHILE = 0.1  # share of the held-out misfit that a change must gain
 _CLEAR = 2.0  # times one error must exceed another to count as larger
 
 
@@ -58,7 +59,7 @@ def fit_imu(
     elif abs(fit.offset - rig.imu_time_offset) > _SIGNIFICANT * fit.offset_sigma and rotation is not None:
         found, changed = replace(found, imu_time_offset=fit.offset), [*changed, DELAY]
     before, after = (_misfit(each, fit, _steps(held_out), stamps, rates) for each in (rig, found))
-    if before is not None and after is not None and after >= before:
+    if before is not None and after is not None and after > (1 - _WORTHWHILE) * before:
         return ImuFit(rig, [], hidden, before, before)
     return ImuFit(found, changed, hidden, before, after)
 

@@ -16,6 +16,7 @@ from vo_ros.geometry.poses import invert, make_pose, rotation_exp
 from vo_ros.sensors.cameras import Camera, Rig
 
 FOCAL, CENTRE, DISTORTION = "focal lengths", "centres", "distortion"
+DIFFERENCE = "difference between the lenses"
 ROTATION, DIRECTION = "rotation between the cameras", "direction of the baseline"
 PINHOLE = 4  # fx, fy, cx and cy, which come before a lens's coefficients
 
@@ -76,7 +77,8 @@ class Unknowns:
         if self._cameras[0].model == self._cameras[1].model:
             shared = (name for name in left if name not in _NEVER_SHARED)
             left = {name: left[name]._replace(effect=left[name].effect + right[name].effect) for name in shared}
-        return [*left.values(), *(each._replace(name=f"right camera's {name}") for name, each in right.items())]
+        own = [each._replace(group=DIFFERENCE, name=f"right camera's {name}") for name, each in right.items()]
+        return [*left.values(), *own]
 
     def _of_lens(self, part: int, camera: Camera) -> list[Unknown]:
         fx, fy = camera.matrix.diagonal()[:2]
