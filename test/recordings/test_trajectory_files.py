@@ -39,6 +39,7 @@ def test_rows_are_sorted_and_comments_and_headers_ignored(tmp_path):
     [
         "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z []",
         "time,x,y,z,qw,qx,qy,qz",
+        "time,tx,ty,tz,qw,qx,qy,qz\ns,m,m,m,-,-,-,-",
         "t,pos_x,pos_y,pos_z,w_orientation,x_orientation,y_orientation,z_orientation",
     ],
 )

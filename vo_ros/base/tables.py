@@ -79,7 +79,7 @@ def parse_table(text: str) -> Table:
         return Table([], lines, start, margin)
     *above, header = (_labels(lines[number].strip())[margin:] for number in headers[-2:])
     if above and len(above[0]) == len(header) and all(map(_UNIT_ALONE.fullmatch, header)):
-        header = [f"{name} {unit}" for name, unit in zip(above[0], header, strict=True)]
+        header = [f"{name} [{unit.strip('[]()')}]" for name, unit in zip(above[0], header, strict=True)]
     # Between the header and the numbers, a line with a long number is a damaged row, which must not vanish.
     start = next((number for number in range(headers[-1] + 1, start) if _is_damaged_row(lines[number].strip())), start)
     return Table(header, lines, start, margin)
