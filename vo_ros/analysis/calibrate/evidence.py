@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vo_ros.analysis.calibrate.adjustment import Adjusted
-from vo_ros.analysis.calibrate.unknowns import Unknowns
+from vo_ros.analysis.calibrate.unknowns import DISTORTION, Unknowns
 from vo_ros.base.arrays import Array
 
 _SIGNIFICANT = 3.0  # standard deviations; of twenty unknowns, one would reach two by chance
@@ -25,16 +25,18 @@ def weigh(unknowns: Unknowns, fit: Adjusted) -> Evidence:
     pulls = information @ fit.corrections - systems[:, :, -1]
     prior, tolerances = fit.prior(unknowns), np.array([each.tolerance for each in unknowns.all])
     free, is_shown = np.ones((2, len(prior)), bool)
-    corrections = np.zeros(len(prior))
+    corrections, is_radial = np.zeros(len(prior)), np.array([each.group == DISTORTION for each in unknowns.all])
     while free.any():
         values, sigmas = _solve(information[:, free][:, :, free], pulls[:, free], prior[free], unknowns.priors[free])
         looseness, significance = sigmas / tolerances[free], np.abs(values) / sigmas
+        # Radial terms stand or fall together: what one of them leaves unexplained goes into the focal length.
+        together = np.where(is_radial[free], significance[is_radial[free]].max(initial=0.0), significance)
         is_hidden = (looseness > 1) & (significance < _UNMISTAKABLE)
         if is_hidden.any():
             weakest = np.flatnonzero(free)[np.where(is_hidden, looseness, 0).argmax()]
             is_shown[weakest] = False
-        elif significance.min() < _SIGNIFICANT:
-            weakest = np.flatnonzero(free)[significance.argmin()]
+        elif together.min() < _SIGNIFICANT:
+            weakest = np.flatnonzero(free)[together.argmin()]
         else:
             corrections[free] = values
             break
