@@ -7,7 +7,7 @@ from vo_ros.backend import window as window_module
 from vo_ros.backend.bundle import adjust_bundle, observations
 from vo_ros.backend.factors.relative_poses import RelativePoses, motion_rows
 from vo_ros.backend.landmarks import Keyframe
-from vo_ros.backend.normal_equations import Linearised, NormalEquations
+from vo_ros.backend.normal_equations import Linearised, NormalEquations, inverse, mahalanobis
 from vo_ros.backend.window import Window
 from vo_ros.geometry.poses import adjoint, invert, pose_from_vector, pose_to_vector, transform
 from vo_ros.sensors.cameras import RectifiedRig
@@ -122,3 +122,12 @@ def test_it_adds_no_information_on_where_the_world_is(monkeypatch):
     for pose in (*window.keyframes, window.current):
         together[pose.columns] = adjoint(invert(window.state[pose]))
     assert np.abs(together.T @ information @ together).max() < 1e-11 * np.abs(information).max()
+
+
+@pytest.mark.parametrize("size", [1, 3, 6])
+def test_the_small_inverse_is_numpys(size):
+    random = np.random.default_rng(size)
+    root, error = random.normal(size=(size, size)), random.normal(size=size)
+    covariance = root @ root.T + 0.1 * np.eye(size)
+    np.testing.assert_allclose(inverse(covariance), np.linalg.inv(covariance))
+    assert mahalanobis(error, covariance) == pytest.approx(error @ np.linalg.solve(covariance, error))

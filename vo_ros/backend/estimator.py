@@ -17,7 +17,7 @@ from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor,
 from vo_ros.backend.factors.wheels import Wheels
 from vo_ros.backend.landmarks import Keyframe
 from vo_ros.backend.normal_equations import Linearised, NormalEquations, Solution, mahalanobis
-from vo_ros.backend.prediction import Prediction, Region, Surprise, is_consistent, with_map_errors
+from vo_ros.backend.prediction import Prediction, Region, Surprise, fit_covariance, is_consistent, with_map_errors
 from vo_ros.backend.probation import Probation
 from vo_ros.backend.propagation import ImuState, imu_state
 from vo_ros.backend.settings import ImuSettings, MotionSettings
@@ -151,10 +151,11 @@ class Backend:
         self._absorb(frame, used)
         if frame.is_still and surprise.is_consistent and surprise.is_degenerate:
             window.absorb(RelativePoses((window.previous, window.current), NO_MOTION, _NEAR_STANDSTILL))
-        if keyframe is None and frame.measures_travel(used):
+        is_inertial = self._accelerometer in used and frame.measures_travel(used)
+        if keyframe is None and is_inertial:
             solution = window.solve(self._probation.add(vision, surprise.total, frame.interval.seconds))
         else:
-            if not frame.measures_travel(used) and surprise.misled_by is None:
+            if not is_inertial and surprise.misled_by is None:
                 self._probation.keep_last(even_if_doubtful=True)
             self._probation.end()
             if keyframe is None or not window.adjusts(keyframe):
@@ -164,8 +165,9 @@ class Backend:
         # After a loss the step holds the coasting's error too, unless sensors have carried the pose.
         is_measured = not self._extrapolation.unseen or frame.measures_travel(used)
         seen = Outcome(False, is_seen=self._last_fit is not None)
-        if self._last_fit is not None and not surprise.is_contested:
-            seen = seen._replace(seen_turn=self._last_fit[:3, :3].T @ fit.pose[:3, :3])
+        if self._last_fit is not None and self._gyro.has_reading and not surprise.is_contested:
+            turn = self._last_fit[:3, :3].T @ fit.pose[:3, :3]
+            seen = seen._replace(seen_turn=turn, turn_variance=fit_covariance(vision.information)[3:, 3:].trace())
         self._last_fit, self._extrapolation.unseen = fit.pose if keyframe is None else self.map.poses[-1], 0.0
         result = self._conclude(frame, solution, is_measured, used, surprises, seen)
         if surprise.misled_by is not None:
@@ -260,8 +262,8 @@ class Backend:
         is_slow = math.hypot(*step[:3].tolist()) < _RESTING_SPEED * frame.interval.seconds
         at_rest, moves = bool(rests) and all(rests) and is_slow and stir <= _MOVING, stir > _MOVING
         self._frame = frame._replace(is_still=at_rest and stir < _STILL)
-        witnesses = [frame.readings[sensor] for sensor in frame.predicting if frame.readings[sensor].measures_travel]
-        flags = at_rest, moves, not all(each.may_slip for each in witnesses), len(witnesses) > 1
+        is_inertial = measures_travel and self._accelerometer in frame.predicting
+        flags = at_rest, moves, is_inertial, is_inertial and self._wheels in frame.predicting
         seconds = frame.interval.seconds
         turn_rate = math.hypot(*step[3:].tolist()) / seconds
         return Prediction(seconds, regions, self.map.poses[-1], self._keyframe_age, turn_rate, *flags)
@@ -270,8 +272,11 @@ class Backend:
         self, frame: "_Frame", equations: NormalEquations, only_slipping: bool = False
     ) -> tuple[list[MotionSensor], dict[MotionSensor, float]]:
         """Add each reading to `equations` unless they refute it. Returns those added, and each one's surprise."""
-        used, surprises = [], {}
+        used: list[MotionSensor] = []
+        surprises = {}
         for sensor, reading in frame.readings.items():
+            if only_slipping and reading.was_refuted and not frame.measures_travel(used):
+                continue  # nothing here could tell whether it still slips
             linearised, distance = self._linearised(frame, sensor), 0.0
             if reading.may_slip or not only_slipping:
                 distance = equations.solve().squared_distance(linearised)
@@ -330,13 +335,13 @@ class Backend:
         covariance = solution.covariance(columns, np.concatenate((_CURRENT_POSE, jacobian)))
         twist_covariance = covariance[6:, 6:] / seconds**2
         sigmas = np.sqrt(twist_covariance.diagonal())
-        speed_sigma = max(sigmas[:3].tolist())
+        seen = seen._replace(speed_sigma=max(sigmas[:3].tolist()), step=step)
         if is_measured:
             self._extrapolation.measured(step / seconds, sigmas)
         else:
             self._extrapolation.coasted()
         for sensor in self._sensors:
-            outcome = Outcome(sensor in used, surprises.get(sensor), seen.is_seen, seen.seen_turn, speed_sigma, step)
+            outcome = seen._replace(used=sensor in used, surprise=surprises.get(sensor))
             sensor.conclude(frame.interval, outcome)
         twist, is_recovery = self._extrapolation.twist, not is_measured and self._last_fit is not None
         motion = Motion(

@@ -38,8 +38,11 @@ class GyroMonitor:
         error, rate = map(math.sqrt, self._mean_squares.tolist())
         return self._frames >= _FRAMES_TO_JUDGE and error > max(_WRONG_RATE, _WRONG_SHARE * rate)
 
-    def compare(self, measured: Array, seen: Array, elapsed: float) -> None:
-        """Take one frame's rotation vector, as the gyro `measured` it and as vision has `seen` it."""
+    def compare(self, measured: Array, seen: Array, variance_seen: float, elapsed: float) -> None:
+        """Take one frame's rotation vector, as the gyro `measured` it and as vision has `seen` it.
+
+        `variance_seen` is of the three angles together.
+        """
         error = measured - self._bias * elapsed - seen
         self._bias_variance += _BIAS_WALK**2 * elapsed
         # A wild error is given a wide variance, so that one glitch cannot move the bias.
@@ -54,4 +57,5 @@ class GyroMonitor:
         self._frames += 1
         weight = 1.0 / min(self._frames + 1, _MEMORY)
         self._noise_variance += weight * (max(square / 3, _LEAST_NOISE**2) - self._noise_variance)
+        square = max(square - _OUTLIER_SIGMAS**2 * variance_seen, 0.0)  # what vision's own noise cannot explain
         self._mean_squares += weight * (np.array([square, seen @ seen]) / elapsed**2 - self._mean_squares)

@@ -75,17 +75,21 @@ class Prediction:
     turn_rate: float = 0.0  # rad/s
     at_rest: bool = False  # whether the sensors look like a standstill
     moves: bool = False  # whether they rule one out
-    is_inertial: bool = False  # whether a sensor that cannot slip measured the translation
-    has_two_witnesses: bool = False  # whether two did, and agree
+    is_inertial: bool = False  # whether the translation was measured, and an accelerometer had a part in that
+    has_two_witnesses: bool = False  # whether wheels had a part too
 
     def surprise(self, fit: PoseFit) -> Surprise:
         if (expected := self.regions[0]).covariance is None:
             return Surprise()
         _, information, slope = with_map_errors(fit, self.keyframe_pose)
-        own = inverse(information + _UNKNOWN)
+        own = fit_covariance(information)
         error, covariance = pose_error(fit.pose, expected.pose)[1] + own @ slope, own + expected.covariance
         turn = mahalanobis(error[3:], covariance[3:, 3:].copy())
         return Surprise(turn, mahalanobis(error, covariance) - turn)
+
+
+def fit_covariance(information: Array) -> Array:
+    return inverse(information + _UNKNOWN)
 
 
 def with_map_errors(fit: PoseFit, keyframe_pose: Array) -> PoseFit:

@@ -55,7 +55,7 @@ class Rated(NamedTuple):
 def rate(candidate: Candidate, prediction: Prediction) -> Rated:
     """A weak fit may be a blend of several motions, so it must be nearer to the sensors' than another."""
     surprise = prediction.surprise(candidate.fit)
-    if candidate.is_weak and prediction.regions[0].measures_travel:
+    if candidate.is_weak and prediction.is_inertial:
         surprise = Surprise(_WEAK_FACTOR * surprise.turn, _WEAK_FACTOR * surprise.travel)
     return Rated(candidate, surprise)
 
@@ -129,7 +129,7 @@ class Arbiter:
         self._time += prediction.elapsed
         self._open_for = 0.0 if agrees else self._open_for + prediction.elapsed
         is_suspect = not agrees
-        if expected.measures_travel and (is_suspect or first.surprise.travel > _SUSPECT):
+        if prediction.is_inertial and (is_suspect or first.surprise.travel > _SUSPECT):
             is_telling = _apart(first.candidate, expected.pose) >= 1
             if is_suspect and not is_telling and self._open_for < _OPEN_TIME and candidates.can_wait(first.candidate):
                 return first._replace(surprise=first.surprise._replace(is_open=True, is_contested=True))
@@ -156,9 +156,8 @@ class Arbiter:
         )
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:
-        """An accelerometer knows only changes of velocity, so it agrees with a mover that was followed all along."""
-        has_wheels = prediction.has_two_witnesses or not prediction.is_inertial
-        return prediction.regions[0].measures_travel and (has_wheels or self._proven_for >= _PROVING_TIME)
+        """An accelerometer alone agrees with a mover that was followed all along, and wheels alone may be spinning."""
+        return prediction.has_two_witnesses or (prediction.is_inertial and self._proven_for >= _PROVING_TIME)
 
     def _prove(self, chosen: Rated, view: _View) -> None:
         prediction = view.prediction
@@ -182,27 +181,22 @@ class Arbiter:
     def _by_sensors(self, first: Rated, view: _View) -> Rated | None:
         """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
         rival = next(view.rivals(first, view.prediction.regions[0]), None)
-        has_evidence = rival is not None and view.evidence(rival, first).features >= _EVIDENCE
         if rival is not None and not rival.surprise.is_consistent:
             rival = None
-        elif has_evidence:
+        if rival is not None and view.evidence(rival, first).features >= _EVIDENCE:
             return rival
         # All that fits the sensors fits the other motion as well, so the sensors may be what is wrong.
-        return rival if not first.surprise.is_consistent and self._vetoes(first, rival, view, has_evidence) else first
+        return rival if not first.surprise.is_consistent and self._vetoes(first, rival, view) else first
 
-    def _vetoes(self, first: Rated, rival: Rated | None, view: _View, is_split: bool) -> bool:
-        """Whether the sensors overrule the majority, though no feature speaks for them alone.
-
-        The view `is_split` if it holds another motion, even one that is not theirs.
-        """
+    def _vetoes(self, first: Rated, rival: Rated | None, view: _View) -> bool:
+        """Whether the sensors overrule the majority, though no feature speaks for them alone."""
         prediction, candidate = view.prediction, first.candidate
         is_room = view.evidence(first, rival).size > _ROOM_SIZE
         self._vetoed_for += prediction.elapsed
         if is_room and candidate.score > _CLEAR_SCORE:
             return False  # a knock can saturate an IMU
         if prediction.regions[0].measures_travel and not prediction.is_inertial:
-            # Wheels alone may be spinning, but then all of the view would say so.
-            return (is_split or (not is_room and candidate.score < _WHOLE_SCORE)) and self._vetoed_for < _OPEN_TIME
+            return False  # wheels alone may be spinning
         step = pose_error(prediction.keyframe_pose, candidate.fit.pose)[1].tolist()
         is_fixed = max(math.hypot(*step[:3]) / candidate.depth, math.hypot(*step[3:])) < _FIXED
         trusts = self._trusts_sensors(prediction)

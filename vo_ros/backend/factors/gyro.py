@@ -67,6 +67,11 @@ class Gyro(MotionSensor):
         self._raw_turn: Array | None = None  # of this interval, with the bias still in it
         self.last: ImuInterval | None = None  # None unless this interval gave a reading
 
+    @property
+    def has_reading(self) -> bool:
+        """For this interval, even if it is not believed."""
+        return self._raw_turn is not None
+
     def measure(self, interval: Interval, readings: Readings) -> MotionReading | None:
         self.last = self._raw_turn = None
         self._mounting = mounting = readings.imu.mounting
@@ -116,7 +121,9 @@ class Gyro(MotionSensor):
             walk = self._settings.noise(self._mounting.noise).gyro_walk
             self._window.diffuse(self._model.gyro_bias, walk**2 * interval.seconds)
         if self._raw_turn is not None and outcome.seen_turn is not None:
-            self._monitor.compare(self._raw_turn, rotation_log(outcome.seen_turn), interval.seconds)
+            self._monitor.compare(
+                self._raw_turn, rotation_log(outcome.seen_turn), outcome.turn_variance, interval.seconds
+            )
         if self._monitor.disagrees:
             self._drop_model()  # what a wrong gyro has taught is wrong too, and must not outlast the fault
         self.warnings = (DISAGREEMENT,) if self._raw_turn is not None and self._monitor.disagrees else ()

@@ -42,6 +42,7 @@ class MotionReading(NamedTuple):
     turn: Array | None = None  # R_first_second, if it measures that
     measures_travel: bool = False
     may_slip: bool = False  # if so, it must agree with the sensors before it to have a part in the prediction
+    was_refuted: bool = False  # in the last interval
     at_rest: bool | None = None  # whether it looks like a standstill; None where the sensor cannot tell
 
 
@@ -50,6 +51,7 @@ class Outcome(NamedTuple):
     surprise: float | None = None  # its squared distance from what vision saw, per degree of freedom
     is_seen: bool = False  # whether both frames had a fit
     seen_turn: Array | None = None  # R_first_second by those fits, unless they may have followed something that moves
+    turn_variance: float = 0.0  # rad^2, of that
     speed_sigma: float = 0.0  # m/s, of the estimate
     step: Array = np.zeros(6)  # its translation and rotation vector over the interval
 

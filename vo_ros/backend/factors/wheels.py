@@ -51,6 +51,7 @@ class Wheels(MotionSensor):
         self._factors: Vector | None = None
         self._measured: Array | None = None  # of this interval
         self._slipped_for = 0.0  # s
+        self._was_refuted = False  # by vision; without that, they are the best there is
 
     def measure(self, interval: Interval, readings: Readings) -> MotionReading | None:
         step, T_base_left = readings.wheels.step(interval.start, interval.end), readings.wheels.T_base_left
@@ -65,11 +66,13 @@ class Wheels(MotionSensor):
         self._measured, T_base_camera = measured, T_base_left @ self._T_left_rect
         turn = rotation_exp(invert(T_base_camera)[:3, :3] @ measured[3:] * self._window.state[self._factors][1])
         factor = WheelFactor(interval, measured, T_base_camera, self._factors)
-        return MotionReading(factor, turn, True, may_slip=True, at_rest=max(distance, angle) < _LEAST_SIGMA)
+        at_rest = max(distance, angle) < _LEAST_SIGMA
+        return MotionReading(factor, turn, True, may_slip=True, was_refuted=self._was_refuted, at_rest=at_rest)
 
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         slips = self._measured is not None and not outcome.used
         self._slipped_for = self._slipped_for + interval.seconds if slips else 0.0
+        self._was_refuted = slips and outcome.is_seen
         self.warnings = (SLIP,) if self._slipped_for >= _SLIP_TIME else ()
         if self._factors is not None and self._measured is not None and (way := sum(extent(self._measured))):
             self._window.diffuse(self._factors, _WALK**2 * way)

@@ -1,0 +1,52 @@
+"""The world is followed, and not what moves in it. Where the view cannot tell, the covariance says so."""
+
+import numpy as np
+import pytest
+
+from benchmarks.common import InMemory, load, track
+from benchmarks.honesty import honesty
+from vo_ros.backend.gyro_monitor import DISAGREEMENT
+from vo_ros.recordings.wheels import read_wheels
+from vo_ros.simulation import simulate
+
+
+def assert_is_right(run, most):
+    outcome = honesty(run)
+    assert outcome.errors.max() < most
+    assert outcome.confidently_wrong < 0.05
+    assert not any(DISAGREEMENT in estimate.warnings for estimate in run.estimates)
+
+
+@pytest.mark.parametrize(("name", "most"), [("deck", 0.1), ("people", 0.2), ("trolley", 0.25)])
+def test_drives_from_another_renderer(data, name, most):
+    recording, wheels = load(str(data / "hard" / name)), read_wheels(data / "hard" / name, "wheels.tum")
+    assert_is_right(track(recording), most)
+    assert_is_right(track(recording, wheels=wheels), most)
+    assert_is_right(track(recording, "keyframe", wheels), most)
+
+
+@pytest.mark.parametrize(
+    ("scene", "seed"),
+    [("people", 0), ("trolley", 1), ("trolley", 2)],
+    ids=["people set off with the robot", "a trolley does", "a trolley leads from the start"],
+)
+def test_simulated_movers(scene, seed):
+    recording = InMemory(simulation := simulate(scene, seed, 60))
+    for wheels in (None, simulation.wheels):
+        run = track(recording, wheels=wheels)
+        assert_is_right(run, 0.15)
+        assert np.median([estimate.score for estimate in run.estimates[40:]]) < 0.6  # they do hold most features
+
+
+def test_skirting_boards_alone_say_nothing_of_the_travel():
+    simulation = simulate("skirting", 1, 260, size=(320, 240))
+    recording = InMemory(simulation)
+    assert_is_right(track(recording, wheels=simulation.wheels), 0.1)
+    assert_is_right(track(recording), 0.6)
+    alone = honesty(track(recording.without_gyro()))
+    assert alone.confidently_wrong == 0
+    assert alone.sigmas[60] < 0.05 < 1.0 < alone.sigmas[-1]
+
+
+def test_a_dark_scene_with_a_lamp_in_one_view_loses_no_frame(data):
+    assert track(load(str(data / "tsukuba_dim"))).lost == 0
