@@ -14,7 +14,7 @@ from vo_ros.geometry.poses import rotation_angle
 from vo_ros.simulation import simulate
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from support.miscalibration import spoiled
+from support.faults import spoiled
 
 SEEDS = range(2)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.miscalibration import spoiled, through_lens
+from support.faults import spoiled, through_lens
 from support.recordings import Held
 
 from vo_ros.geometry.poses import rotation_angle

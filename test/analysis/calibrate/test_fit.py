@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.miscalibration import spoiled
+from support.faults import spoiled
 
 from vo_ros.analysis.calibrate.cameras import fit_cameras
 from vo_ros.analysis.calibrate.clips import Clip, Observations
