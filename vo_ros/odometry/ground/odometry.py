@@ -1,5 +1,6 @@
 """Odometry in metres, from odometry without a scale and the camera's height above the ground."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from vo_ros.backend.estimator import AT_THE_ORIGIN, Motion
 from vo_ros.backend.extrapolation import Extrapolation
+from vo_ros.backend.factors.sensor import Readings
 from vo_ros.backend.settings import MotionSettings
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import Stopwatch, to_seconds
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import adjoint, invert, make_pose, orthonormalised, pose_to_vector
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, State
+from vo_ros.odometry.ground.inertial import InertialScale
 from vo_ros.odometry.ground.settings import LEAST_HEIGHT, GroundSettings
 from vo_ros.odometry.ground.tracker import GroundTracker
 from vo_ros.odometry.ground.unscaled import Unscaled
@@ -49,7 +52,7 @@ class GroundOdometry:
         if settings.camera_height < LEAST_HEIGHT:
             raise InputError(NO_HEIGHT)
         self.tracker = GroundTracker(rig, settings)
-        self._camera_height = settings.camera_height
+        self._camera_height, self._inertial = settings.camera_height, InertialScale()
         self._T_rect_left = make_pose(rig.R_rect_left)
         self._output = Output(np.eye(3), output or OutputSettings())
         self._extrapolation = Extrapolation(MotionSettings())
@@ -62,11 +65,20 @@ class GroundOdometry:
         self._last_length = 0.0  # m, of the last step
         self._path = 0.0  # m
 
-    def track(self, frame: Frame, unscaled: Unscaled, boxes: Sequence[Box] = (), mask: Mask = NO_MASK) -> Estimate:
+    def track(
+        self,
+        frame: Frame,
+        unscaled: Unscaled,
+        boxes: Sequence[Box] = (),
+        mask: Mask = NO_MASK,
+        readings: Readings | None = None,
+    ) -> Estimate:
         watch = Stopwatch()
         self.tracker.mask = mask
         step = self._step_to(unscaled.pose)
         self._see_ground(frame, step, unscaled, boxes)
+        if readings is not None:
+            self._feel_scale(frame.stamp, unscaled, readings)
         scale = self._camera_height / self.tracker.filter.plane.height
         if self._detour is not None and not self.tracker.has_height:
             self._detour.way += self._motion.pose[:3, :3] @ step[:3, 3]
@@ -104,7 +116,14 @@ class GroundOdometry:
             self._map_number, length = unscaled.map_number, float(np.linalg.norm(step[:3, 3]))
             self._detour = _Detour(self._motion.pose[:3, 3].copy(), self._last_length / length if length else 0.0)
             self.tracker.new_units()
+            self._inertial.interrupt()
         self.tracker.update(frame.left, unscaled.positions, boxes)
+
+    def _feel_scale(self, stamp: int, unscaled: Unscaled, readings: Readings) -> None:
+        if not unscaled.is_tracked:
+            self._inertial.interrupt()
+        elif (felt := self._inertial.add(stamp, unscaled.pose, readings)) is not None and self.tracker.has_height:
+            self.tracker.filter.update(math.log(self._camera_height / felt.scale), None, felt.sigma**2)
 
     def _advance(self, start: Array, step: Array, covariance: Array, twist_covariance: Array | None = None) -> None:
         """Take a `step` of this `covariance` from `start`."""

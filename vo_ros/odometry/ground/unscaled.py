@@ -9,6 +9,7 @@ from vo_ros.base.arrays import Array
 # A point's place in the rectified camera's frame, 1 if it has just joined the map, and that map's
 # number. Maps with different numbers have unrelated scales.
 POINT_FIELDS = ("x", "y", "z", "new", "map")
+_NEW, _MAP = map(POINT_FIELDS.index, ("new", "map"))
 NO_POINTS = np.empty((0, len(POINT_FIELDS)), np.float32)
 
 
@@ -25,8 +26,8 @@ class Unscaled:
 
     @property
     def new_positions(self) -> Array:
-        return self.positions[self.points[:, 3] > 0]
+        return self.positions[self.points[:, _NEW] > 0]
 
     @property
     def map_number(self) -> float | None:
-        return float(self.points[0, 4]) if len(self.points) else None
+        return float(self.points[0, _MAP]) if len(self.points) else None

@@ -26,11 +26,11 @@ class MetricMono(Estimator):
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         if hints.first_stage is not None:
-            return self.ground.track(frame, hints.first_stage, hints.boxes, hints.mask)
+            return self.ground.track(frame, hints.first_stage, hints.boxes, hints.mask, hints.readings)
         frame = Frame(frame.stamp, frame.left.copy())  # it is kept, and the caller may fill its buffer again
         free = self.mono.track(frame, hints)
         self.unscaled = Unscaled(free.state is State.TRACKING, free.pose, free.twist_covariance, self.mono.points)
-        metric = self.ground.track(frame, self.unscaled, hints.boxes, hints.mask)
+        metric = self.ground.track(frame, self.unscaled, hints.boxes, hints.mask, hints.readings)
         return replace(
             metric,
             features=free.features,
