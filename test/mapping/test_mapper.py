@@ -10,7 +10,7 @@ from vo_ros import Frame, InputError, Mapper, State
 from vo_ros.analysis.scores import absolute_error
 from vo_ros.geometry.poses import invert, pose_from_vector
 from vo_ros.mapping import growth
-from vo_ros.mapping.features import find_features, without_carried
+from vo_ros.mapping.features import find_features, without_movers
 from vo_ros.mapping.mapper import SEARCHING
 from vo_ros.sensors.masks import NO_MASK, Mask
 
@@ -78,6 +78,17 @@ def test_another_hall_with_the_same_racks_gives_no_fix_even_with_a_guess(saved):
         mapper = Mapper(drive.rig, saved)
         mapper.relocalise(guess)
         assert np.isnan(errors(follow(mapper, drive), drive)).all()
+
+
+def test_what_is_not_known_to_stand_still_proves_no_place(saved, monkeypatch):
+    """As when the people who were mapped walk by again in the same way."""
+
+    def all_unconfirmed(*arguments):
+        kept = without_movers(*arguments)
+        return kept._replace(is_static=np.zeros_like(kept.is_static))
+
+    monkeypatch.setattr("vo_ros.mapping.mapper.without_movers", all_unconfirmed)
+    assert np.isnan(errors(follow(Mapper(next_day().rig, saved), next_day()), next_day())).all()
 
 
 def test_another_lens_localises_in_the_same_map(saved):
@@ -172,8 +183,9 @@ def test_features_keep_off_a_mask_and_off_what_travels_with_the_camera():
         0, *(np.vstack((getattr(frames[0], s)[:edge], getattr(frames[6], s)[edge:])) for s in ("left", "right"))
     )
     before, now = find_features(rig, frames[0], NO_MASK), find_features(rig, stuck, NO_MASK)
-    kept = without_carried(rig, now, before, drive.estimates[6].pose)
+    kept = without_movers(rig, now, before, drive.estimates[6].pose, is_blind=False)
     assert above(kept) < 0.3 * above(now)
+    assert above(kept.take(kept.is_static)) < 0.05 * above(now) < kept.is_static.sum()
     assert len(kept.points) - above(kept) > 0.7 * (len(now.points) - above(now))
     assert above(find_features(rig, stuck, Mask(np.indices(stuck.left.shape)[0] < edge))) == 0
 

@@ -25,12 +25,16 @@ _HALVED_FROM = 150_000  # pixels; in a larger image, corners are sought at half 
 _LEAST_RESPONSE = 4e-5  # of cornerMinEigenVal: a corner of about four grey levels
 _ABOVE_NOISE = 6.0  # times the response that a quarter of the image stays below
 _LEAST_DISPARITY = 0.5  # px; what is farther is put there
-_STILL, _FLOWING = 1.5, 5.0  # px
+_STILL = 1.5  # px
+_STATIC_ANGLE, _MOVER_ANGLE = 0.012, 0.2  # rad from where a feature is expected, and from where it is
+_STATIC_DISPARITY, _STATIC_SHARE = 0.5, 0.02  # px, and of the disparity
+_MOVER_MARGIN = 25  # bits by which a feature must match better as a mover
 
 
 class Features(NamedTuple):
     points: Array  # (n, 3) float32, m in the rectified left camera's frame
     descriptors: Array  # (n, 4) uint64
+    is_static: Array | None = None  # (n,) found in the view before, where the odometry puts it; not kept in the map
 
     def take(self, rows: Array | slice) -> "Features":
         return Features(self.points[rows], self.descriptors[rows])
@@ -55,15 +59,29 @@ def find_features(rig: RectifiedRig, frame: Frame, mask: Mask, zoom: float = 1.0
     return Features(points.astype(np.float32), describe(smooth(image), (pixels + 0.5) * zoom - 0.5))
 
 
-def without_carried(rig: RectifiedRig, now: Features, before: Features, T_before_now: Array) -> Features:
-    """Leave out what kept its pixel while the world moved on. A deck in view would make all places look alike."""
-    pixels = rig.project(now.points)
-    same = match_descriptors(
-        now.descriptors, before.descriptors, guide=Guide(pixels, _STILL, rig.project(before.points))
-    )
-    rows = same.reference[same.distances <= SAME_FEATURE]
-    flow = np.hypot(*(rig.project(transform(T_before_now, now.points[rows])) - pixels[rows]).T)
-    return now.take(np.delete(np.arange(len(pixels)), rows[flow > _FLOWING]))
+def without_movers(rig: RectifiedRig, now: Features, before: Features, T_before_now: Array, is_blind: bool) -> Features:
+    """Leave out what the view before shows, but not where the odometry puts it.
+
+    A deck, a projector's dots or a trolley ahead would make all places look alike. After a blind step the odometry
+    may be wrong, so then only what has kept its pixel is left out.
+    """
+    earlier, expected = rig.project(before.points), transform(T_before_now, now.points)
+
+    def nearest(pixels: Array, radius: float) -> tuple[Array, Array]:
+        """For each feature, the bits to its match in the view before, and that match's depth."""
+        found = match_descriptors(now.descriptors, before.descriptors, guide=Guide(pixels, radius, earlier))
+        bits, depths = np.full(len(pixels), SAME_FEATURE + 1), np.full(len(pixels), np.nan)
+        bits[found.reference] = np.minimum(found.distances, SAME_FEATURE + 1)
+        depths[found.reference] = before.points[found.query, 2]
+        return bits, depths
+
+    if_static, depths = nearest(rig.project(expected), _STATIC_ANGLE * rig.focal)
+    if_moving, _ = nearest(rig.project(now.points), _STILL if is_blind else _MOVER_ANGLE * rig.focal)
+    # What comes straight toward the camera keeps to its expected pixel, but not to its disparity.
+    seen, foreseen = rig.focal * rig.baseline / np.array([depths, expected[:, 2]])
+    is_static = (if_static <= SAME_FEATURE) & (np.abs(seen - foreseen) < _STATIC_DISPARITY + _STATIC_SHARE * seen)
+    kept = np.flatnonzero(if_moving > if_static - _MOVER_MARGIN)
+    return now.take(kept)._replace(is_static=is_static[kept])
 
 
 def _corners(image: Array) -> tuple[Array, Array]:

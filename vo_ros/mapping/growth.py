@@ -14,7 +14,7 @@ from vo_ros.mapping.features import NO_FEATURES, Features
 from vo_ros.mapping.pose_graph import LinkKind
 from vo_ros.mapping.recognition import Match
 from vo_ros.mapping.site import Site, view_spacing
-from vo_ros.mapping.uncertain import UncertainPose, position_sigma
+from vo_ros.mapping.uncertain import UncertainPose, slack_of
 from vo_ros.mapping.verification import LEAST_INLIERS
 
 _RECENT_VIEWS = 12  # their keyframes close no loop, since the odometry knows them better
@@ -60,7 +60,7 @@ class Growth:
         """(n,) m by which the view after `step` may be off against each node."""
         if self.node is None:
             return np.full(len(self.site.graph), np.inf)
-        return self.site.graph.slack_from(self.node) + position_sigma(step.covariance)
+        return self.site.graph.slack_from(self.node) + slack_of(*step)
 
     def add(
         self,

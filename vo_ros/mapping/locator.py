@@ -11,11 +11,12 @@ from vo_ros.mapping.growth import Growth
 from vo_ros.mapping.pose_graph import LinkKind
 from vo_ros.mapping.recognition import CONVINCING_SHARE, Gate, Match, Recogniser, match_near
 from vo_ros.mapping.site import Site, view_spacing
-from vo_ros.mapping.uncertain import UncertainPose, position_sigma
+from vo_ros.mapping.uncertain import UncertainPose, position_sigma, slack_of
 from vo_ros.sensors.cameras import RectifiedRig
 
 _NEAR, _NEAR_AFTER_LOSS = 0.4, 1.5  # views of slack, within which one match is enough
 _GATE_MARGIN, _GATE_FACTOR = 0.4, 2.0  # m, and on the slack
+_EAGER_VIEWS = 6  # of a promising place, which are taken at twice the rate
 _HINT_VIEWS = 40  # after which a hint that led nowhere is dropped
 _SHOULD_MATCH, _RICH = 1.5, 25  # views from a keyframe and features in both, with which a miss counts
 _CONTRADICTIONS = 6  # such misses in a row, which end a fix
@@ -54,6 +55,11 @@ class Locator:
     def is_ambiguous(self) -> bool:
         return len(self._beyond.hypotheses) > 1
 
+    @property
+    def is_about_to_recognise(self) -> bool:
+        bests = (*self._within.hypotheses[:1], *self._beyond.hypotheses[:1])
+        return any(len(each.supports) < _EAGER_VIEWS and each.is_promising for each in bests)
+
     def cut(self, hint: UncertainPose | None) -> None:
         """No odometry leads from the last view to the next."""
         self.is_sure, self.hint, self._hint_views, self._slack = False, hint, 0, math.inf
@@ -71,7 +77,7 @@ class Locator:
         """`step` is the odometry since the last view."""
         growth, view = self.growth, len(self.site.graph) if self.growth else self._views
         self.belief, self.is_sure = self.belief.then(step), self.is_sure and not is_blind
-        self._slack += float(position_sigma(step.covariance))
+        self._slack += float(slack_of(*step))
         self._views, self._hint_views = self._views + 1, self._hint_views + 1
         self.hint = self.hint.then(step) if self.hint and self._hint_views <= _HINT_VIEWS else None
         ties = self._ties(seen, step, is_blind)
@@ -82,7 +88,9 @@ class Locator:
             matches, match = {view: match} if match.fit.share >= CONVINCING_SHARE else {}, None
         if match:
             self.belief, self._within.hypotheses = self.belief.fused(match.located), []
-        if not matches and not (match and self.is_sure):
+        if match and self.is_sure:
+            self._beyond.hypotheses = []
+        elif not matches:
             matches = self._recognise(view, seen, step, ties, has_matched=match is not None)
         self.match = matches.get(view, match)
 
@@ -112,10 +120,10 @@ class Locator:
         self, view: int, seen: Features, step: UncertainPose, ties: _Ties, has_matched: bool
     ) -> dict[int, Match]:
         radii = _GATE_MARGIN + _GATE_FACTOR * ties.slacks
-        firm = Gate(self.belief.pose[:3, 3], np.where(ties.is_tied & ties.is_open, radii, -1.0), True)
+        firm = Gate(self.belief.pose, np.where(ties.is_tied & ties.is_open, radii, -1.0), True)
         if self.hint:
             radii = _GATE_MARGIN + _GATE_FACTOR * position_sigma(self.hint.covariance)
-        loose = Gate((self.hint or self.belief).pose[:3, 3], np.where(ties.is_tied, -1.0, radii), False)
+        loose = Gate((self.hint or self.belief).pose, np.where(ties.is_tied, -1.0, radii), False)
         matches = self._beyond.look(self.site, view, seen, step, loose, may_stand=self.hint is not None)
         if not (matches or has_matched):
             matches = self._within.look(self.site, view, seen, step, firm, may_stand=False)

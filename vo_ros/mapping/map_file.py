@@ -46,10 +46,10 @@ _LARGEST = 1e16  # of any number in a map
 
 def write_map(path: Path, site: Site) -> None:
     """`site` must be condensed."""
-    rig, graph = site.rig, site.graph
+    rig, graph, features = site.rig, site.graph, site.all_features
     counts = np.bincount(site.owners, minlength=len(graph))
     calibration = (rig.width, rig.height), rig.intrinsics, rig.R_rect_left, site.T_site_map
-    values = (*calibration, graph.poses, graph.downs, counts, *site.all_features, *graph.links)
+    values = (*calibration, graph.poses, graph.downs, counts, features.points, features.descriptors, *graph.links)
     arrays = {name: np.asarray(value, kind) for (name, (kind, _)), value in zip(_LAYOUT.items(), values, strict=True)}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:  # numpy.savez would put the time into it

@@ -10,7 +10,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import adjoint, invert, make_pose
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.mapping.features import NO_FEATURES, find_features, without_carried
+from vo_ros.mapping.features import NO_FEATURES, find_features, without_movers
 from vo_ros.mapping.growth import Growth
 from vo_ros.mapping.locator import Locator
 from vo_ros.mapping.map_file import read_map, write_map
@@ -74,6 +74,7 @@ class Mapper:
         self.history: int | None = None  # for a node, which runs for ever: `optimised` has about so many last views
         self._leg, self._seen = Leg(self._T_left_rect), NO_FEATURES
         self._is_due = True
+        self._pace = 1.0  # factor on the time and the way until the next view
 
     @property
     def keyframes(self) -> int:
@@ -134,10 +135,10 @@ class Mapper:
 
     def _has_moved_on(self) -> bool:
         leg = self._leg
-        if leg.seconds < _LEAST_PERIOD:
+        if leg.seconds < self._pace * _LEAST_PERIOD:
             return False
         is_asked = leg.is_blind or (self.locator.hint is not None and leg.seconds > _HINTED_PERIOD)
-        return is_asked or views_in(leg.pose, view_spacing(self._seen)) >= 1
+        return is_asked or views_in(leg.pose, view_spacing(self._seen)) >= self._pace
 
     def _look(self, frame: Frame, estimate: Estimate, mask: Mask) -> None:
         rectified, leg = self._rectifier.rectify(frame) if self._rectifier else frame, self._leg
@@ -147,6 +148,8 @@ class Mapper:
             down = (
                 invert(estimate.pose @ self._T_left_rect)[:3, :3] @ estimate.gravity / np.linalg.norm(estimate.gravity)
             )
-        self.locator.look(without_carried(self._rig, found, self._seen, leg.pose), leg.step, leg.is_blind, down)
+        static = without_movers(self._rig, found, self._seen, leg.pose, leg.is_blind)
+        self.locator.look(static, leg.step, leg.is_blind, down)
         self._seen, self._is_due = found, False
+        self._pace = 0.5 if self.locator.is_about_to_recognise else 1.0
         leg.begin()

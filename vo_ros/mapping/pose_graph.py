@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.pose_arrays import adjoints, inverses, poses_of, skews, vectors_of
 from vo_ros.mapping.columns import Column
-from vo_ros.mapping.uncertain import UncertainPose, position_sigma
+from vo_ros.mapping.uncertain import UncertainPose, slack_of
 
 _LOSS_SCALE = 36.0  # squared standard deviations at which a doubtful link has a quarter of its weight
 _TILT_SIGMA = 0.02  # rad; wide, since an accelerometer's bias is the same from one pose to the next
@@ -67,7 +67,7 @@ class PoseGraph:
     def add_links(self, links: Links) -> None:
         for column, rows in zip(self._links, links, strict=True):
             column.extend(rows)
-        self._slacks.extend(position_sigma(links.covariances))
+        self._slacks.extend(slack_of(links.poses, links.covariances))
 
     def link(self, first: int, second: int, measured: UncertainPose, kind: LinkKind) -> None:
         self.add_links(Links(*(np.array([each]) for each in ((first, second), *measured, kind))))

@@ -25,15 +25,18 @@ CONVINCING_SHARE = 0.5  # of the features; a lookalike place matches fewer
 _REACH = 5.0  # views from a keyframe, within which it may match
 _SURPRISE = 60.0  # squared standard deviations by which a fit may differ from what the odometry expects
 _RANKED = 12  # keyframes that look most like the image
-_TRIED, _FOLLOWED = 3, 4  # keyframes that are tried anew in a view, and hypotheses that are kept
+_TRIED, _FOLLOWED = 3, 4  # places that a view tries, new or followed, but always one new; hypotheses that are kept
 _VIEWS_IN_A_ROW = 3
 _MISSES = 1  # that a hypothesis survives, in views
-_LEAST_EVIDENCE, _LEAST_GATED_EVIDENCE = 70, 25  # unique features; one door in a bare office gives about 20
+# Unique features that prove a place: anywhere; in a narrow gate or just where the odometry expects it; with both.
+_NEEDED_EVIDENCE = (70, 25, 12)  # one door in a bare office gives about 20
 # The unique features' share of the inliers, times their share of all that both images should show.
-_LEAST_UNIQUENESS = 0.11  # another hall with the same racks gives up to 0.07, and a blurred real revisit 0.17
+_LEAST_UNIQUENESS = 0.11  # another hall with the same racks gives up to 0.07, and a blurred real revisit about 0.2
 _REMEMBERED = 24  # views
 _LEAST_WAY = 1.5  # views, so that the matches are from different angles
 _WIDEST_GATE = 2.5  # m of radius; a wider one says too little to count as evidence
+_GATE_TURN = 0.8  # rad
+_EXPECTED_SHIFT, _EXPECTED_TURN = 0.5, 0.1  # m and rad
 _LEAD = 3.0  # factor by which the evidence must exceed that for any other place
 _MARGIN = 4  # bits by which a match must beat its lookalikes
 _SAME_POINT, _DEPTH_ERROR = 0.3, 0.5  # m, and px of disparity
@@ -49,20 +52,25 @@ class Match(NamedTuple):
 class Gate(NamedTuple):
     """Where the camera can be."""
 
-    centre: Array  # (3,) m
+    centre: Array  # 4x4 T_map_camera
     radii: Array  # (n,) m from there, if it sees that node; infinite for anywhere, and negative to rule the node out
     is_firm: bool  # false if the camera may as well be anywhere, as after a loss or by a user's word
 
     def holds(self, match: Match) -> bool:
-        return bool(np.linalg.norm(match.located.pose[:3, 3] - self.centre) < self.radii[match.keyframe])
+        return self.is_within(match, self.radii[match.keyframe], _GATE_TURN)
+
+    def is_within(self, match: Match, shift: float, turn: float) -> bool:
+        offset = invert(self.centre) @ match.located.pose
+        return bool(np.linalg.norm(offset[:3, 3]) < shift and rotation_angle(offset[:3, :3]) < turn)
 
 
 class Support(NamedTuple):
     """What one view says for a hypothesis."""
 
     match: Match
-    unique: Array  # the inliers without a lookalike, by their rows in the index
-    is_gated: bool  # whether only lookalikes within the gate were counted
+    unique: int  # inliers without a lookalike
+    evidence: Array  # those of them that are known to stand still, by their rows in the index
+    needed: int  # the evidence that would do, given how well the place was known beforehand
 
 
 @dataclass
@@ -72,19 +80,27 @@ class Hypothesis:
     misses: int = 0
     way: float = 0.0  # views that the camera has moved on since the first match
 
+    def add(self, view: int, support: Support) -> None:
+        self.supports[view] = support
+        if len(self.supports) > _REMEMBERED:
+            del self.supports[min(self.supports)]
+
     @property
     def evidence(self) -> int:
         """A feature of the map counts once, however many views see it."""
-        return len(np.unique(np.concatenate([each.unique for each in self.supports.values()])))
+        return len(np.unique(np.concatenate([each.evidence for each in self.supports.values()])))
+
+    @property
+    def is_promising(self) -> bool:
+        supports = self.supports.values()
+        counts = [(each.unique, len(each.match.fit.inliers.query), each.match.fit.shared) for each in supports]
+        unique, inliers, shared = map(sum, zip(*counts, strict=True))
+        return not self.misses and (unique / inliers) * (unique / shared) >= _LEAST_UNIQUENESS
 
     @property
     def is_proven(self) -> bool:
-        supports = self.supports.values()
-        least = _LEAST_GATED_EVIDENCE if all(each.is_gated for each in supports) else _LEAST_EVIDENCE
-        counts = [(len(each.unique), len(each.match.fit.inliers.query), each.match.fit.shared) for each in supports]
-        unique, inliers, shared = map(sum, zip(*counts, strict=True))
-        is_repeated = not self.misses and len(supports) >= _VIEWS_IN_A_ROW
-        return is_repeated and self.evidence >= least and (unique / inliers) * (unique / shared) >= _LEAST_UNIQUENESS
+        needed = max(each.needed for each in self.supports.values())
+        return self.is_promising and len(self.supports) >= _VIEWS_IN_A_ROW and self.evidence >= needed
 
 
 def match_near(site: Site, rig: RectifiedRig, seen: Features, belief: UncertainPose, allowed: Array) -> Match | None:
@@ -108,10 +124,12 @@ class Recogniser:
     ) -> dict[int, Match]:
         """The matches by view of a place, once it stands out. `step` leads here from the last view."""
         spacing, allowed = view_spacing(seen), site.is_keyframe & (gate.radii >= 0)
-        offsets = np.linalg.norm(site.graph.poses[:, :3, 3] - gate.centre, axis=1)
+        offsets = np.linalg.norm(site.graph.poses[:, :3, 3] - gate.centre[:3, 3], axis=1)
         candidates = allowed & (offsets < gate.radii + _REACH * spacing) if gate.is_firm else allowed
-        if not candidates.any() or len(seen.points) < LEAST_INLIERS:
-            self.hypotheses = []
+        self.hypotheses = self.hypotheses if candidates.any() else []
+        for each in self.hypotheses:
+            each.belief, each.way = each.belief.then(step), each.way + views_in(step.pose, spacing)
+        if not candidates.any() or len(seen.points) < LEAST_INLIERS:  # a blank wall refutes nothing
             return {}
         hits = site.index.query(seen.descriptors)
         hits = hits.take(np.flatnonzero(candidates[site.owners[hits.features]]))
@@ -119,16 +137,15 @@ class Recogniser:
         hits = _with_nearest(hits, site, ranked, seen)
 
         for each in self.hypotheses:
-            each.belief, each.way = each.belief.then(step), each.way + views_in(step.pose, spacing)
             if match := match_near(site, self._rig, seen, each.belief, allowed):
                 each.belief, each.misses = each.belief.fused(match.located), 0
-                self._credit(site, each, view, match, hits, gate)
+                each.add(view, self._support(site, seen, match, hits, gate))
             else:
                 each.misses += 1
         self.hypotheses = [each for each in self.hypotheses if each.misses <= _MISSES]
         for match in self._new_matches(site, seen, ranked, gate):
             self.hypotheses.append(Hypothesis(match.located))
-            self._credit(site, self.hypotheses[-1], view, match, hits, gate)
+            self.hypotheses[-1].add(view, self._support(site, seen, match, hits, gate))
         self.hypotheses = _distinct(self.hypotheses, spacing)[:_FOLLOWED]
         return self._winner(may_stand)
 
@@ -140,7 +157,7 @@ class Recogniser:
         for pose in taken:
             is_free &= site.view_distances(pose, spacing) > _REACH / 2
         for keyframe in ranked:
-            if not is_free[keyframe] or (tried := tried + 1) > _TRIED:
+            if not is_free[keyframe] or (tried := tried + 1) > max(_TRIED - len(self.hypotheses), 1):
                 continue
             guess = guess_pose(self._rig, site.features(keyframe), seen)
             if guess is None or not (match := _match(site, self._rig, keyframe, seen, guess)):
@@ -153,7 +170,7 @@ class Recogniser:
             is_free &= site.view_distances(pose, spacing) > _REACH / 2
         return matches
 
-    def _credit(self, site: Site, hypothesis: Hypothesis, view: int, match: Match, hits: Hits, gate: Gate) -> None:
+    def _support(self, site: Site, seen: Features, match: Match, hits: Hits, gate: Gate) -> Support:
         """Count the inliers that have no lookalike at another place within the gate."""
         inliers = match.fit.inliers
         slots = np.full(max(hits.queries.max(initial=0), inliers.query.max()) + 1, -1)
@@ -168,10 +185,13 @@ class Recogniser:
         is_elsewhere = gaps > _SAME_POINT + error
         is_gated = gate.is_firm or (gate.holds(match) and match.fit.share >= CONVINCING_SHARE)
         radius = gate.radii[match.keyframe] if is_gated else np.inf
-        unique = np.delete(inliers.reference, slot[is_elsewhere & (gaps < 2 * radius)])
-        hypothesis.supports[view] = Support(match, site.feature_rows(match.keyframe, unique), radius < _WIDEST_GATE)
-        if len(hypothesis.supports) > _REMEMBERED:
-            del hypothesis.supports[min(hypothesis.supports)]
+        unique = np.delete(np.arange(len(inliers.query)), slot[is_elsewhere & (gaps < 2 * radius)])
+        # Someone who walks by twice in the same way fits view after view, and nothing is more unique than a coat.
+        assert seen.is_static is not None
+        static = inliers.reference[unique[seen.is_static[inliers.query[unique]]]]
+        is_expected = gate.is_firm and gate.is_within(match, _EXPECTED_SHIFT, _EXPECTED_TURN)
+        needed = _NEEDED_EVIDENCE[int(radius < _WIDEST_GATE) + is_expected]
+        return Support(match, len(unique), site.feature_rows(match.keyframe, static), needed)
 
     def _winner(self, may_stand: bool) -> dict[int, Match]:
         if not self.hypotheses:

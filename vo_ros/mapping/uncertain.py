@@ -10,6 +10,7 @@ from vo_ros.geometry.poses import adjoint, invert, orthonormalised, pose_from_ve
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, State
 
 _LEAST_VARIANCES = np.square([1e-3] * 3 + [1e-4] * 3)  # m and rad, of any link
+_LEAST_DRIFT = 0.015  # share of the way
 _BLIND_SPEEDS = np.array([0.5] * 3 + [0.3] * 3)  # m/s and rad/s, by which a pose that nothing measures may be off
 
 
@@ -38,6 +39,11 @@ class UncertainPose(NamedTuple):
 def position_sigma(covariance: Array) -> Array:
     """In metres, of one 6x6 covariance or of a stack."""
     return np.sqrt(covariance[..., :3, :3].trace(axis1=-2, axis2=-1))
+
+
+def slack_of(poses: Array, covariances: Array) -> Array:
+    """The metres by which one step, or each of a stack, may be off. Unlike noise, a calibration's errors add up."""
+    return np.maximum(position_sigma(covariances), _LEAST_DRIFT * np.linalg.norm(poses[..., :3, 3], axis=-1))
 
 
 class Leg:

@@ -14,9 +14,10 @@ from vo_ros.mapping.uncertain import UncertainPose
 from vo_ros.odometry.resection import resect
 from vo_ros.sensors.cameras import RectifiedRig
 
-LEAST_INLIERS = 10
+LEAST_INLIERS = 7  # all that a bare wall may offer
 
 _LEAST_SHARE = 0.2  # of the features that both should see
+_FEW, _LEAST_SHARE_OF_FEW = 10, 0.6  # fewer inliers than that must be most of them
 _RATIO, _GUIDED_RATIO = 0.85, 0.9  # of a match's distance to its runner-up's
 _SEARCH_ANGLE = 0.035  # rad around where a feature is expected
 _RANSAC_ERROR, _RANSAC_SAMPLES = 3.0, 64  # px
@@ -42,7 +43,7 @@ def guess_pose(rig: RectifiedRig, keyframe: Features, seen: Features) -> Array |
         return None
     pixels = rig.project(seen.points[matches.query])
     found = resect(rig, keyframe.points[matches.reference], pixels, _RANSAC_ERROR, _RANSAC_SAMPLES)
-    return found.model if found and found.inliers.sum() >= LEAST_INLIERS * 2 // 3 else None
+    return found.model if found and found.inliers.sum() >= LEAST_INLIERS - 1 else None
 
 
 def verify(rig: RectifiedRig, keyframe: Features, seen: Features, guess: Array) -> Fit | None:
@@ -52,7 +53,7 @@ def verify(rig: RectifiedRig, keyframe: Features, seen: Features, guess: Array) 
     matches = match_descriptors(keyframe.descriptors[rows], seen.descriptors, guide=guide)
     matches = matches._replace(reference=rows[matches.reference]).distinct(SAME_FEATURE, _GUIDED_RATIO)
     count, shared = len(matches.query), min(len(rows), len(_in_view(rig, transform(guess, seen.points))[0]))
-    least = max(LEAST_INLIERS, _LEAST_SHARE * shared)
+    least = max(LEAST_INLIERS, min(_FEW, _LEAST_SHARE_OF_FEW * shared), _LEAST_SHARE * shared)
     if count < least:
         return None
     points = np.vstack((keyframe.points[matches.reference], seen.points[matches.query])).astype(float)

@@ -1,0 +1,1 @@
+"""Loops, localisation, the size of maps, and the mapper beside the odometry in the graph."""
