@@ -96,6 +96,14 @@ def test_another_lens_localises_in_the_same_map(saved):
     assert errors(follow(Mapper(drive.rig, saved), drive), drive)[-1] < 0.15
 
 
+def test_a_depth_camera_maps_and_a_pair_localises_there(tmp_path):
+    drive = visit(19.0, 9, depth_camera=True)
+    mapper = Mapper(drive.rig)
+    follow(mapper, drive)
+    mapper.save(tmp_path / "site.npz")
+    assert errors(follow(Mapper(next_day().rig, tmp_path / "site.npz"), next_day()), next_day(), drive)[-1] < 0.15
+
+
 def test_a_robot_that_stands_needs_a_guess(saved):
     drive = next_day()
     frame, still = next(drive.frames()), dataclasses.replace(drive.estimates[0], twist_covariance=1e-4 * np.eye(6))

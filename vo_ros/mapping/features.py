@@ -1,4 +1,4 @@
-"""What the map keeps of an image pair: corners with their depth and their BRIEF descriptor."""
+"""What the map keeps of a frame: corners with their depth and their BRIEF descriptor."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.errors import InputError
 from vo_ros.frontend.brief import describe, smooth
 from vo_ros.frontend.depth_range import max_disparity
 from vo_ros.frontend.depth_samples import sample_disparities
@@ -51,8 +52,7 @@ def find_features(rig: RectifiedRig, frame: Frame, mask: Mask, zoom: float = 1.0
     if frame.depth is not None:
         disparities = sample_disparities(rig, frame.depth, pixels).values
     else:
-        assert frame.right is not None
-        disparities = match_stereo(frame.left, frame.right, np.rint(pixels), max_disparity(rig)).values
+        disparities = _disparities(rig, frame, np.rint(pixels))
     pixels, disparities = pixels[np.isfinite(disparities)], disparities[np.isfinite(disparities)]
     points = rig.triangulate(pixels, np.maximum(disparities, _LEAST_DISPARITY))
     image = frame.left if zoom == 1 else cv2.resize(frame.left, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
@@ -82,6 +82,15 @@ def without_movers(rig: RectifiedRig, now: Features, before: Features, T_before_
     is_static = (if_static <= SAME_FEATURE) & (np.abs(seen - foreseen) < _STATIC_DISPARITY + _STATIC_SHARE * seen)
     kept = np.flatnonzero(if_moving > if_static - _MOVER_MARGIN)
     return now.take(kept)._replace(is_static=is_static[kept])
+
+
+def _disparities(rig: RectifiedRig, frame: Frame, pixels: Array) -> Array:
+    """(n,) px, or NaN."""
+    if frame.depth is not None:
+        return sample_disparities(rig, frame.depth, pixels).values
+    if frame.right is None:
+        raise InputError("the frame has neither a right image nor a depth image; give what the odometry was given")
+    return match_stereo(frame.left, frame.right, pixels, max_disparity(rig)).values
 
 
 def _corners(image: Array) -> tuple[Array, Array]:
