@@ -6,110 +6,33 @@ whether the IMU and the wheels agree, and how large the thing is that the featur
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from vo_ros.backend.factors.relative_poses import pose_error
-from vo_ros.backend.prediction import Prediction, Region, Surprise, is_consistent
+from vo_ros.backend.prediction import Prediction, is_consistent
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.poses import make_pose
+from vo_ros.odometry.rivals import ROOM_SIZE, SUSPECT, WHOLE_SCORE, Evidence, Rated, View
 from vo_ros.odometry.tracker import Candidate, Candidates
 
 # When to look for rivals.
-_CLEAR_SCORE, _WHOLE_SCORE = 0.75, 0.92  # above these, too little is left for a rival; the second before any proof
+_CLEAR_SCORE = 0.75  # with a higher one, too little is left to overturn a proven choice
 _SCORE_DROP = 0.1  # since the last look, which calls for a new one
 _AUDIT_PERIOD = 0.5  # s between looks that find nothing
 _FIRST_TIME = 0.4  # s from the start in which every frame is looked at
-_SUSPECT = 12.0  # squared standard deviations from the sensors' prediction
-_WEAK_FACTOR = 2.0
-# How far to look.
-_PEAKS = 3  # of the search's score
-_REACH, _REACH_PER_SECOND, _MOST_REACH = 0.1, 0.7, 0.5  # shares of the depth
-_LEAST_DEPTH = 2.0  # m, for that purpose; a deck says nothing of the robot's speed
-_TURN_SIGMA = 0.001  # rad; a mover that was followed has taught the gyro a wrong bias
+_PEAKS = 3  # of the search's score, in one look
 # What tells two motions apart.
 _TELLING_PARALLAX, _TELLING_TURN = 0.05, 0.015  # share of the depth and rad, by which two poses must differ
 _OPEN_TIME = 1.0  # s for which the choice may wait for that
 _EVIDENCE, _OWN_EVIDENCE = 4, 8  # features that only one motion explains: with the sensors' backing, and without
 _LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes
-_ROOM_SIZE = 0.9  # m; more than a person or a trolley has
 _VAST_SIZE = 4.0  # m; more than a lorry has
-_FARTHEST = 30.0  # times a candidate's near depth; beyond it a point's place is not known
 # When the sensors are believed.
 _PROVING_TIME = 0.7  # s in which they agreed with a whole scene
 _DISSENT_TIME = 0.5  # s for which a much larger rival must contradict them
 _VETO_TIME = 5.0  # s for which one sensor may overrule all that the image shows
 _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
 _UNPROVEN_SPEED = 0.25  # m/s by which a fit among movers may be off, until the sensors are proven
-_CONCLUSIVE = 40  # features
 _CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
-
-
-class Rated(NamedTuple):
-    candidate: Any  # a `Candidate` of the tracker's own kind
-    surprise: Surprise
-
-
-def rate(candidate: Candidate, prediction: Prediction) -> Rated:
-    """A weak fit may be a blend of several motions, so it must be nearer to the sensors' than another."""
-    surprise = prediction.surprise(candidate.fit)
-    if candidate.is_weak and prediction.is_inertial:
-        surprise = Surprise(_WEAK_FACTOR * surprise.turn, _WEAK_FACTOR * surprise.travel)
-    return Rated(candidate, surprise)
-
-
-class _Evidence(NamedTuple):
-    """The features that speak for one motion against another."""
-
-    features: int
-    size: float  # m; their median distance from their middle
-
-
-class _View(NamedTuple):
-    """One frame's candidates, and the questions that can be put to them."""
-
-    candidates: Candidates[Any]
-    prediction: Prediction
-
-    def rivals(self, first: Rated, region: Region) -> Iterator[Rated]:
-        return (rate(each, self.prediction) for each in self.candidates.rivals(first.candidate, region))
-
-    def evidence(self, rated: Rated, against: Rated | None) -> _Evidence:
-        """Against none, all of its features count."""
-        candidate = rated.candidate
-        points = self.candidates.evidence(candidate, None if against is None else against.candidate.fit.pose)
-        if len(points) < 2:
-            return _Evidence(len(points), 0.0)
-        offsets = points - candidate.fit.pose[:3, 3]
-        offsets *= np.minimum(_FARTHEST * candidate.depth / np.linalg.norm(offsets, axis=1, keepdims=True), 1.0)
-        return _Evidence(len(points), float(np.median(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1))))
-
-    def is_conclusive(self, rated: Rated) -> bool:
-        """Whether it is so surely the world that a sensor which disagrees may be called broken."""
-        candidate = rated.candidate
-        if candidate.features < _CONCLUSIVE or rated.surprise.turn < _SUSPECT:
-            return candidate.features >= _CONCLUSIVE
-        return candidate.score >= _WHOLE_SCORE or self.evidence(rated, None).size >= _ROOM_SIZE
-
-    def is_larger_than(self, rated: Rated, size: float) -> bool:
-        """Lines alone, however long, may fit a wrong motion."""
-        candidate = rated.candidate
-        is_telling = candidate.features >= _CONCLUSIVE and not candidate.is_degenerate
-        return is_telling and self.evidence(rated, None).size > size
-
-    def off_course(self, rated: Rated) -> float:
-        """m from the predicted place."""
-        return math.dist(rated.candidate.fit.pose[:3, 3].tolist(), self.prediction.regions[0].pose[:3, 3].tolist())
-
-    def everywhere(self, first: Rated) -> Region:
-        """Where the camera may be, if `first` and all that was learned from it is wrong."""
-        expected, pose = self.prediction.regions[0], first.candidate.fit.pose
-        share = min(_REACH + _REACH_PER_SECOND * self.prediction.keyframe_age, _MOST_REACH)
-        middle = pose if expected.covariance is None else make_pose(expected.pose[:3, :3], pose[:3, 3])
-        reach = max(share * max(first.candidate.depth, _LEAST_DEPTH), self.prediction.regions[-1].reach)
-        return Region(middle, reach, expected.turn_sigma + _TURN_SIGMA)
 
 
 class Arbiter:
@@ -125,11 +48,11 @@ class Arbiter:
 
     def decide(self, first: Rated, candidates: Candidates[Any], prediction: Prediction) -> Rated | None:
         """The motion to believe, given the one that most features support. None where that is nobody's."""
-        view, expected, agrees = _View(candidates, prediction), prediction.regions[0], first.surprise.is_consistent
+        view, expected, agrees = View(candidates, prediction), prediction.regions[0], first.surprise.is_consistent
         self._time += prediction.elapsed
         self._open_for = 0.0 if agrees else self._open_for + prediction.elapsed
         is_suspect = not agrees
-        if prediction.is_inertial and (is_suspect or first.surprise.travel > _SUSPECT):
+        if prediction.is_inertial and (is_suspect or first.surprise.travel > SUSPECT):
             is_telling = _apart(first.candidate, expected.pose) >= 1
             if is_suspect and not is_telling and self._open_for < _OPEN_TIME and candidates.can_wait(first.candidate):
                 return first._replace(surprise=first.surprise._replace(is_open=True, is_contested=True))
@@ -146,39 +69,36 @@ class Arbiter:
         if chosen is None:
             return None
         self._prove(chosen, view)
-        if self._time < self._contested_until:
-            doubt = _UNPROVEN_SPEED * prediction.elapsed * (self._proven_for < _PROVING_TIME and not trusts)
-            return chosen._replace(surprise=chosen.surprise._replace(is_contested=True, doubt=doubt))
-        return (
-            chosen
-            if view.is_conclusive(chosen)
-            else chosen._replace(surprise=chosen.surprise._replace(is_contested=True))
-        )
+        has_movers = self._time < self._contested_until
+        if not has_movers and view.is_conclusive(chosen):
+            return chosen
+        doubt = _UNPROVEN_SPEED * prediction.elapsed * (has_movers and not trusts and self._proven_for < _PROVING_TIME)
+        return chosen._replace(surprise=chosen.surprise._replace(is_contested=True, doubt=doubt))
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:
         """An accelerometer alone agrees with a mover that was followed all along, and wheels alone may be spinning."""
         return prediction.has_two_witnesses or (prediction.is_inertial and self._proven_for >= _PROVING_TIME)
 
-    def _prove(self, chosen: Rated, view: _View) -> None:
+    def _prove(self, chosen: Rated, view: View) -> None:
         prediction = view.prediction
         if not chosen.surprise.is_consistent:
             self._proven_for = 0.0
         elif (
             self._proven_for >= _PROVING_TIME
             or prediction.at_rest
-            or chosen.candidate.score >= _WHOLE_SCORE
-            or view.evidence(chosen, None).size >= _ROOM_SIZE
+            or chosen.candidate.score >= WHOLE_SCORE
+            or view.evidence(chosen, None).size >= ROOM_SIZE
         ):
             self._proven_for, self._vouched_at = self._proven_for + prediction.elapsed, self._time
 
     def _is_audit_due(self, candidate: Candidate) -> bool:
-        if candidate.score >= (_CLEAR_SCORE if self._proven_for >= _PROVING_TIME else _WHOLE_SCORE):
+        if candidate.score >= (_CLEAR_SCORE if self._proven_for >= _PROVING_TIME else WHOLE_SCORE):
             self._audited_score, self._dissent_for = candidate.score, 0.0
             return False
         has_dropped = candidate.score < self._audited_score - _SCORE_DROP
         return has_dropped or self._time >= self._next_audit or self._time < _FIRST_TIME
 
-    def _by_sensors(self, first: Rated, view: _View) -> Rated | None:
+    def _by_sensors(self, first: Rated, view: View) -> Rated | None:
         """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
         rival = next(view.rivals(first, view.prediction.regions[0]), None)
         if rival is not None and not rival.surprise.is_consistent:
@@ -188,10 +108,10 @@ class Arbiter:
         # All that fits the sensors fits the other motion as well, so the sensors may be what is wrong.
         return rival if not first.surprise.is_consistent and self._vetoes(first, rival, view) else first
 
-    def _vetoes(self, first: Rated, rival: Rated | None, view: _View) -> bool:
+    def _vetoes(self, first: Rated, rival: Rated | None, view: View) -> bool:
         """Whether the sensors overrule the majority, though no feature speaks for them alone."""
         prediction, candidate = view.prediction, first.candidate
-        is_room = view.evidence(first, rival).size > _ROOM_SIZE
+        is_room = view.evidence(first, rival).size > ROOM_SIZE
         self._vetoed_for += prediction.elapsed
         if is_room and candidate.score > _CLEAR_SCORE:
             return False  # a knock can saturate an IMU
@@ -207,15 +127,12 @@ class Arbiter:
             vetoes = (trusts and is_fixed) or (rival is not None and (is_fixed or (trusts and not is_room)))
         return vetoes and (self._vetoed_for < _VETO_TIME or prediction.has_two_witnesses)
 
-    def _audit(self, held: Rated | None, first: Rated, view: _View, trusts: bool) -> Rated | None:
+    def _audit(self, held: Rated | None, first: Rated, view: View, trusts: bool) -> Rated | None:
         """The world is the largest thing. Look everywhere for one that is larger than what is `held` for it."""
         self._audited_score, self._next_audit = first.candidate.score, self._time + _AUDIT_PERIOD
         best, dissent_for, self._dissent_for = held, self._dissent_for + view.prediction.elapsed, 0.0
-        if (
-            held is first
-            and first.surprise.is_consistent
-            and view.is_larger_than(first, _ROOM_SIZE if trusts else _VAST_SIZE)
-        ):
+        enough = ROOM_SIZE if trusts else _VAST_SIZE
+        if held is first and first.surprise.is_consistent and view.is_larger_than(first, enough):
             return held  # a larger rival is too unlikely to be worth the search
         peaks = itertools.islice(view.rivals(first, view.everywhere(first)), _PEAKS)
         for rival in itertools.chain([] if held is first else [first], peaks):
@@ -224,25 +141,23 @@ class Arbiter:
                 if rival is first:
                     continue
                 break
-            ours = _Evidence(0, 0.0) if best is None else view.evidence(best, rival)
+            ours = Evidence(0, 0.0) if best is None else view.evidence(best, rival)
             self._contested_until = self._time + _CONTEST_TIME
             if not trusts:
                 self._next_audit = self._time
             if (trusts or best is None) and not rival.surprise.is_consistent:
-                if theirs.size > _ROOM_SIZE and (
-                    theirs.size > _MUCH_LARGER * ours.size or theirs.features > _MUCH_LARGER * ours.features
-                ):
+                if _outweighs(theirs, ours):
                     self._dissent_for, self._next_audit = dissent_for, self._time
                     best = rival if dissent_for >= _DISSENT_TIME and not view.prediction.has_two_witnesses else best
             elif best is None:
-                best = rival if theirs.size >= _ROOM_SIZE or rival.surprise.total < _SUSPECT else None
+                best = rival if theirs.size >= ROOM_SIZE or rival.surprise.total < SUSPECT else None
             elif _is_likelier(rival, theirs, best, ours, view, trusts):
                 best = rival
-            if trusts and best is not None and (theirs if best is rival else ours).size >= _ROOM_SIZE:
+            if trusts and best is not None and (theirs if best is rival else ours).size >= ROOM_SIZE:
                 break
         return best if best is held or best is None else self._after_change(best, held or first, view, trusts)
 
-    def _after_change(self, best: Rated, former: Rated, view: _View, trusts: bool) -> Rated:
+    def _after_change(self, best: Rated, former: Rated, view: View, trusts: bool) -> Rated:
         """Where the prediction followed `former`, it was misled, for as long as no whole scene vouched for it."""
         prediction = view.prediction
         if trusts and best.surprise.is_consistent:
@@ -255,13 +170,19 @@ class Arbiter:
         return best._replace(surprise=best.surprise._replace(misled_by=missed))
 
 
-def _is_likelier(rival: Rated, theirs: _Evidence, held: Rated, ours: _Evidence, view: _View, trusts: bool) -> bool:
+def _outweighs(theirs: Evidence, ours: Evidence) -> bool:
+    """Whether it is enough to speak against trusted sensors."""
+    is_far_more = theirs.size > _MUCH_LARGER * ours.size or theirs.features > _MUCH_LARGER * ours.features
+    return is_far_more and theirs.size > ROOM_SIZE
+
+
+def _is_likelier(rival: Rated, theirs: Evidence, held: Rated, ours: Evidence, view: View, trusts: bool) -> bool:
     if trusts and not held.surprise.is_consistent:
         return theirs.size * _MUCH_LARGER > ours.size
-    if trusts and theirs.size < _ROOM_SIZE:
+    if trusts and theirs.size < ROOM_SIZE:
         return False
     smaller, larger = sorted((theirs.size, ours.size))
-    if smaller >= _ROOM_SIZE and larger < _MUCH_LARGER * smaller:
+    if smaller >= ROOM_SIZE and larger < _MUCH_LARGER * smaller:
         return theirs.features > ours.features
     if ours.features < _EVIDENCE or larger > _LARGER * smaller:
         return theirs.size > ours.size

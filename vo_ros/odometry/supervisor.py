@@ -11,8 +11,9 @@ import numpy as np
 from vo_ros.backend.factors.relative_poses import pose_error
 from vo_ros.backend.prediction import Prediction, Surprise
 from vo_ros.base.arrays import Array
-from vo_ros.odometry.arbiter import Arbiter, Rated, rate
+from vo_ros.odometry.arbiter import Arbiter
 from vo_ros.odometry.estimate import State
+from vo_ros.odometry.rivals import Rated, rate
 from vo_ros.odometry.tracker import C, Candidate, Candidates
 from vo_ros.sensors.streams.faults import Fault
 

@@ -1,0 +1,88 @@
+"""One frame's rival motions, and the questions that the arbiter puts to them."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vo_ros.backend.prediction import Prediction, Region, Surprise
+from vo_ros.geometry.poses import make_pose
+from vo_ros.odometry.tracker import Candidate, Candidates
+
+SUSPECT = 12.0  # squared standard deviations from the sensors' prediction
+WHOLE_SCORE = 0.92  # of a fit that leaves nothing for a mover
+ROOM_SIZE = 0.9  # m; more than a person or a trolley has
+
+_WEAK_FACTOR = 2.0  # on a weak fit's surprise
+_CONCLUSIVE = 40  # features
+_FARTHEST = 30.0  # times a candidate's near depth; beyond it a point's place is not known
+# How far to look for the world.
+_REACH, _REACH_PER_SECOND, _MOST_REACH = 0.1, 0.7, 0.5  # shares of the depth
+_LEAST_DEPTH = 2.0  # m, for that purpose; a deck says nothing of the robot's speed
+_TURN_SIGMA = 0.001  # rad; a mover that was followed has taught the gyro a wrong bias
+
+
+class Rated(NamedTuple):
+    candidate: Any  # a `Candidate` of the tracker's own kind
+    surprise: Surprise
+
+
+def rate(candidate: Candidate, prediction: Prediction) -> Rated:
+    """A weak fit may be a blend of several motions, so it must be nearer to the sensors' than another."""
+    surprise = prediction.surprise(candidate.fit)
+    if candidate.is_weak and prediction.is_inertial:
+        surprise = Surprise(_WEAK_FACTOR * surprise.turn, _WEAK_FACTOR * surprise.travel)
+    return Rated(candidate, surprise)
+
+
+class Evidence(NamedTuple):
+    """The features that speak for one motion against another."""
+
+    features: int
+    size: float  # m; their median distance from their middle
+
+
+class View(NamedTuple):
+    """One frame's candidates, and the questions that can be put to them."""
+
+    candidates: Candidates[Any]
+    prediction: Prediction
+
+    def rivals(self, first: Rated, region: Region) -> Iterator[Rated]:
+        return (rate(each, self.prediction) for each in self.candidates.rivals(first.candidate, region))
+
+    def evidence(self, rated: Rated, against: Rated | None) -> Evidence:
+        """Against none, all of its features count."""
+        candidate = rated.candidate
+        points = self.candidates.evidence(candidate, None if against is None else against.candidate.fit.pose)
+        if len(points) < 2:
+            return Evidence(len(points), 0.0)
+        offsets = points - candidate.fit.pose[:3, 3]
+        offsets *= np.minimum(_FARTHEST * candidate.depth / np.linalg.norm(offsets, axis=1, keepdims=True), 1.0)
+        return Evidence(len(points), float(np.median(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1))))
+
+    def is_conclusive(self, rated: Rated) -> bool:
+        """Whether it is so surely the world that a sensor which disagrees may be called broken."""
+        candidate = rated.candidate
+        if candidate.features < _CONCLUSIVE or rated.surprise.turn < SUSPECT:
+            return candidate.features >= _CONCLUSIVE
+        return candidate.score >= WHOLE_SCORE or self.evidence(rated, None).size >= ROOM_SIZE
+
+    def is_larger_than(self, rated: Rated, size: float) -> bool:
+        """Lines alone, however long, may fit a wrong motion."""
+        candidate = rated.candidate
+        is_telling = candidate.features >= _CONCLUSIVE and not candidate.is_degenerate
+        return is_telling and self.evidence(rated, None).size > size
+
+    def off_course(self, rated: Rated) -> float:
+        """m from the predicted place."""
+        return math.dist(rated.candidate.fit.pose[:3, 3].tolist(), self.prediction.regions[0].pose[:3, 3].tolist())
+
+    def everywhere(self, first: Rated) -> Region:
+        """Where the camera may be, if `first` and all that was learned from it is wrong."""
+        expected, pose = self.prediction.regions[0], first.candidate.fit.pose
+        share = min(_REACH + _REACH_PER_SECOND * self.prediction.keyframe_age, _MOST_REACH)
+        middle = pose if expected.covariance is None else make_pose(expected.pose[:3, :3], pose[:3, 3])
+        reach = max(share * max(first.candidate.depth, _LEAST_DEPTH), self.prediction.regions[-1].reach)
+        return Region(middle, reach, expected.turn_sigma + _TURN_SIGMA)
