@@ -8,6 +8,8 @@ from support.recordings import Held, excerpt
 from support.trials import STEREO_METHODS, estimates_of, poses_of, truth_of
 
 from vo_ros import Frame, InputError, Odometry, simulate
+from vo_ros.analysis.check.findings import Verdict
+from vo_ros.analysis.check.report import check_recording
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.methods import METHOD_NAMES
@@ -71,6 +73,11 @@ def test_a_simulated_robot_without_noise_may_stop_and_go_on():
     frames = [yard.frame(index) for index in range(stop - 5, stop + 4)]
     assert np.array_equal(frames[5].left, frames[6].left)
     assert not saying("frozen", run(Held(yard.rig, frames)))
+
+
+def test_a_walker_before_a_standing_rig_is_no_late_camera():
+    findings = {finding.check: finding for finding in check_recording(simulate("crossing")).findings}
+    assert findings["pairing"].verdict is not Verdict.FAULT
 
 
 @pytest.mark.parametrize("method", STEREO_METHODS)

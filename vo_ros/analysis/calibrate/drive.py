@@ -19,7 +19,6 @@ from vo_ros.sensors.streams.repeats import is_repeat
 
 SECONDS = 180.0
 _FIRST_LOOK = 3.0  # s
-_STANDING = 0.02  # m/s and rad/s
 _LONGEST_PAUSE = 1.0  # s that a gap or a step of the clock counts for
 
 
@@ -112,8 +111,6 @@ def calibrate(drive: Drive, tick: Callable[[], object] = lambda: None) -> Calibr
 def _refuse_other_faults(recording: Recording) -> None:
     """Those that a fit would only absorb."""
     findings = {finding.check: finding for finding in check_recording(recording, _FIRST_LOOK).findings}
-    # Before a rig that stands, whoever walks by can pass for a late camera.
-    moves = "motion" in findings and max(findings["motion"].values.values(), default=0.0) > _STANDING
-    for check in ("calibration", "frames", "frozen", "camera_order", *["pairing"] * moves):
+    for check in ("calibration", "frames", "frozen", "camera_order", "pairing"):
         if check in findings and findings[check].verdict is Verdict.FAULT:
             raise InputError(findings[check].sentence)

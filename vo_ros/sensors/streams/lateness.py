@@ -50,7 +50,12 @@ def right_delay(last: SmallPair, now: SmallPair) -> int | None:
         return None
     tolerance = np.clip(_NOISE_FACTOR * min(medians), *_ON_ROW)
     *_, (second, _), (most, delay) = sorted((int(np.sum(each < tolerance)), delay) for delay, each in errors.items())
-    return delay if most >= max(_LEAST_POINTS, _SOUND * len(errors[delay]), _LEAD * second) else None
+    if most < max(_LEAST_POINTS, _SOUND * len(errors[delay]), _LEAD * second):
+        return None
+    # Whoever walks past a standing rig is matched more easily across two frames, but leaves the rows as they are.
+    if delay and len(moved := _row_errors(last, now._replace(right=now.left))) and np.median(moved) < tolerance:
+        return None
+    return delay
 
 
 class Lateness:
