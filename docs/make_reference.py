@@ -25,6 +25,10 @@ parameter, and as a keyword of `vo_ros.Odometry`. An unknown name or a value out
 # test/ros/test_package.py holds these two tables against the nodes themselves.
 TOPICS = {
     "left/image_raw": ("sensor_msgs/Image", "Any encoding. With `image_transport:=compressed`, `/compressed` is added"),
+    "depth/image_raw": (
+        "sensor_msgs/Image",
+        "With `use_depth`, in place of the right camera: 16UC1 in mm or 32FC1 in m",
+    ),
     "right/image_raw": ("sensor_msgs/Image", "The right camera, or the lower one of a vertical rig"),
     "left/camera_info": ("sensor_msgs/CameraInfo", "Needed once; may be latched"),
     "right/camera_info": ("sensor_msgs/CameraInfo", "Its Tx gives the baseline; else tf does"),
@@ -34,6 +38,7 @@ TOPICS = {
         "Optional, latched: noise density and random walk of the gyro, then of the accelerometer",
     ),
     "rect/left/image": ("sensor_msgs/Image", "`mono8`, in the left camera's frame and with its stamp"),
+    "rect/depth/image": ("sensor_msgs/Image", "With `use_depth`, in place of the right image: 32FC1 in m"),
     "rect/right/image": ("sensor_msgs/Image", "The same"),
     "rect/left/camera_info": ("sensor_msgs/CameraInfo", "P is the ideal camera, and R its turn from the real one"),
     "rect/right/camera_info": ("sensor_msgs/CameraInfo", "The same"),

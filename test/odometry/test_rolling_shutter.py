@@ -57,11 +57,11 @@ def test_the_setting_takes_most_of_the_error_away(yard):
 
 
 def shutter_of(recording):
-    return next(each for each in check_recording(recording).findings if each.check == "shutter")
+    return [each for each in check_recording(recording).findings if each.check == "shutter"]
 
 
 def test_check_estimates_the_time_and_blames_no_global_shutter(yard):
-    finding = shutter_of(yard)
+    [finding] = shutter_of(yard)
     assert finding.verdict is Verdict.WARNING
     assert finding.values["readout_time_s"] == pytest.approx(READOUT, rel=0.25)
-    assert not shutter_of(Drive("husky", frames=40, rate=10.0)).is_alarm
+    assert not any(each.is_alarm for each in shutter_of(Drive("husky", frames=40, rate=10.0)))

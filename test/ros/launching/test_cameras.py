@@ -27,6 +27,11 @@ def test_the_depth_preset_takes_colour_and_aligned_depth(graph, tmp_path):
     wait(lambda: all(graph.probe.count_subscribers(f"/camera/camera/{each}") for each in topics), lambda: launch.output)
 
 
+def test_a_depth_topic_is_enough_to_use_it(graph, tmp_path):
+    launch = graph.launch("stereo_pas", tmp_path / "log", depth_image="/kinect/depth", composed=True)
+    wait(lambda: graph.probe.count_subscribers("/kinect/depth"), lambda: launch.output)
+
+
 def test_an_argument_wins_over_the_preset(graph, tmp_path):
     launch = graph.launch("stereo_mer", tmp_path / "log", camera="oak", imu="/robot/imu", rectified=True)
     wait(lambda: all(map(graph.probe.count_subscribers, ("/robot/imu", "/oak/left/image_raw"))), lambda: launch.output)

@@ -91,7 +91,7 @@ def check_recording(recording: Recording, seconds: float = SECONDS) -> Report:
         if fit and recording.rig.R_left_imu is not None and not any(each.is_alarm for each in of_gyro):
             gyro = gyro_rates(excerpt.samples, recording.rig.R_left_imu, recording.rig.imu_time_offset)
     if rectifier.rig.baseline:
-        findings.append(judge_shutter(rectifier.rig, steps, gyro))
+        findings += judge_shutter(rectifier.rig, steps, gyro)
     return Report(findings + judge_heading(steps, recording.rig), picture)
 
 

@@ -39,22 +39,24 @@ def gyro_rates(samples: Sequence[GyroSample], R_left_imu: Array, time_offset: fl
     return at
 
 
-def judge_shutter(rig: RectifiedRig, steps: Sequence[Step], gyro: TurnRates | None) -> Finding:
-    """Without a `gyro`, the rates come from the steps, which miss any shaking that is faster than the frames."""
+def judge_shutter(rig: RectifiedRig, steps: Sequence[Step], gyro: TurnRates | None) -> list[Finding]:
+    """Nothing where the rig shakes too little to tell, as on most floors.
+
+    Without a `gyro`, the rates come from the steps, which miss any shaking that is faster than the frames.
+    """
     fits = np.array([_fit(rig, step, twists) for step, twists in _with_twists(steps, gyro)]).reshape(-1, 2)
-    unknown = Finding("shutter", Verdict.UNKNOWN, "the rig shakes too little to tell whether the shutter rolls")
     if len(fits := fits[fits[:, 1] > 0]) < _LEAST_STEPS:
-        return unknown
+        return []
     # Errors repeat within a step, so only the scatter between steps tells how sure the result is.
     draws = np.random.default_rng(0).integers(len(fits), size=(_RESAMPLINGS, len(fits)))
     seconds, sigma = _weighted_median(fits), float(np.std([_weighted_median(fits[draw]) for draw in draws]))
     values = {"readout_time_s": seconds, "sigma_s": sigma}
     if seconds > max(_NOTICEABLE, _SIGMAS * sigma):
         text = f"a rolling shutter reads the rows out over {1e3 * seconds:.0f} ms, give or take {1e3 * sigma:.1f} ms"
-        return Finding("shutter", Verdict.WARNING, text, f"set readout_time to {seconds:.3f}", values)
+        return [Finding("shutter", Verdict.WARNING, text, f"set readout_time to {seconds:.3f}", values)]
     if abs(seconds) + sigma < _NOTICEABLE:
-        return Finding("shutter", Verdict.OK, "all rows are taken at one time, as by a global shutter", values=values)
-    return unknown
+        return [Finding("shutter", Verdict.OK, "all rows are taken at one time, as by a global shutter", values=values)]
+    return []
 
 
 def _with_twists(steps: Sequence[Step], gyro: TurnRates | None) -> list[tuple[Step, Array]]:

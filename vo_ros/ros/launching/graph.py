@@ -98,6 +98,8 @@ class _Processes:
     def __init__(self, share: Path, graph: Graph, configurations: Mapping[str, Any], group: ProcessGroup) -> None:
         texts = {name: text for name, text in configurations.items() if isinstance(text, str)}
         graph = replace(graph, defaults={**graph.defaults, **camera_defaults(texts.get("camera", ""))})
+        if texts.get("depth_image"):
+            graph = replace(graph, defaults={**graph.defaults, "use_depth": "true"})
         self._share, self._graph, self._group = share, graph, group
         self._values = {name: texts.get(name, each.default) for name, each in graph.arguments.items()}
         namespace = self._values["namespace"]
