@@ -9,7 +9,7 @@ demo: install
 	$(BIN)/vo-ros demo --output out/demo
 
 graph: .venv/installed-for-tests
-	$(BIN)/python -m benchmarks.graph_demo
+	$(BIN)/python -m benchmarks.graph.demo
 
 test: lint
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m kernels

@@ -4,27 +4,23 @@ import subprocess
 import sys
 from pathlib import Path
 
-TOOLS = {
-    "__init__",
-    "__main__",
-    "common",
-    "conditions",
-    "contenders",
-    "honesty",
-    "lane_scores",
-    "live_camera",
-    "object_scores",
-    "orbslam3_process",
-}
+HERE = Path(__file__).parent
+SUBPROCESSES = {"peers.orbslam3_process", "graph.live_camera"}  # that other benchmarks start
 RESULTS = Path("out/bench/results.md")
+
+
+def all_topics() -> list[str]:
+    """Each package that runs as a whole, and each other module that runs."""
+    found = {path.parent for path in HERE.glob("*/__main__.py")}
+    modules = (path for path in HERE.rglob("[!_]*.py") if path.parent not in found)
+    found |= {path.with_suffix("") for path in modules if '__name__ == "__main__"' in path.read_text()}
+    return sorted({".".join(path.relative_to(HERE).parts) for path in found} - SUBPROCESSES)
 
 
 def main() -> int:
     # Nothing that is timed may wait for the compiler.
     subprocess.run([Path(sys.executable).with_name("vo-ros"), "warmup"], check=True)
-    here = Path(__file__).parent
-    found = {path.stem for path in here.glob("*.py")} | {path.parent.name for path in here.glob("*/__main__.py")}
-    topics = sys.argv[1:] or sorted(found - TOOLS)
+    topics = sys.argv[1:] or all_topics()
     RESULTS.parent.mkdir(parents=True, exist_ok=True)
     failed = []
     with RESULTS.open("w") as results:

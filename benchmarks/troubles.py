@@ -9,10 +9,10 @@ import argparse
 
 import numpy as np
 
-from benchmarks import basalt
 from benchmarks.common import DATA, InMemory, load, print_table, track
 from benchmarks.conditions import CONDITIONS
 from benchmarks.honesty import MARGIN, Honesty, honesty, position_errors
+from benchmarks.peers import basalt
 from vo_ros.geometry.poses import rotation_exp, rotation_log
 from vo_ros.recordings.wheels import read_wheels
 from vo_ros.simulation import Simulation

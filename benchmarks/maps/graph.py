@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.common import print_table
-from benchmarks.live_camera import Graph, Session, Shuttle, cpu_seconds, poses_of
+from benchmarks.graph.live_camera import Graph, Session, Shuttle, cpu_seconds, poses_of
 
 SECONDS, RATE = 15, 15
 

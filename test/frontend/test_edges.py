@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import correlate1d, gaussian_filter, shift
 
-from benchmarks.edges import middlebury_matches
+from benchmarks.pas.edges import middlebury_matches
 from vo_ros.frontend.edge_detection import MARGIN, find_peaks, smooth_rows
 from vo_ros.frontend.edge_matching import STRIDE
 from vo_ros.frontend.edges import EdgeSettings, EdgeStereo

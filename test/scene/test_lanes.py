@@ -6,7 +6,7 @@ import pytest
 from support.scenes import HEIGHT, RIG, on_ground, sight_at, true_sights
 from support.textures import blotches
 
-from benchmarks.lane_scores import LaneScores
+from benchmarks.scene.lane_scores import LaneScores
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.lanes.matching import match_segments

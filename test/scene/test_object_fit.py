@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 from support.scenes import CAR, RIG, box_of, on_ground, sight_at, true_sights
 from support.textures import blotches
 
-from benchmarks.object_scores import depth_errors, simulated_labels
+from benchmarks.scene.object_scores import depth_errors, simulated_labels
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.scene.objects.alignment import Pyramid, align
 from vo_ros.scene.objects.classes import Catalogue

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks import recovery, wireframe
 from benchmarks.common import InMemory, load, track
+from benchmarks.pas import recovery, wireframe
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import State

@@ -6,7 +6,7 @@ import signal
 import numpy as np
 
 from benchmarks.common import print_table
-from benchmarks.live_camera import STAGES, Graph, Session, Shuttle
+from benchmarks.graph.live_camera import STAGES, Graph, Session, Shuttle
 
 _RATE = 15.0  # Hz
 _KILL_AT, _END = 2.3, 10.0  # s

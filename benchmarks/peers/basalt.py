@@ -1,6 +1,6 @@
 """PAS beside Basalt, both with the IMU: the worst position error, and the CPU.
 
-    python -m benchmarks.basalt [SOURCE...]
+    python -m benchmarks.peers.basalt [SOURCE...]
 
 Basalt is run by a script that is no part of this project: `peers/basalt.py` beside the data, or `VO_ROS_BASALT`.
 It takes a folder in EuRoC's layout and an output folder, and writes `trajectory.tum` and `summary.json` there.
@@ -28,7 +28,7 @@ from vo_ros.recordings.trajectory_files import read_trajectory
 from vo_ros.sensors.frames import Frame
 
 SCRIPT = Path(os.environ.get("VO_ROS_BASALT", DATA.parent / "peers" / "basalt.py"))
-PYTHON = Path(os.environ.get("VO_ROS_BASALT_PYTHON", Path(__file__).parents[1] / ".venv-basalt" / "bin" / "python"))
+PYTHON = Path(os.environ.get("VO_ROS_BASALT_PYTHON", Path(__file__).parents[2] / ".venv-basalt" / "bin" / "python"))
 NOTE = "Basalt is the build in the wheel depthai 3.12.0, which is 1.4 to 1.7 times slower than a native one."
 MISSING = "Basalt is left out: it needs its script, g++, and the wheel that `make bench` tries to install."
 

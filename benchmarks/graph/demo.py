@@ -10,7 +10,7 @@ import numpy as np
 from nav_msgs.msg import Odometry
 
 from benchmarks import common
-from benchmarks.live_camera import Graph, poses_of, wait
+from benchmarks.graph.live_camera import Graph, poses_of, wait
 from vo_ros.analysis.scores import score
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.folder_writer import write_folder

@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 from benchmarks.common import print_table
-from benchmarks.live_camera import Graph, Session, Shuttle, cpu_seconds
+from benchmarks.graph.live_camera import Graph, Session, Shuttle, cpu_seconds
 
 
 def stolen_seconds() -> float:

@@ -1,6 +1,6 @@
 """Our stereo methods beside ORB-SLAM3: drift, ATE, CPU, latency and memory, and a plot of drift against CPU.
 
-    python -m benchmarks.peer [SOURCE...] [--repeats N] [--output DIR]
+    python -m benchmarks.peers.orb_slam [SOURCE...] [--repeats N] [--output DIR]
 
 A SOURCE is any stereo recording with truth, such as a sequence of a full KITTI or EuRoC download.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.common import KITTI_STEREO, print_table, source
-from benchmarks.contenders import Outcome, Peer, run_ours
+from benchmarks.peers.contenders import Outcome, Peer, run_ours
 from vo_ros.analysis.scores import pooled
 from vo_ros.recordings.open import open_recording
 

@@ -17,7 +17,7 @@ from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.trajectory_files import read_trajectory
 
-PEER_PYTHON = Path(os.environ.get("VO_ROS_PEER_PYTHON", Path(__file__).parents[1] / ".venv-peer" / "bin" / "python"))
+PEER_PYTHON = Path(os.environ.get("VO_ROS_PEER_PYTHON", Path(__file__).parents[2] / ".venv-peer" / "bin" / "python"))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Objects and lanes: `python -m benchmarks.scene [objects] [lanes] [speed]`."""
+"""Objects and lanes: `python -m benchmarks.scene.objects_and_lanes [objects] [lanes] [speed]`."""
 
 import dataclasses
 import sys
@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from benchmarks.common import DATA, load, print_table, warm_up
-from benchmarks.lane_scores import LaneScores
-from benchmarks.object_scores import Label, depth_errors, kitti_labels, simulated_labels, spoiled
+from benchmarks.scene.lane_scores import LaneScores
+from benchmarks.scene.object_scores import Label, depth_errors, kitti_labels, simulated_labels, spoiled
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording

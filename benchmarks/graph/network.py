@@ -17,7 +17,7 @@ import numpy as np
 from nav_msgs.msg import Odometry
 
 from benchmarks.common import print_table
-from benchmarks.live_camera import STAGES, Graph, Shuttle, ros, wait
+from benchmarks.graph.live_camera import STAGES, Graph, Shuttle, ros, wait
 from vo_ros.recordings.folder_writer import write_folder
 
 _RATE, _SECONDS = 10.0, 14.0
@@ -87,7 +87,7 @@ def measure(hosts: list[str], drive: Shuttle, folder: Path, profile: str) -> lis
 
 def main(hosts: list[str]) -> None:
     if os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("nft")):
-        sys.exit("graph_network needs root, iproute2 and nftables")
+        sys.exit("it needs root, iproute2 and nftables")
     if not hosts:
         with two_hosts() as hosts:
             subprocess.run(["ip", "netns", "exec", hosts[1], sys.executable, "-m", __spec__.name, *hosts], check=True)

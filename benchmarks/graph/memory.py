@@ -5,7 +5,7 @@ from nav_msgs.msg import Path
 from sensor_msgs.msg import PointCloud2
 
 from benchmarks.common import print_table
-from benchmarks.live_camera import STAGES, Graph, Session, Shuttle, own_megabytes, wait
+from benchmarks.graph.live_camera import STAGES, Graph, Session, Shuttle, own_megabytes, wait
 from vo_ros.sensors.frames import Frame
 
 

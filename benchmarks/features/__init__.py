@@ -1,0 +1,1 @@
+"""The methods that match keypoints, and their parts."""

@@ -1,0 +1,1 @@
+"""The node processes, fed by a simulated robot."""

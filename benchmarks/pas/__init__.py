@@ -1,0 +1,1 @@
+"""PAS's parts, one by one."""
