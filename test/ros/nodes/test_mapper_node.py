@@ -12,6 +12,7 @@ from support.drives import gap, of_base, offline_poses
 from support.graph import poses_of, wait
 from support.maps import next_day, survey, surveyed, visit
 from support.robot import Robot
+from support.trials import estimates_of
 from tf2_ros import TransformBroadcaster
 from visualization_msgs.msg import Marker
 
@@ -47,9 +48,9 @@ class Scene:
         self._odom.publish(make_odometry(estimate, "odom", "base_link"))
         wait(lambda: self.node.health.counts["processed"] > done, self.node.health.problems)
 
-    def play(self, part, T_new_old=None):
+    def play(self, part):
         for frame, each in zip(self.robot.frames[part], self.estimates[part], strict=True):
-            self.send(frame, each if T_new_old is None else dataclasses.replace(each, pose=T_new_old @ each.pose))
+            self.send(frame, each)
 
     def errors(self, index):
         """Of every `map_pose`, once that of this frame has come."""
@@ -70,7 +71,8 @@ def saved(tmp_path_factory):
     return str(path)
 
 
-def test_it_localises_and_outlasts_a_restart_of_the_odometry(graph, saved):
+@pytest.mark.parametrize("missed", [0, 12], ids=["reset", "respawn"])
+def test_it_localises_and_outlasts_a_restart_of_the_odometry(graph, saved, missed):
     scene = Scene(graph, next_day(), map=saved)
     scene.play(slice(2))
     graph.wait_to_hear("mapper", "no pose")
@@ -79,12 +81,13 @@ def test_it_localises_and_outlasts_a_restart_of_the_odometry(graph, saved):
     heights = table_of(scene.shown["map_points"][-1])[:, 2]
     assert -0.2 < np.percentile(heights, 2) < 1 < np.percentile(heights, 98) < 5
 
-    scene.play(slice(2, 24))
-    assert gap((scene.T_map_odom(23) @ scene.estimates[23].pose)[None], scene.truth[[23]]) < 0.15
-    restart = invert(scene.estimates[24].pose)
-    scene.play(slice(24, None), restart)
+    scene.play(slice(2, 16))
+    assert gap((scene.T_map_odom(15) @ scene.estimates[15].pose)[None], scene.truth[[15]]) < 0.15
+    rest, rig = slice(16 + missed, None), scene.drive.rig
+    scene.estimates[rest] = map(OdomFrame(rig.T_base_left).to_base, estimates_of(rig, scene.robot.frames[rest], "pas"))
+    scene.play(rest)
     assert scene.errors(-1).max() < 0.15
-    assert gap((scene.T_map_odom(-1) @ restart @ scene.estimates[-1].pose)[None], scene.truth[[-1]]) < 0.15
+    assert gap((scene.T_map_odom(-1) @ scene.estimates[-1].pose)[None], scene.truth[[-1]]) < 0.15
 
     assert "save_map:=" in graph.call(Trigger, "mapper/save_map").message
     assert "pose" not in " ".join(scene.node.health.problems())
