@@ -17,8 +17,6 @@ def among(points: Array, others: Array, moving: Array, share: float) -> Array:
 
     All points are relative to the camera.
     """
-    if np.count_nonzero(moving) < _LEAST_MOVING:
-        return np.zeros(len(points), bool)
     return _among(points, np.ascontiguousarray(others.T), moving, share)
 
 
@@ -26,6 +24,8 @@ def among(points: Array, others: Array, moving: Array, share: float) -> Array:
 def _among(points: Array, others: Array, moving: Array, share: float) -> Array:
     """`others` is (3, m)."""
     result = np.zeros(len(points), np.bool_)
+    if moving.sum() < _LEAST_MOVING:  # tested here, so that a rehearsal without movers loads the kernel too
+        return result
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         reach, movers, neighbours = _NEIGHBOURHOOD**2 * (x * x + y * y + z * z), 0, 0
