@@ -123,7 +123,7 @@ def test_the_covariance_covers_a_gap(road):
 
 
 def test_a_fit_at_the_wrong_door_after_a_gap_is_not_given_out_as_certain():
-    corridor, kept = simulate("corridor", 2, frames=60, rate=10.0), [*range(20), *range(50, 56)]
+    corridor, kept = simulate("corridor", 2, frames=66, rate=10.0), [*range(20), *range(60, 66)]
     estimates = run(Held(corridor.rig, map(corridor.frame, kept)))
     truth = invert(corridor.truth.poses[kept[0]]) @ corridor.truth.poses[kept]
     assert estimates[20].state is State.TRACKING

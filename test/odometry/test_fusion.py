@@ -85,10 +85,10 @@ def test_the_wheels_scale_and_turn_factor_are_learned():
     assert learned["wheel_turn_factor"] == pytest.approx(1 / 1.15, abs=0.04)
 
 
-@pytest.mark.parametrize("has_imu", [True, False])
-def test_slip_is_named_and_does_not_bend_the_pose(has_imu):
+@pytest.mark.parametrize("use_accelerometer", [True, False])
+def test_slip_is_named_and_does_not_bend_the_pose(use_accelerometer):
     recording, simulation = drive(wheel_slips=8)
-    run = track(recording if has_imu else recording.without_gyro(), wheels=simulation.wheels)
+    run = track(recording, wheels=simulation.wheels, use_accelerometer=use_accelerometer)
     assert SLIP in warnings_of(run)
     assert honesty(run).percent < 0.6
     assert SLIP not in warnings_of(track(drive()[0], wheels=drive()[1].wheels))

@@ -270,6 +270,6 @@ def _believed(step: Step, vision: RelativePoses, surprise: Surprise, can_wait: b
     if surprise.is_open and can_wait:
         return Agreement(used, {})
     if not surprise.is_consistent or len(used) < len(step.readings):
-        return step.agreeing_with(vision)
+        return step.agreeing_with(vision, shows_travel=not surprise.is_degenerate)
     turning = {sensor: surprise.turn / 3 for sensor in used[:1] if not step.readings[sensor].measures_travel}
     return Agreement(used, dict.fromkeys(used, surprise.travel / 3) | turning)

@@ -54,7 +54,7 @@ class Step:
         turn = next((each.turn for each in self.readings.values() if each.turn is not None), expected.motion[:3, :3])
         window.place(state[window.previous] @ make_pose(turn, expected.motion[:3, 3]))
         equations = window.equations()
-        self.predicting = self._agreeing(equations, only_slipping=True).used
+        self.predicting = self._agreeing(equations, shows_travel=False, only_slipping=True).used
         for factor in self._extrapolated(self.predicting):
             equations.add(factor.linearise(state))
         solution = equations.solve()
@@ -88,8 +88,8 @@ class Step:
         for sensor, each in self._factors.items():
             self._factors[sensor] = each._replace(residual=each.residual + each.jacobian @ moved[each.columns])
 
-    def agreeing_with(self, vision: Factor) -> Agreement:
-        return self._agreeing(self._window.equations([vision, *self._extrapolated([])]))
+    def agreeing_with(self, vision: Factor, shows_travel: bool) -> Agreement:
+        return self._agreeing(self._window.equations([vision, *self._extrapolated([])]), shows_travel)
 
     def absorb(self, used: Sequence[MotionSensor]) -> None:
         for sensor in used:
@@ -97,11 +97,11 @@ class Step:
         for factor in self._extrapolated(used):
             self._window.absorb(factor)
 
-    def _agreeing(self, equations: NormalEquations, only_slipping: bool = False) -> Agreement:
+    def _agreeing(self, equations: NormalEquations, shows_travel: bool, only_slipping: bool = False) -> Agreement:
         """Add each reading to `equations` unless they refute it."""
         used, surprises = agreement = Agreement([], {})
         for sensor, reading in self.readings.items():
-            if only_slipping and reading.was_refuted and not self.measures_travel(used):
+            if reading.was_refuted and not (shows_travel or self.measures_travel(used)):
                 continue  # nothing here could tell whether it still slips
             linearised, distance = self._linearised(sensor), 0.0
             if reading.may_slip or not only_slipping:

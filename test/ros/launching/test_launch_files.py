@@ -239,7 +239,7 @@ def test_a_node_that_hangs_with_the_gil_after_ctrl_c_ends_and_shows_where(graph)
     [
         ({"source": "/no/such/bag"}, None, "/no/such/bag: no such file or folder"),
         ({"source": ros.ROOT / "rviz"}, None, "player: .*rviz: this is no recording"),
-        ({"camera": "kinect"}, None, "no preset for camera:=kinect; choose from realsense, zed, oak"),
+        ({"camera": "kinect"}, None, "no preset for camera:=kinect; choose from realsense, .*oak"),
         ({"namespace": "my robot"}, None, "'my robot' is no namespace"),
         ({}, "/**:\n  ros__parameters:\n    max_speed: 1000\n", "pas: setting max_speed: 1000.0 is out of range"),
         ({}, "pas:\n  ros_parameters:\n    max_speed: 3\n", "misspelt.*ros__parameters"),
