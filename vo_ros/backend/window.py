@@ -23,14 +23,14 @@ from vo_ros.sensors.cameras import RectifiedRig
 _OFFSET_SIGMA = 0.1  # px
 _OFFSET_WALK = 0.01  # px per root keyframe; it stands for errors that differ over the image, so it follows the view
 _ORIGIN_SIGMA = 1e-5  # m and rad, of the first pose, which defines the world
+_ITERATIONS = 2  # every keyframe adjusts the older ones again
 
 
 class Window:
     """For each frame: `advance`, `absorb` its factors, `solve` or `add_keyframe`, and `retire` the frame before."""
 
-    def __init__(self, rig: RectifiedRig, size: int, iterations: int = 2) -> None:
-        """Few `iterations` suffice, because every keyframe adjusts the older ones again."""
-        self._size, self._iterations = size, iterations
+    def __init__(self, rig: RectifiedRig, size: int) -> None:
+        self._size = size
         self.state = State(pose_slots=max(size, 2) + 2)
         self.map = LandmarkMap(rig)
         self.lasting: list[Factor] = []  # linearised anew in every solution
@@ -122,10 +122,10 @@ class Window:
 
         self.diffuse(self._disparity_offset, _OFFSET_WALK**2)
         is_full = len(self.keyframes) == self._size
-        for iteration in range(self._iterations):
+        for iteration in range(_ITERATIONS):
             system = self.map.linearise()
             self._vision = vision = self._as_factor(system)
-            if is_full and iteration == self._iterations - 1:
+            if is_full and iteration == _ITERATIONS - 1:
                 self._marginalise_oldest_observations(vision)
             solution = self.solve()
             self.map.move(system, vision.linearise(self.state).residual)

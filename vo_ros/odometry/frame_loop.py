@@ -29,13 +29,10 @@ class FrameLoop(Estimator):
         settings: Mapping[str, Value],
         make_tracker: Callable[[LandmarkMap], Tracker[Any]],
         window_size: int = 1,
-        iterations: int = 2,
         blends: bool = True,
     ) -> None:
         self._rig, self._readout_time = rig, ShutterSettings.pick(settings).readout_time
-        self.backend = Backend(
-            rig, Window(rig, window_size, iterations), MotionSettings.pick(settings), ImuSettings.pick(settings)
-        )
+        self.backend = Backend(rig, Window(rig, window_size), MotionSettings.pick(settings), ImuSettings.pick(settings))
         self.tracker = make_tracker(self.backend.map)
         self.supervisor = Supervisor(self.tracker.patience)
         self.output = Output(rig.R_rect_left, OutputSettings.pick(settings), blends, rig.baseline_doubt)

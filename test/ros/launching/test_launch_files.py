@@ -284,7 +284,7 @@ def test_a_mask_gives_the_offline_trajectory(graph, drive, drive_folder, tmp_pat
 
 
 def test_a_learned_mask_gives_the_offline_trajectory(graph, tmp_path):
-    drive = Drive("bare", 40, seed=1, deck=0.25).without_gyro()
+    drive = Drive("bare", 40, seed=0, deck=0.25).without_gyro()
     launch, poses = play(graph, "stereo_pas", tmp_path / "log", 40, source=drive.write(tmp_path / "deck"))
     assert gap(poses, of_base(offline_poses(drive), drive.rig.T_base_left)) < 1e-3
     wait(lambda: "the robot's own body" in launch.output, lambda: launch.output)

@@ -60,7 +60,9 @@ class KernelRefiner(Refiner):
             pose, best = trials[int(np.argmax(merits))], max(merits)
             scores, gradient, curvature = self._linearise(pose)
 
-        fit = PoseFit(self._keyframe.pose @ pose, _INDEPENDENT_SHARE / _CURVATURE * curvature, np.zeros(6))
+        # The slope tells the back end how far the prior has held the pose back, or it would take that for agreement.
+        weight, slope = _INDEPENDENT_SHARE / _CURVATURE, -gradient if self._iterations else np.zeros(6)
+        fit = PoseFit(self._keyframe.pose @ pose, weight * curvature, weight * slope)
         score = float(scores.mean())
         trusted = score > self._keyframe.table.scores.mean() / PEAK + _ABOVE_CHANCE
         share, agreeing = min(score / _FULL_SCORE, 1.0), self._pixels[scores > _AGREES]

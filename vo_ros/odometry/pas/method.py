@@ -13,9 +13,7 @@ from vo_ros.sensors.cameras import RectifiedRig
 
 def _build(rig: RectifiedRig, values: Mapping[str, Value]) -> FrameLoop:
     stereo, settings = EdgeStereo(rig, EdgeSettings.pick(values)), PasSettings.pick(values)
-    return FrameLoop(
-        rig, values, lambda landmarks: PasTracker(rig, stereo, settings, landmarks), settings.window_size, iterations=1
-    )
+    return FrameLoop(rig, values, lambda landmarks: PasTracker(rig, stereo, settings, landmarks), settings.window_size)
 
 
 METHOD = Method((EdgeSettings, PasSettings, *LOOP_SETTINGS), _build, takes_depth=True)
