@@ -53,13 +53,14 @@ def test_the_sensors_carry_the_pose_through_a_dark_turn(blackout, method, has_wh
     assert differences(poses[:-1], poses[1:])[:, 0].max() < np.diff(outcome.distances).max() + 0.02
 
 
-def test_on_the_imu_alone_the_pose_stops_once_it_is_of_no_use():
+@pytest.mark.parametrize("max_speed", [40.0, 1.2])
+def test_on_the_imu_alone_the_pose_stops_once_it_is_of_no_use(max_speed):
     recording, simulation = drive(20)
     blank = np.zeros((240, 320), np.uint8)
     longer = simulate("bare", 2, 300, 10.0, (64, 48))  # for its IMU; the same route
     images = [(frame.left, frame.right) for frame in recording.frames()]
     items = with_images(longer, lambda index, side, _: images[index][side] if index < len(images) else blank)
-    run = track(InMemory(simulation, items))
+    run = track(InMemory(simulation, items), max_speed=max_speed)
     steps = np.linalg.norm(np.diff(run.trajectory.poses[:, :3, 3], axis=0), axis=1)
     assert steps[25:35].min() > 0.02
     assert steps[-50:].max() < 1e-6

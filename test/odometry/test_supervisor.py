@@ -113,3 +113,8 @@ def test_what_fills_the_view_and_defies_both_sensors_is_not_followed(supervisor)
 def test_a_whole_scene_overrules_one_sensor(supervisor, size, is_inertial):
     scene = candidate(0.0)
     assert supervisor.judge(view(scene, sizes={scene: size}), measured(0.15, is_inertial, False)).candidate is scene
+
+
+def test_a_tracker_that_gives_no_points_is_not_overruled_either(supervisor):
+    scene = candidate(0.0)
+    assert supervisor.judge(Candidates((scene,), (), lambda: True), measured(0.15)).candidate is scene

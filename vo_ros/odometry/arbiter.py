@@ -111,7 +111,7 @@ class Arbiter:
     def _vetoes(self, first: Rated, rival: Rated | None, view: View) -> bool:
         """Whether the sensors overrule the majority, though no feature speaks for them alone."""
         prediction, candidate = view.prediction, first.candidate
-        is_room = view.evidence(first, rival).size > ROOM_SIZE
+        is_room = view.is_room(first, rival)
         self._vetoed_for += prediction.elapsed
         if is_room and candidate.score > _CLEAR_SCORE:
             return False  # a knock can saturate an IMU

@@ -67,7 +67,11 @@ class View(NamedTuple):
         candidate = rated.candidate
         if candidate.features < _CONCLUSIVE or rated.surprise.turn < SUSPECT:
             return candidate.features >= _CONCLUSIVE
-        return candidate.score >= WHOLE_SCORE or self.evidence(rated, None).size >= ROOM_SIZE
+        return candidate.score >= WHOLE_SCORE or self.is_room(rated, None)
+
+    def is_room(self, rated: Rated, against: Rated | None) -> bool:
+        """Whether what speaks for it is as large as a room. A tracker that gives no points is taken at its word."""
+        return self.evidence(rated, against).size >= ROOM_SIZE or not self.evidence(rated, None).features
 
     def is_larger_than(self, rated: Rated, size: float) -> bool:
         """Lines alone, however long, may fit a wrong motion."""

@@ -153,7 +153,7 @@ class Accelerometer(MotionSensor):
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         window, unknowns, imu = self._window, self._unknowns, self._gyro.last
         self._inflation = adapted(self._inflation, outcome)
-        self._is_useless = outcome.speed_sigma > _USELESS_SPEED_SIGMA and not outcome.is_seen
+        self._is_useless = not outcome.is_seen and (self._is_useless or outcome.speed_sigma > _USELESS_SPEED_SIGMA)
         if self._velocity is not None:
             window.marginalise(self._velocity)
         self._velocity = self._unknowns = None

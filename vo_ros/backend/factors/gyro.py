@@ -129,7 +129,7 @@ class Gyro(MotionSensor):
         self.warnings = (DISAGREEMENT,) if self._raw_turn is not None and self._monitor.disagrees else ()
 
     def forget(self) -> None:
-        self._monitor = GyroMonitor()
+        self._monitor, self.last = GyroMonitor(), None
         self._drop_model()
 
     def _drop_model(self) -> None:

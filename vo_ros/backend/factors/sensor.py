@@ -42,7 +42,7 @@ class MotionReading(NamedTuple):
     turn: Array | None = None  # R_first_second, if it measures that
     measures_travel: bool = False
     may_slip: bool = False  # if so, it must agree with the sensors before it to have a part in the prediction
-    was_refuted: bool = False  # in the last interval
+    was_refuted: bool = False  # a moment ago
     at_rest: bool | None = None  # whether it looks like a standstill; None where the sensor cannot tell
 
 

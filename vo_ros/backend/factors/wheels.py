@@ -21,6 +21,8 @@ _PER_RADIAN = np.array([0.05, 0.1, 0.03, 0.1, 0.1, 0.1])
 _PER_SECOND = np.array([2e-3, 2e-3, 5e-3, 0.02, 0.02, 2e-3])
 _LEAST_SIGMA = 1e-4  # m and rad; an encoder's tick
 _SLIP_TIME = 0.3  # s of slip until it is said
+_LONGEST_SLIP = 3.0  # s after which wheels that nothing can test are taken to grip again
+_RESET_SPEED = 3.0  # times the robot's greatest
 
 SLIP = "the wheels disagree with the other sensors and are ignored for now; they slip, or the robot is pushed or lifted"
 
@@ -51,7 +53,7 @@ class Wheels(MotionSensor):
         self._factors: Vector | None = None
         self._measured: Array | None = None  # of this interval
         self._slipped_for = 0.0  # s
-        self._was_refuted = False  # by vision; without that, they are the best there is
+        self._distrusted_for = 0.0  # s left, after vision has refuted them
 
     def measure(self, interval: Interval, readings: Readings) -> MotionReading | None:
         step, T_base_left = readings.wheels.step(interval.start, interval.end), readings.wheels.T_base_left
@@ -60,19 +62,24 @@ class Wheels(MotionSensor):
             return None
         measured = _along_the_arc(pose_to_vector(step))
         distance, angle = extent(measured)
-        if distance > self._max_speed * interval.seconds:  # their odometry was reset
+        if distance > _RESET_SPEED * self._max_speed * interval.seconds:  # their odometry was reset
             return None
         self._factors = self._factors or self._window.new_vector(np.ones(2), _START_SIGMAS)
         self._measured, T_base_camera = measured, T_base_left @ self._T_left_rect
         turn = rotation_exp(invert(T_base_camera)[:3, :3] @ measured[3:] * self._window.state[self._factors][1])
         factor = WheelFactor(interval, measured, T_base_camera, self._factors)
         at_rest = max(distance, angle) < _LEAST_SIGMA
-        return MotionReading(factor, turn, True, may_slip=True, was_refuted=self._was_refuted, at_rest=at_rest)
+        return MotionReading(factor, turn, True, may_slip=True, was_refuted=self._distrusted_for > 0, at_rest=at_rest)
 
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         slips = self._measured is not None and not outcome.used
         self._slipped_for = self._slipped_for + interval.seconds if slips else 0.0
-        self._was_refuted = slips and outcome.is_seen
+        if not (slips and outcome.is_seen):  # without vision they are the best there is
+            self._distrusted_for = 0.0
+        elif outcome.surprise is None:  # nothing could test them
+            self._distrusted_for -= interval.seconds
+        else:
+            self._distrusted_for = _LONGEST_SLIP
         self.warnings = (SLIP,) if self._slipped_for >= _SLIP_TIME else ()
         if self._factors is not None and self._measured is not None and (way := sum(extent(self._measured))):
             self._window.diffuse(self._factors, _WALK**2 * way)
