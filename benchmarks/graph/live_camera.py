@@ -35,7 +35,7 @@ class Shuttle(Recording):
     def __init__(self, frames: int, rate: float = 30.0, size: tuple[int, int] = (640, 480)) -> None:
         leg = simulate("office", frames=round(_RENDERED * rate), rate=rate, size=size)
         self._images = list(leg.frames())
-        there_and_back = np.r_[: leg.length, leg.length - 1 : -1 : -1]
+        there_and_back = np.r_[: leg.length, leg.length - 2 : 0 : -1]  # an image that came twice would count as frozen
         self._order = np.resize(there_and_back, frames)
         stamps = leg.truth.stamps[0] + np.round(np.arange(frames) * NANOSECONDS / rate).astype(np.int64)
         camera = dataclasses.replace(leg.rig.left, distortion=_LENS)
