@@ -11,6 +11,8 @@ from vo_ros.backend.factors.relative_poses import pose_error
 from vo_ros.backend.normal_equations import inverse, mahalanobis
 from vo_ros.base.arrays import Array
 
+SUSPECT = 12.0  # squared standard deviations from the sensors' prediction, from which a fit raises a doubt
+
 # A fit takes the landmarks as exact. But the keyframe that placed them was as noisy as this frame is,
 # and the errors of their depths show in proportion to the way from there.
 _KEYFRAME_NOISE = 2.0 * np.eye(6)  # factor on the fit's covariance
@@ -56,6 +58,10 @@ class Region:
     turn_sigma: float  # rad; the standard deviation of the orientation's error
     covariance: Array | None = None  # 6x6 given the keyframe, where sensors have a part in the pose
     measures_travel: bool = False  # whether they measured the translation too
+
+    def distance_to(self, pose: Array) -> float:
+        """m from its middle."""
+        return math.dist(pose[:3, 3].tolist(), self.pose[:3, 3].tolist())
 
     @property
     def prior(self) -> PosePrior:

@@ -7,11 +7,11 @@ a trolley that pulls away as gently as the robot does, and no single step would 
 from typing import NamedTuple
 
 from vo_ros.backend.factors.relative_poses import RelativePoses
+from vo_ros.backend.prediction import SUSPECT
 from vo_ros.backend.window import Window
 
 _PROBATION = 0.5  # s
 _LONGEST_DOUBT = 1.5  # s; a fit that the supervisor has believed for so long is right, and the sensors have drifted
-_PLAIN = 12.0  # squared standard deviations, below which a fit raises no doubt
 
 
 class _Fit(NamedTuple):
@@ -30,8 +30,8 @@ class Probation:
         """Take the current frame's fit. Returns the factors that this frame's estimate needs beside the window's."""
         last, self._last, self._waited = self._last, _Fit(factor, surprise), self._waited + seconds
         # A surprise that is gone at once means that the last fit followed another motion.
-        factors = [factor] if last is None or last.surprise > max(_PLAIN, 2 * surprise) else [last.factor, factor]
-        self._doubted = self._doubted + seconds if surprise >= _PLAIN else 0.0
+        factors = [factor] if last is None or last.surprise > max(SUSPECT, 2 * surprise) else [last.factor, factor]
+        self._doubted = self._doubted + seconds if surprise >= SUSPECT else 0.0
         if self._doubted > _LONGEST_DOUBT:
             self.keep_last(even_if_doubtful=True)
             factors.pop()
@@ -46,7 +46,7 @@ class Probation:
 
     def keep_last(self, even_if_doubtful: bool) -> None:
         """Let the last frame's fit enter now, because vision is lost or has overruled the sensors."""
-        if self._last is not None and (even_if_doubtful or self._last.surprise < _PLAIN):
+        if self._last is not None and (even_if_doubtful or self._last.surprise < SUSPECT):
             self._window.absorb(self._last.factor)
         self.end()
 

@@ -30,10 +30,8 @@ class UnseenWay:
 
         The errors of such steps add up, since the speed that is assumed stays wrong.
         """
-        sigma, sign = (
-            _SPEED_SHARE * speed + _LEAST_SPEED,
-            1 if direction @ (self._slide + self._recent_slide) >= 0 else -1,
-        )
+        sigma = _SPEED_SHARE * speed + _LEAST_SPEED
+        sign = 1 if direction @ (self._slide + self._recent_slide) >= 0 else -1
         self._recent_slide, self._is_empty = self._recent_slide + sign * sigma * seconds * direction, False
         return sigma
 
@@ -56,7 +54,6 @@ class UnseenWay:
         if self._is_empty:
             return covariance
         slide, widened = (self._slide + self._recent_slide) @ pose[:3, :3], covariance.copy()
-        widened[:3, :3] += np.outer(slide, slide) + (self._variance + self._coasted**2 + self._doubted**2) / 3 * np.eye(
-            3
-        )
+        variance = self._variance + self._coasted**2 + self._doubted**2
+        widened[:3, :3] += np.outer(slide, slide) + variance / 3 * np.eye(3)
         return widened

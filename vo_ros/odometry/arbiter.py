@@ -9,9 +9,9 @@ import math
 from typing import Any
 
 from vo_ros.backend.factors.relative_poses import pose_error
-from vo_ros.backend.prediction import Prediction, is_consistent
+from vo_ros.backend.prediction import SUSPECT, Prediction, is_consistent
 from vo_ros.base.arrays import Array
-from vo_ros.odometry.rivals import ROOM_SIZE, SUSPECT, WHOLE_SCORE, Evidence, Rated, View
+from vo_ros.odometry.rivals import ROOM_SIZE, WHOLE_SCORE, Evidence, Rated, View
 from vo_ros.odometry.tracker import Candidate, Candidates
 
 # When to look for rivals.

@@ -1,16 +1,14 @@
 """One frame's rival motions, and the questions that the arbiter puts to them."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vo_ros.backend.prediction import Prediction, Region, Surprise
+from vo_ros.backend.prediction import SUSPECT, Prediction, Region, Surprise
 from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.tracker import Candidate, Candidates
 
-SUSPECT = 12.0  # squared standard deviations from the sensors' prediction
 WHOLE_SCORE = 0.92  # of a fit that leaves nothing for a mover
 ROOM_SIZE = 0.9  # m; more than a person or a trolley has
 
@@ -81,7 +79,7 @@ class View(NamedTuple):
 
     def off_course(self, rated: Rated) -> float:
         """m from the predicted place."""
-        return math.dist(rated.candidate.fit.pose[:3, 3].tolist(), self.prediction.regions[0].pose[:3, 3].tolist())
+        return self.prediction.regions[0].distance_to(rated.candidate.fit.pose)
 
     def everywhere(self, first: Rated) -> Region:
         """Where the camera may be, if `first` and all that was learned from it is wrong."""

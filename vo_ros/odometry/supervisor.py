@@ -21,8 +21,8 @@ _CONVINCING = 0.7  # of the last frame's score; with less, the next candidate is
 _RECOVERY_PAUSE = 1.0  # s after the far search was of no use
 _STILL_PARALLAX, _STILL_TRAVEL, _STILL_TURN = 0.004, 0.025, math.radians(0.5)  # share of the depth, m and rad
 _STILL_TIME = 0.4  # s within those, after which the robot stands; one step is too noisy to tell
-_MOST_SLIDE = 0.1  # m
 _SLIVER_NOISE = 5.0  # times those, by which a weak fit may err
+_MOST_SLIDE = 0.1  # m beyond the sensors' reach
 _STANDING_PATIENCE = 3.0  # s for which a standing robot waits, rather than begin a map of what blocks its view
 
 
@@ -148,7 +148,7 @@ def _has_slid(candidate: Candidate, prediction: Prediction) -> bool:
     expected = prediction.regions[0]
     if not (candidate.is_degenerate and expected.measures_travel):
         return False
-    return math.dist(candidate.fit.pose[:3, 3].tolist(), expected.pose[:3, 3].tolist()) > expected.reach + _MOST_SLIDE
+    return expected.distance_to(candidate.fit.pose) > expected.reach + _MOST_SLIDE
 
 
 def _displacement(spot: Array, candidate: Candidate) -> float:

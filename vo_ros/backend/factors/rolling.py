@@ -15,6 +15,7 @@ from vo_ros.backend.normal_equations import Linearised
 from vo_ros.backend.state import State
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import make_pose
+from vo_ros.geometry.transforms import R_BODY_OPTICAL
 
 # The sideways error of a step.
 _PER_SECOND, _PER_METRE = 0.02, 0.03
@@ -22,7 +23,7 @@ _PER_RADIAN, _PER_RADIAN_UNMOUNTED = 0.05, 0.5  # m; the second where the camera
 _PROVING_WAY = 1.0  # m without a sidestep
 _PENALTY = 10.0  # m more after one
 _SIDESTEP = 3.0  # standard deviations
-_LOOKS_AHEAD = make_pose(np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]]))  # T_base_camera
+_LOOKS_AHEAD = make_pose(R_BODY_OPTICAL)  # T_base_camera
 _SIDEWAYS = slice(1, 2)
 
 
