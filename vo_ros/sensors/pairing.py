@@ -36,11 +36,13 @@ class PairingSettings(Settings):
 class Backlog:
     """The messages that wait for their partners: for each stream, the left camera's first, a dict by stamp.
 
-    It forgets by order of arrival, not by stamp, so that pairing goes on when a bag loops.
+    It forgets by order of arrival, not by stamp, so that pairing goes on when a bag loops. A message that repeats
+    a stamp enters its dict when the one before has left, so it finds its own partner whichever stream is ahead.
     """
 
     def __init__(self, queues: Sequence[dict[int, Any]], max_skew: int) -> None:
         self.queues, self.max_skew = queues, max_skew
+        self._arrivals: list[deque[tuple[int, Any]]] = [deque() for _ in queues]
         self._left_stamps: deque[int] = deque(maxlen=_PACE_STAMPS)
         self._lone = 0
 
@@ -49,32 +51,41 @@ class Backlog:
         """The largest skew that pairs at the present frame rate."""
         return skew_limit(tuple(self._left_stamps), self.max_skew)  # a copy, since another thread may ask
 
-    def admits(self, stream: int, stamp: int) -> bool:
-        """Make room for a message, unless it repeats the stamp of one that waits."""
-        queue = self.queues[stream]
-        if stamp in queue:
-            self._lone += 1
-            return False
+    def admits(self, stream: int, stamp: int, message: Any) -> bool:
+        """Take note of a message. It may enter its dict now, unless it repeats the stamp of one that waits."""
         if stream == 0:
             self._left_stamps.append(stamp)
-        if len(queue) == BACKLOG:
-            self._give_up_first(queue)
-        return True
+        if len(self._arrivals[stream]) == BACKLOG:
+            self._give_up_first(stream)
+        self._arrivals[stream].append((stamp, message))
+        return stamp not in self.queues[stream]
 
-    def forget_before(self, partners: Sequence[int]) -> None:
-        """Each stream comes in order, so what came before these stamps will find no partner any more."""
-        for queue, stamp in zip(self.queues, partners, strict=True):
-            while next(iter(queue)) != stamp:
-                self._give_up_first(queue)
+    def take(self, partners: Sequence[int]) -> list[Any]:
+        """The messages with these stamps. Each stream comes in order, so what came before them is given up."""
+        messages = []
+        for stream, stamp in enumerate(partners):
+            while self._arrivals[stream][0][0] != stamp:
+                self._give_up_first(stream)
+            messages.append(self._take_first(stream))
+        return messages
 
     def take_lone(self, at_end: bool = False) -> int:
         """How many instants were given up since the last call."""
-        lone, self._lone = self._lone + at_end * sum(map(len, self.queues)), 0
+        lone, self._lone = self._lone + at_end * sum(map(len, self._arrivals)), 0
         return lone
 
-    def _give_up_first(self, queue: dict[int, Any]) -> None:
-        del queue[stamp := next(iter(queue))]
-        self._lone += not any(stamp in other for other in self.queues)
+    def _give_up_first(self, stream: int) -> None:
+        stamp, own = self._arrivals[stream][0][0], self.queues[stream]
+        self._lone += not any(stamp in queue for queue in self.queues if queue is not own)
+        self._take_first(stream)
+
+    def _take_first(self, stream: int) -> Any:
+        arrivals, queue = self._arrivals[stream], self.queues[stream]
+        stamp, message = arrivals.popleft()
+        queue.pop(stamp, None)  # message_filters removes what it has matched
+        if repeats := [later for again, later in arrivals if again == stamp]:
+            queue[stamp] = repeats[0]
+        return message
 
 
 class Pairer(Backlog):
@@ -85,14 +96,13 @@ class Pairer(Backlog):
 
     def add(self, camera: int, stamp: int, image: Any) -> list[Any] | None:
         """The images, left first, that `image` completes."""
-        if not self.admits(camera, stamp):
+        if not self.admits(camera, stamp, image):
             return None
         self.queues[camera][stamp] = image
         nearest = [min(queue, key=lambda other: abs(other - stamp)) for queue in self.queues if queue]
         if len(nearest) < len(self.queues) or max(nearest) - min(nearest) > self.limit:
             return None
-        self.forget_before(nearest)
-        return [queue.pop(partner) for queue, partner in zip(self.queues, nearest, strict=True)]
+        return self.take(nearest)
 
 
 def skew_limit(stamps: Iterable[int], max_skew: int) -> int:

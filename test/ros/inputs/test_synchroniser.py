@@ -66,3 +66,15 @@ def test_a_companion_with_other_stamps_is_named():
         for topic, skew in (("left", 0), ("right", 0), ("edges", 3 * LIMIT)):
             topics.send(topic, index, skew)
     assert "EDGES's stamps are 30.0 ms apart" in topics.synchroniser.skew(str.upper)
+
+
+@given(st.permutations("01" * 7))
+def test_frames_whose_stamps_repeat_keep_their_own_partners_however_the_cameras_interleave(arrivals):
+    stamps, pairs = [9 * PERIOD, 9 * PERIOD, 0, 0, 8 * PERIOD, 0, 9 * PERIOD], []
+    synchroniser = Synchroniser(["0", "1"], [], LIMIT, lambda _, images, __: pairs.append(images))
+    images = [Image(header=make_header(stamp, str(index))) for index, stamp in enumerate(stamps)]
+    streams = {"0": iter(images), "1": iter(images)}
+    for camera in arrivals:
+        synchroniser.callback(camera)(next(streams[camera]))
+    assert pairs == [[image, image] for image in images]
+    assert synchroniser.unpaired == 0

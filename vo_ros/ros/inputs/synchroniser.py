@@ -28,7 +28,8 @@ class Synchroniser:
         self._topics, self._cameras, self._deliver = [*images, *companions], len(images), deliver
         self._filters = [SimpleFilter() for _ in self._topics]
         self._matcher = ApproximateTimeSynchronizer(self._filters, BACKLOG, 0.0)
-        self._matcher.registerCallback(self._on_match)
+        self._matched: list[list[int]] = []  # stamps; its queues may only be changed once it has returned
+        self._matcher.registerCallback(lambda *messages: self._matched.append(list(map(stamp_of, messages))))
         self.backlog = Backlog(self._matcher.queues, max_skew)
         self.unpaired = 0  # frames that never became complete, since the first that did
         self._has_delivered = False
@@ -47,18 +48,19 @@ class Synchroniser:
     def _add(self, index: int, message: Any) -> None:
         if stamp_of(message) < 0:
             message.header.stamp = Time()  # rclpy would raise; as zero, it is skipped with a word
-        if self.backlog.admits(index, stamp_of(message)):
+        if self.backlog.admits(index, stamp_of(message), message):
             self._matcher.slop = Duration(nanoseconds=self.backlog.limit + 1)  # it demands less than this
             self._filters[index].signalMessage(message)
+        if self._matched:
+            self._on_match(self._matched.pop())
         self._count()
 
-    def _on_match(self, *messages: Any) -> None:
-        stamps, cameras = list(map(stamp_of, messages)), self._cameras
-        self.backlog.forget_before(stamps)
+    def _on_match(self, stamps: list[int]) -> None:
+        messages, cameras = self.backlog.take(stamps), self._cameras
         self._count()
         self._has_delivered = True
         companions = dict(zip(self._topics[cameras:], messages[cameras:], strict=True))
-        self._deliver(stamps[0], list(messages[:cameras]), companions)
+        self._deliver(stamps[0], messages[:cameras], companions)
 
     def _count(self) -> None:
         self.unpaired += self.backlog.take_lone() * self._has_delivered
