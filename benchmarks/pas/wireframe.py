@@ -17,7 +17,7 @@ from vo_ros.sensors.imu import ImuMounting
 RIG = RectifiedRig(640, 480, 400.0, 319.5, 239.5, 0.175)
 RATES = (5, 10, 15, 30)  # frames a second
 SPEED, SECONDS = 2.0, 5  # m/s, s
-GYRO_DRIFT = np.radians(0.2)  # rad/s on each axis
+GYRO_DRIFT = 0.2  # deg/s on each axis
 POINT_SPACING = 0.05  # m
 MODES = {
     "search": {"refinement": "none"},
@@ -48,10 +48,10 @@ def route(rate: int) -> list[np.ndarray]:
     return poses[:: max(RATES) // rate]
 
 
-def position_errors(rate: int, seed: int = 0, **settings) -> np.ndarray:
+def position_errors(rate: int, seed: int = 0, drift: float = GYRO_DRIFT, **settings) -> np.ndarray:
     """The distance from the truth at each frame, with no alignment."""
     world, signs = wireframe(seed)
-    odometry = Odometry(RIG, recovery_budget=0, **settings)
+    odometry = Odometry(RIG, **{"recovery_budget": 0} | settings)
     odometry.imu.mounting = ImuMounting(np.eye(3))
     blank, errors, last, gyro = np.zeros((RIG.height, RIG.width), np.uint8), [], np.eye(4), np.eye(3)
     for index, pose in enumerate(route(rate)):
@@ -61,7 +61,7 @@ def position_errors(rate: int, seed: int = 0, **settings) -> np.ndarray:
             (points[:, 2] > 0.5) & (pixels[:, 0] > disparities) & ((pixels > 0) & (pixels < blank.shape[::-1])).all(1)
         )
         edges = Edges(to_stamp(index / rate), *(each[seen].astype(np.float32) for each in (pixels, disparities, signs)))
-        gyro = gyro @ last[:3, :3].T @ pose[:3, :3] @ rotation_exp(np.full(3, GYRO_DRIFT / rate))
+        gyro = gyro @ last[:3, :3].T @ pose[:3, :3] @ rotation_exp(np.full(3, np.radians(drift) / rate))
         odometry.imu.add_orientation(edges.stamp, tuple(Rotation.from_matrix(gyro).as_quat()))
         estimate = odometry.track(Frame(edges.stamp, blank, blank), first_stage=edges)
         errors.append(np.linalg.norm(estimate.pose[:3, 3] - pose[:3, 3]))

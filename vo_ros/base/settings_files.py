@@ -13,7 +13,7 @@ from vo_ros.base.settings import Value
 from vo_ros.base.yaml_files import read_yaml
 
 FORMAT_VERSION = 1
-PRESETS = ("fast", "accurate")
+PRESETS = ("fast", "accurate", "paper")
 RUN_SECTION = "vo_ros_run"  # the source's and the command line's settings; to ROS, a node that never starts
 
 _PARAMETERS = "ros__parameters"
@@ -27,7 +27,7 @@ class SettingsFile:
         self.path = _locate(name)
         with blaming(self.path):
             if not self.path.exists():
-                raise InputError(f"no such file; give a settings file, or a preset such as {' or '.join(PRESETS)}")
+                raise InputError(f"no such file; give a settings file, or a preset such as {', '.join(PRESETS)}")
             content = read_yaml(self.path) or {}
             if not isinstance(content, dict):
                 raise InputError("these are not settings; write lines of `name: value`")

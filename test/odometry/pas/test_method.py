@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.common import InMemory, load, track
-from benchmarks.pas import recovery, wireframe
+from benchmarks.pas import paper, recovery, wireframe
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import State
@@ -57,6 +57,19 @@ def test_a_bare_corridor_is_tracked():
 def test_the_papers_refinement_rejects_the_drift_of_a_gyro():
     assert wireframe.position_errors(5, refinement="kernel").mean() < 0.012
     assert wireframe.position_errors(5, refinement="none").mean() > 0.03
+
+
+def test_the_paper_preset_bears_the_greatest_drift_of_the_papers_sweep():
+    assert paper.mean_error(5, 5.0, seeds=(0,)) < 0.03
+    assert paper.mean_error(5, 5.0, seeds=(0,), refinement="none") > 0.3
+
+
+def test_the_paper_preset_finds_the_true_step_on_a_grid_of_2_cm():
+    drive = simulate("office", frames=3, rate=5, size=(320, 240), gyro_bias=0.0)
+    truth = invert(drive.truth.poses[0]) @ drive.truth.poses[1]
+    step = track(drive, **paper.PAPER | {"refinement": "none"}).estimates[1].pose[:3, 3]
+    np.testing.assert_allclose(step, truth[:3, 3], atol=0.03)
+    np.testing.assert_allclose(step, np.round(step / 0.02) * 0.02, atol=0.002)
 
 
 def test_after_a_blind_stretch_the_keyframe_is_found_again_and_the_pose_glides_there():

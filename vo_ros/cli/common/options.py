@@ -51,7 +51,7 @@ source_options = _together(
 )
 
 run_options = _together(
-    click.option("--config", metavar="FILE", help="Settings file, or the preset fast or accurate."),
+    click.option("--config", metavar="FILE", help="Settings file, or the preset fast, accurate or paper."),
     click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A setting; may be repeated."),
     source_options,
     click.option("--camera-height", type=float, metavar="M", help="Height of the camera above the ground (mono)."),

@@ -45,6 +45,8 @@ class EdgeKeyframe:
         With `rivals_of`, only the edges that those poses leave unexplained take part, which gives the next peak.
         """
         steps = grid_steps(self._rig, cloud, self._step)
+        if self._settings.search_step:
+            steps[:3] = self._settings.search_step
         # One step more, because the velocity behind the prediction may come from this same grid.
         reach = grid_reach(steps, region.reach + steps.item(0), 0.0)
         grid = Grid(invert(self.pose) @ region.pose, steps, reach, _PULL)

@@ -9,6 +9,9 @@ from vo_ros.base.settings import Settings, setting
 class PasSettings(Settings):
     search: bool = setting(True, "Search for the translation; without it, refinement starts from the prediction")
     search_points: int = setting(128, "Edges that the search scores", "", (16, 4000))
+    search_step: float = setting(
+        0.0, "Spacing of the translations that the search tries; 0 suits it to the scene's depth", "m", (0.0, 1.0)
+    )
     search_budget: int = setting(8000, "Most nodes that one frame's search may score", "", (100, 2_000_000))
     recovery_budget: int = setting(
         700_000, "Most nodes for the search over rotation too, when tracking fails; 0 turns it off", "", (0, 8_000_000)
