@@ -52,7 +52,7 @@ def darkened(items, frames):
     )
 
 
-def test_ten_minutes_of_standing_with_a_biased_gyro_leave_the_pose(method):
+def test_a_biased_gyro_does_not_move_a_standing_robot_in_100_frames_6_s_apart(method):
     standing, random = drive(frames=1, speed=0.0), np.random.default_rng(0)
     frame = next(standing.frames())
 
