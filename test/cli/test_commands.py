@@ -163,3 +163,11 @@ def test_simulate_takes_options_and_writes_the_wheels(cli, storage, wheels):
     assert np.array_equal(next(open_recording("out/simulated").frames()).left, direct.frame(0).left)
     np.testing.assert_allclose(read_wheels(Path("out/simulated"), wheels).poses, direct.wheels.poses, atol=1e-8)
     assert [cli("simulate", "--output", "other", "--set", text).code for text in ("seed=1", "light")] == [2, 2]
+
+
+def test_a_run_of_pas_loads_no_part_of_scipy(cli, office):
+    cli("run", office)  # compiling would load it
+    script = "import sys; from vo_ros.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script, "run", office], text=True).split()
+    assert "vo_ros.analysis.plots" in loaded
+    assert not {"scipy.linalg", "scipy.sparse", "scipy.spatial", "scipy.special"} & set(loaded)

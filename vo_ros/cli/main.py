@@ -61,6 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices here are small, and idle BLAS threads spin. This must come before numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # a file that it cannot decode is reported by us
+    sys.modules.setdefault("coverage", None)  # type: ignore[arg-type]  # or numba loads it, where it is installed: 5 MB
     try:
         return int(group.main(sys.argv[1:] if arguments is None else arguments, "vo-ros", standalone_mode=False) or 0)
     except click.ClickException as error:

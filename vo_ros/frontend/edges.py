@@ -118,9 +118,14 @@ def _exposure_correction(left: Array, right: Array) -> tuple[float, float]:
                 count += width
             means[side, band] = total / max(count, 1)
             spreads[side, band] = math.sqrt(max(squares / max(count, 1) - means[side, band] ** 2, 0.0))
-    weights = np.minimum(spreads[0], spreads[1])  # a blank band says nothing of the contrast
-    gain = min(max(_median((spreads[0] + 1) / (spreads[1] + 1), weights), 1 / _MAX_GAIN), _MAX_GAIN)
-    return gain, _median(means[0] - gain * means[1], np.ones(_EXPOSURE_BANDS))
+    values, weights = np.zeros(_EXPOSURE_BANDS), np.zeros(_EXPOSURE_BANDS)
+    for band in range(_EXPOSURE_BANDS):
+        values[band] = (spreads[0, band] + 1) / (spreads[1, band] + 1)
+        weights[band] = min(spreads[0, band], spreads[1, band])  # a blank band says nothing of the contrast
+    gain = min(max(_median(values, weights), 1 / _MAX_GAIN), _MAX_GAIN)
+    for band in range(_EXPOSURE_BANDS):
+        values[band], weights[band] = means[0, band] - gain * means[1, band], 1.0
+    return gain, _median(values, weights)
 
 
 @kernel
@@ -128,7 +133,9 @@ def _median(values: Array, weights: Array) -> float:
     """The value with the least weighted distance to the others, for a handful of them."""
     best, least = 0.0, math.inf
     for value in values:
-        distance = (weights * np.abs(values - value)).sum()
+        distance = 0.0
+        for k in range(len(values)):
+            distance += weights[k] * abs(values[k] - value)
         if distance < least:
             best, least = value, distance
     return best

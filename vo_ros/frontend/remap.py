@@ -20,6 +20,7 @@ Resampler = Callable[[Array], Array]
 _LANES = 32
 _WINDOWS = _LANES // WINDOW_PAIRS
 _WINDOW_ROWS = 4
+_BAND_ROWS = 32  # of a map that are worked out at a time, to bound the memory
 _BITS = 5  # of a pixel's fraction
 _ONE = 1 << _BITS
 _SPARE_BITS = 3  # dropped before the second product, so that it fits 16 bits
@@ -47,6 +48,18 @@ def resampler(columns: Array, rows: Array, source_width: int, source_height: int
 
 def _window_map(columns: Array, rows: Array, source_width: int, source_height: int) -> _WindowMap | None:
     """None where the map is too steep for the windows."""
+    bands = []
+    for top in range(0, len(rows), _BAND_ROWS):
+        if not (
+            band := _band(columns[top : top + _BAND_ROWS], rows[top : top + _BAND_ROWS], source_width, source_height)
+        ):
+            return None
+        bands.append(band)
+    corners, places, rights, downs = map(np.concatenate, zip(*bands, strict=True))
+    return _WindowMap(corners, places, rights, downs, columns.shape[1])
+
+
+def _band(columns: Array, rows: Array, source_width: int, source_height: int) -> tuple[Array, ...] | None:
     height, width = columns.shape
     lanes = (np.minimum(np.arange(0, width, _LANES), width - _LANES)[:, None] + np.arange(_LANES)).ravel()
     axes = []
@@ -60,7 +73,7 @@ def _window_map(columns: Array, rows: Array, source_width: int, source_height: i
         axes.append((firsts, within, (fixed - wholes * _ONE).astype(np.uint8)))
     (left, across, rights), (top, down, downs) = axes
     corners, places = top * source_width + left, down * WINDOW_BYTES + across
-    return _WindowMap(corners.astype(np.uint32), places.astype(np.uint8), rights, downs, width)
+    return corners.astype(np.uint32), places.astype(np.uint8), rights, downs
 
 
 def _resample(through: _WindowMap, source: Array) -> Array:

@@ -1,9 +1,8 @@
-"""Rigid transforms as files and messages state them."""
+"""Rigid transforms as files and messages state them. Every run needs these, and SciPy's would cost it 30 MB."""
 
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
@@ -41,7 +40,13 @@ def pose_from_quaternion(translation: Any, quaternion: Any) -> Array:
     if not is_unit(quaternion).all() or not np.isfinite(translation).all():
         raise InputError("a pose is not finite, or its quaternion is not of unit length; check its source")
     poses = np.tile(np.eye(4), (*quaternion.shape[:-1], 1, 1))
-    poses[..., :3, :3] = Rotation.from_quat(quaternion).as_matrix()
+    x, y, z, w = np.moveaxis(quaternion / np.linalg.norm(quaternion, axis=-1, keepdims=True), -1, 0)
+    rows = (
+        (x * x - y * y - z * z + w * w, 2 * (x * y - z * w), 2 * (x * z + y * w)),
+        (2 * (x * y + z * w), -x * x + y * y - z * z + w * w, 2 * (y * z - x * w)),
+        (2 * (x * z - y * w), 2 * (y * z + x * w), -x * x - y * y + z * z + w * w),
+    )
+    poses[..., :3, :3] = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
     poses[..., :3, 3] = translation
     return poses
 
@@ -55,7 +60,18 @@ def pose_from_message(message: Any) -> Array:
 
 def quaternion_of(pose: Array) -> Array:
     """x y z w with w >= 0, of one pose or rotation or of n."""
-    quaternion = Rotation.from_matrix(np.array(pose[..., :3, :3])).as_quat()
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(pose[..., :3, :3], (-2, -1), (0, 1))
+    # Each row is the quaternion times one of its own parts. That of the largest part is the most exact.
+    rows = (
+        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+    )
+    products = np.moveaxis(np.array(rows, float), (0, 1), (-2, -1))
+    largest = products.diagonal(axis1=-2, axis2=-1).argmax(axis=-1)
+    quaternion = np.take_along_axis(products, largest[..., None, None], axis=-2)[..., 0, :]
+    quaternion /= np.linalg.norm(quaternion, axis=-1, keepdims=True)
     return quaternion * np.where(quaternion[..., 3:] < 0, -1.0, 1.0)
 
 

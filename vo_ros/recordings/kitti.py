@@ -4,13 +4,12 @@ import os
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.base.tables import read_table
 from vo_ros.base.text import read_text
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import invert, rotation_exp
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.recordings.frame_times import count_unlisted, read_frame_times, stamp_images
 from vo_ros.recordings.image_files import ImageFile, ImageRecording, image_size, list_images
@@ -145,6 +144,8 @@ def _oxts_poses(values: Array) -> Array:
     scale = _EARTH_RADIUS * np.cos(latitude[0])
     positions = np.column_stack((scale * longitude, scale * np.arcsinh(np.tan(latitude)), values[:, 2]))
     poses = np.tile(np.eye(4), (len(values), 1, 1))
-    poses[:, :3, :3] = Rotation.from_euler("xyz", values[:, 3:6]).as_matrix()
+    for pose, angles in zip(poses, values[:, 3:6], strict=True):
+        roll, pitch, yaw = map(rotation_exp, np.diag(angles))
+        pose[:3, :3] = yaw @ pitch @ roll
     poses[:, :3, 3] = positions - positions[0]
     return poses

@@ -11,8 +11,6 @@ from vo_ros.cli.common.meter import Meter
 from vo_ros.geometry.poses import invert
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.mapping.columns import Column
-from vo_ros.mapping.map_file import check_destination
-from vo_ros.mapping.mapper import Mapper
 from vo_ros.mapping.settings import MapSettings
 from vo_ros.odometry.estimate import Estimate
 from vo_ros.odometry.pipeline import Odometry
@@ -20,6 +18,10 @@ from vo_ros.odometry.pipeline import Odometry
 
 class MapRun:
     def __init__(self, odometry: Odometry, settings: MapSettings) -> None:
+        # Only now, since they load SciPy.
+        from vo_ros.mapping.map_file import check_destination
+        from vo_ros.mapping.mapper import Mapper
+
         self._odometry, self._settings = odometry, settings
         self._mapper = Mapper(odometry.rectified_rig, settings.map or None, extend=bool(settings.save_map))
         if not settings.map:

@@ -68,7 +68,10 @@ def end_if_cut_short(run: Run) -> None:
 
 
 def write_result(run: Run, folder: Path) -> Report:
-    from vo_ros.analysis.plots import Curve, plot_trajectories  # matplotlib would delay the first pose
+    """This ends the run: it can track no more."""
+    mask = run.odometry.mask_image()
+    run.release()
+    from vo_ros.analysis.plots import Curve, plot_trajectories  # only now, since matplotlib is slow to load and large
 
     log, recording, method = run.log, run.recording, run.configuration.run.method
     trajectory, lost = log.trajectory, log.frames_in(State.LOST)
@@ -103,7 +106,7 @@ def write_result(run: Run, folder: Path) -> Report:
         **(mapping.summary if mapping else {}),
         "warnings": run.warnings,
     }
-    if (mask := run.odometry.mask_image()) is not None:
+    if mask is not None:
         summary["masked_share"] = round(float((mask == 0).mean()), 3)
         (folder / MASK).write_bytes(cv2.imencode(".png", mask)[1].tobytes())
     write_tables(log, folder)

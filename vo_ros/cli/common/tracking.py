@@ -1,5 +1,6 @@
 """The loop that takes a recording through odometry, for every command that has one."""
 
+import contextlib
 import dataclasses
 import threading
 from collections.abc import Iterator
@@ -11,7 +12,10 @@ import cv2
 from vo_ros.analysis.check.watch import InputWatch
 from vo_ros.analysis.run_log import RunLog
 from vo_ros.base.errors import InputError, blaming
+from vo_ros.base.kernel_list import listed
+from vo_ros.base.memory import release_memory
 from vo_ros.base.stamps import format_stamp
+from vo_ros.cli.common.compiling import compiling
 from vo_ros.cli.common.configuration import Configuration
 from vo_ros.cli.common.mapping import MapRun
 from vo_ros.cli.common.meter import Meter
@@ -25,6 +29,7 @@ from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.wheels import WheelFeed
 
 _MAX_WARNINGS = 50
+_TRACKED_AT_START = 2  # frames, which call nearly all the kernels
 _FRAMES_TO_START = 30  # for which initialising is no cause for a warning
 
 
@@ -59,7 +64,7 @@ class Run:
         self.failure: InputError | None = None  # what ended the recording before its end
         self.complete = False  # whether the recording was read to its end
         self.results: dict[str, int] = {}  # a command's own counts, for the summary
-        self._refused = 0
+        self._refused = self._tracked = 0
         self._meter = Meter()
         self._watch = InputWatch(self.rig)
         self._samples: list[GyroSample] = []
@@ -74,11 +79,15 @@ class Run:
 
     def frames(self) -> Iterator[Frame]:
         """The frames to track, under a progress bar."""
-        with progress_bar(self.configuration.run.method, self.recording.length) as bar:
+        method = self.configuration.run.method
+        with progress_bar(method, self.recording.length) as bar, contextlib.ExitStack() as start:
+            start.enter_context(compiling(listed(method, "start")))
             for index, frame in enumerate(self._read()):
                 if index % self.configuration.run.every == 0:
                     yield frame
                     self.warn(*self._notes, *self.recording.warnings)
+                if self._tracked >= _TRACKED_AT_START:
+                    start.close()
                 bar.update()
                 if self.stop.is_set():
                     break
@@ -111,11 +120,17 @@ class Run:
             self.mapping.track(estimate)
         for sample in samples:
             self._watch.add_gyro(sample)
+        self._tracked += estimate.state is State.TRACKING
         pose = estimate.pose if estimate.state is State.TRACKING else None
         self.warn(*self._watch.add_frame(frame), *self._watch.add_pose(frame.stamp, pose))
         if estimate.state is not State.INITIALISING or len(self.log) > _FRAMES_TO_START:
             self.warn(*of_base.warnings, lead=f"{self.configuration.run.method}, first at frame {len(self.log) - 1}: ")
         return estimate
+
+    def release(self) -> None:
+        """Give up the odometry, whose memory the plot can then have."""
+        del self.odometry, self._watch
+        release_memory()
 
     def warn(self, *lines: str, lead: str = "") -> None:
         """Say each line once. Before the first pose nothing is said, so that a run that fails says one line."""

@@ -24,7 +24,10 @@ def among(points: Array, others: Array, moving: Array, share: float) -> Array:
 def _among(points: Array, others: Array, moving: Array, share: float) -> Array:
     """`others` is (3, m)."""
     result = np.zeros(len(points), np.bool_)
-    if moving.sum() < _LEAST_MOVING:  # tested here, so that a rehearsal without movers loads the kernel too
+    count = 0
+    for j in range(len(moving)):
+        count += moving[j]
+    if count < _LEAST_MOVING:  # tested here, so that a rehearsal without movers loads the kernel too
         return result
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
