@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>vo_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Visual odometry for ROS 2 robots</description>
   <maintainer email="maintainers@vo-ros.invalid">The vo_ros project</maintainer>
   <license>Apache-2.0</license>

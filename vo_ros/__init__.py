@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from vo_ros.sensors.frames import Frame, GyroSample, ImuSample
     from vo_ros.simulation import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Box",
     "Camera",
