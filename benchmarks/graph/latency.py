@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 from benchmarks.common import print_table
-from benchmarks.graph.live_camera import Graph, Session, Shuttle, cpu_seconds
+from benchmarks.graph.live_camera import Graph, Session, Shuttle, cpu_seconds, ros
 
 
 def stolen_seconds() -> float:
@@ -15,9 +15,9 @@ def stolen_seconds() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def measure(drive: Shuttle, seconds: float, composed: bool) -> list:
+def measure(drive: Shuttle, seconds: float, composed: bool, checkout: Path) -> list:
     with Graph() as graph:
-        session = Session(graph, drive, composed=composed)
+        session = Session(graph, drive, checkout, composed=composed)
         before = {name: cpu_seconds(pid) for name, pid in session.launch.pids().items()}
         stolen = -stolen_seconds()
         session.play_in_real_time()
@@ -25,7 +25,7 @@ def measure(drive: Shuttle, seconds: float, composed: bool) -> list:
         cores = {name: (cpu_seconds(pid) - before[name]) / seconds for name, pid in session.launch.pids().items()}
     latencies = [1e3 * (at - session.sent[stamp]) for stamp, at in session.answered.items()]
     return [
-        "composed" if composed else "separate processes",
+        ("composed" if composed else "separate processes") + f" of {checkout}" * (checkout != ros.ROOT),
         f"{len(latencies)} of {drive.length}",
         *map(float, np.percentile(latencies, (50, 95, 100))),
         sum(cores.values()),
@@ -37,13 +37,19 @@ def measure(drive: Shuttle, seconds: float, composed: bool) -> list:
 
 @click.command(help=__doc__)
 @click.option("--seconds", default=60.0, show_default=True)
-def main(seconds: float) -> None:
+@click.option(
+    "--against",
+    type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
+    multiple=True,
+    help="Another checkout, whose nodes get the same drive",
+)
+def main(seconds: float, against: tuple[Path, ...]) -> None:
     drive = Shuttle(round(30 * seconds))
     header = ["graph", "frames with a pose", "median ms", "95% ms", "worst ms", "cores", "by node"]
     print_table(
         f"Image to odom, 640x480 at 30 Hz with a 200 Hz IMU for {seconds:g} s",
         [*header, "worst error m", "cores taken by the host"],
-        (measure(drive, seconds, composed) for composed in (False, True)),
+        (measure(drive, seconds, composed, each) for composed in (False, True) for each in (ros.ROOT, *against)),
     )
 
 

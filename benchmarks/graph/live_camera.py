@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import sys
 import tempfile
 import time
@@ -67,13 +68,13 @@ class Shuttle(Recording):
 class Session:
     """A launched graph, a robot that feeds it, and when each frame left and each pose came."""
 
-    def __init__(self, graph: Graph, drive: Shuttle, **arguments: object) -> None:
+    def __init__(self, graph: Graph, drive: Shuttle, checkout: Path = ros.ROOT, **arguments: object) -> None:
         self._drive, self.robot = drive, Robot(graph, drive)
         self.sent: dict[int, float] = {}
         self.answered: dict[int, float] = {}
         graph.probe.create_subscription(Odometry, "odom", self._on_pose, 1000)
         self._folder = tempfile.TemporaryDirectory()
-        self.launch: Launch = graph.launch("stereo_pas", Path(self._folder.name) / "log", **arguments)
+        self.launch = _launch(graph, checkout, Path(self._folder.name), arguments)
         graph.wait_until_ready(*(["pas"] if arguments.get("composed") else STAGES))
         self.robot.wait_for_listeners()
         time.sleep(1.0)
@@ -91,6 +92,26 @@ class Session:
 
     def _on_pose(self, message: Odometry) -> None:
         self.answered[stamp_of(message)] = time.monotonic()
+
+
+def _launch(graph: Graph, checkout: Path, prefix: Path, arguments: dict) -> Launch:
+    """The nodes of `checkout`. Its modules may have other names than ours, so its executables are put in `prefix`."""
+    programs, index = prefix / "lib/vo_ros", prefix / "share/ament_index/resource_index/packages"
+    for folder in (programs, index, prefix / "share/vo_ros"):
+        folder.mkdir(parents=True)
+    (index / "vo_ros").touch()
+    for name, module in re.findall(r"(\w+) = ([\w.]+):main", (checkout / "setup.cfg").read_text()):
+        (programs / name).write_text(f"#!{sys.executable}\nfrom {module} import main\nmain()\n")
+        (programs / name).chmod(0o755)
+    # The stand-in for launch_ros in release 0.1 looks for them beside the interpreter only.
+    (runner := prefix / "run_launch.py").write_text(
+        f"import runpy, sys\nsys.executable = {str(programs / 'python')!r}\n"
+        f"runpy.run_path({str(checkout / 'test/support/run_launch.py')!r}, run_name='__main__')\n"
+    )
+    paths = [str(checkout), *filter(None, [os.environ.get("PYTHONPATH")]), str(checkout / "test/standins")]
+    prefixes = [str(prefix), *filter(None, [os.environ.get("AMENT_PREFIX_PATH")])]
+    environment = {"PYTHONPATH": os.pathsep.join(paths), "AMENT_PREFIX_PATH": os.pathsep.join(prefixes)}
+    return graph.launch(checkout / "launch/stereo_pas.launch.py", prefix / "log", environment, runner, **arguments)
 
 
 def cpu_seconds(pid: int) -> float:

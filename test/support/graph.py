@@ -26,6 +26,7 @@ from vo_ros.ros.runtime.stage import StageNode
 
 # Seconds. Only a failing test waits so long, and a cold start on a busy machine needs it.
 PATIENCE = float(os.environ.get("VO_ROS_PATIENCE", 240))
+RUNNER = ros.ROOT / "test/support/run_launch.py"
 
 
 def wait(condition, what="the condition", patience=PATIENCE, period=0.005):
@@ -76,7 +77,7 @@ class Graph:
     def __exit__(self, *_):
         with self._stack:
             self._closing.set()
-            self._executor.wake()
+            self._executor.create_task(lambda: None)  # `wake` alone does not end `spin_once`
             self._spinner.join()
             for node in self._nodes:
                 node.destroy_node()
@@ -110,10 +111,10 @@ class Graph:
         self._executor.remove_node(node)
         wait(self._executor.create_task(node.destroy_node).done)
 
-    def launch(self, name, log, environment=None, **arguments):
+    def launch(self, name, log, environment=None, runner=RUNNER, **arguments):
         """Run a launch file of ours by name, or any by path, with its output going to the file `log`."""
         return self._stack.enter_context(
-            Launch(name, ros.child_environment(self.domain) | (environment or {}), log, arguments)
+            Launch(name, ros.child_environment(self.domain) | (environment or {}), log, arguments, runner)
         )
 
     def replay(self, name, log, source, **arguments):
@@ -175,11 +176,11 @@ class Graph:
 class Launch:
     """The processes of a launch file, in a process group of their own."""
 
-    def __init__(self, name, environment, log, arguments):
+    def __init__(self, name, environment, log, arguments, runner=RUNNER):
         self._log = log
         command = [
             sys.executable,
-            ros.ROOT / "test/support/run_launch.py",
+            runner,
             name if isinstance(name, os.PathLike) else ros.ROOT / f"launch/{name}.launch.py",
         ]
         command += [f"{key}:={value}" for key, value in arguments.items()]
