@@ -194,12 +194,16 @@ def test_the_fault_of_a_gyro_is_named_through_the_orientation_node(graph, spoil,
 def test_a_restart_of_the_orientation_node_gives_no_false_turn(graph, turning):
     robot, spy = Robot(graph, turning, imu="elsewhere"), Spy(turning)
     graph.start(RectifyNode, max_wait=10.0)
-    graph.start(spy.node, max_wait=10.0)
+    node = graph.start(spy.node, max_wait=10.0)
+    source = next(each for each in node.inputs if each.topic == "/orientation")
     middle = turning.items.index(robot.frames[12]) + 1
     for items in (turning.items[:middle], turning.items[middle:]):
         orientation = graph.start(OrientationNode, remap=["imu:=elsewhere"])
         robot.wait_for_listeners()
-        robot.play(items)
+        received = source.received
+        robot.send(items[0])
+        wait(lambda received=received: source.received > received)  # no frame waits for a sensor that has sent nothing
+        robot.play(items[1:])
         graph.stop(orientation)
     errors = turn_errors(spy)
     assert np.isnan(errors[12])

@@ -186,7 +186,8 @@ def test_a_slow_processor_drops_the_oldest_frames_and_says_so(graph, robot, spy)
 
     assert stamps(spy.frames) == stamps(robot.frames[:12] + robot.frames[18:20])
     graph.wait_to_hear("vo", r"\d+% of the frames were dropped")
-    assert graph.values("vo")["dropped"] == "6"
+    wait(lambda: graph.values("vo")["dropped"] == "6", lambda: graph.values("vo"))
+    assert node.health.counts["dropped"] == 6
 
 
 def test_a_slow_first_frame_costs_no_other(robot, spy):

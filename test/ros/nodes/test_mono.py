@@ -94,7 +94,7 @@ def test_odom_stays_continuous_when_the_first_node_alone_is_reset(graph, yard):
     graph.call(Empty, "mono/reset")
     robot.play(robot.frames[6:])
 
-    assert graph.said("ground_plane", "no base_footprint")
+    graph.wait_to_hear("ground_plane", "no base_footprint")
     ahead = np.diff(poses_of(robot.odometry)[:, 0, 3])
     assert ahead.min() > -0.03
     assert ahead[-1] == pytest.approx(0.08, rel=0.05)

@@ -59,11 +59,11 @@ def test_no_input_is_missed_while_the_player_starts(graph, monkeypatch):
 def test_the_node_before_may_leave_first_at_ctrl_c(graph):
     rectify, edges = graph.start(RectifyNode), graph.start(EdgesNode)
     graph.wait_to_hear("edges", "the node before this one")
+    alone = []  # what it held before each look at its inputs, once the publisher had gone
+    edges.ticks.append(lambda: edges.count_publishers("rect/left/image") or alone.append(edges.health.problems()))
     graph.stop(rectify)
-    ticks = []
-    edges.ticks.append(lambda: ticks.append(edges.count_publishers("rect/left/image")))
-    wait(lambda: ticks.count(0) > 1)
-    assert not any("no publisher" in problem for problem in edges.health.problems())
+    wait(lambda: len(alone) > 1)
+    assert not any("no publisher" in problem for problem in alone[1])
     graph.wait_to_hear("edges", "there is no publisher")
 
 
