@@ -24,6 +24,21 @@ def turn_between(start: Quaternion, end: Quaternion) -> tuple[float, float, floa
     return scale * x, scale * y, scale * z
 
 
+def quaternion_of_matrix(rows: Sequence[Sequence[float]]) -> Quaternion:
+    """With w >= 0, of a rotation or a pose."""
+    (xx, xy, xz, *_), (yx, yy, yz, *_), (zx, zy, zz, *_), *_ = rows
+    # Each of these is the quaternion times four times one of its elements; the longest is the most exact.
+    x, y, z, w = max(
+        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+        key=lambda multiple: math.hypot(*multiple),
+    )
+    length = math.copysign(math.hypot(x, y, z, w), w)
+    return x / length, y / length, z / length, w / length
+
+
 def _product(first: Quaternion, second: Quaternion) -> Quaternion:
     (a, b, c, d), (x, y, z, w) = first, second
     return (

@@ -12,11 +12,13 @@ from support.graph import poses_of, wait
 from support.robot import Robot, Spy
 
 from vo_ros.geometry.poses import make_pose
-from vo_ros.ros.messages.common import make_cloud, make_header, table_of
+from vo_ros.ros.messages.clouds import make_cloud, table_of
+from vo_ros.ros.messages.common import make_header
 from vo_ros.ros.nodes.edges import EdgesNode
 from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.ros.nodes.player import PlayerNode
 from vo_ros.ros.nodes.rectify import RectifyNode
+from vo_ros.ros.outputs import camera_info
 from vo_ros.sensors.frames import Frame
 
 pytestmark = pytest.mark.graph
@@ -141,6 +143,27 @@ def test_other_lenses_are_rectified_as_opencv_does(graph, robot, drive, model, c
     maps = make_maps(drive.rig.left.matrix, np.array(coefficients), R, P[:, :3].copy(), (320, 240), cv2.CV_32FC1)
     expected = cv2.remap(robot.frames[0].left, *maps, cv2.INTER_LINEAR)
     assert np.abs(np.reshape(images[0].data, expected.shape) - expected.astype(float)).mean() < 0.5
+
+
+def test_rectify_spares_our_nodes_camera_info_and_tf_but_others_get_each_frames(graph, drive, spy, monkeypatch):
+    monkeypatch.setattr(camera_info, "_PERIOD", np.inf)
+    monkeypatch.setattr(camera_info, "_OWN_READERS", {"vo"})
+    robot = Robot(graph, drive, mounts=["base", "right"])
+    graph.start(RectifyNode, max_wait=10.0)
+    node = robot.connect(spy.node, composed=False, use_imu=False)
+    source = next(each for each in node.inputs if each.topic == "/rect/right/camera_info")
+    robot.play(robot.frames[:10])
+    assert source.received < 8
+    wait(lambda: graph.probe.count_subscribers("/tf") == 1, "rectify to leave tf")
+
+    robot.infos[1].p[TX] = 0.0  # so that it needs tf again
+    robot.mount("left", "right", make_pose(None, (0.2, 0, 0)))
+    robot.play(robot.frames[10:13])
+    assert spy.rigs[-1].baseline == pytest.approx(0.2)
+    infos = graph.listen(CameraInfo, "rect/right/camera_info")
+    robot.play(robot.frames[13:18])
+    wait(lambda: len(infos) == 5)
+    assert [info.header for info in infos] == [make_header(frame.stamp, "left") for frame in robot.frames[13:18]]
 
 
 def test_a_new_calibration_in_mid_run_causes_no_jump(robot, spy):

@@ -14,8 +14,7 @@ T_MAP_ODOM = pose_from_vector(np.array([1, 2, 0, 0, 0, np.pi / 2]))
 
 def play_around_set_pose(graph, robot, drive, spy, frame_id, pose):
     """The messages after it, which is sent after the tenth frame."""
-    made = []
-    node = robot.connect(lambda **options: made.append(spy.node(**options)) or made[0])
+    node = robot.connect(spy.node)
     robot.mount("map", "odom", T_MAP_ODOM)
     middle = drive.items.index(robot.frames[9]) + 1
     robot.play(drive.items[:middle])
@@ -25,7 +24,7 @@ def play_around_set_pose(graph, robot, drive, spy, frame_id, pose):
     publisher = graph.probe.create_publisher(PoseWithCovarianceStamped, "set_pose", 1)
     wait(publisher.get_subscription_count)
     publisher.publish(message)
-    wait(lambda: made[0]._output._set_pose._newest)
+    assert publisher.wait_for_all_acked()
     return node, robot.play(drive.items[middle:])
 
 

@@ -19,7 +19,8 @@ from visualization_msgs.msg import Marker
 from vo_ros import InputError, Mapper
 from vo_ros.geometry.poses import invert, pose_from_vector
 from vo_ros.odometry.odom_frame import OdomFrame
-from vo_ros.ros.messages.common import make_odometry, make_pose_message, make_transform, stamp_of, table_of
+from vo_ros.ros.messages.clouds import table_of
+from vo_ros.ros.messages.common import make_odometry, make_pose_message, make_transform, stamp_of
 from vo_ros.ros.nodes.mapper import MapperNode
 
 pytestmark = pytest.mark.graph
@@ -55,13 +56,13 @@ class Scene:
     def errors(self, index):
         """Of every `map_pose`, once that of this frame has come."""
         poses, stamps = self.shown["map_pose"], self.drive.truth.stamps.tolist()
-        wait(lambda: poses and stamp_of(poses[-1]) == stamps[index], "map_pose", patience=20)
+        wait(lambda: poses and stamp_of(poses[-1]) == stamps[index], "map_pose")
         truth = self.truth[[stamps.index(stamp_of(each)) for each in poses]]
         return np.linalg.norm((poses_of(poses) - truth)[:, :3, 3], axis=1)
 
     def T_map_odom(self, index):
         stamp = self.robot.frames[index].stamp + 500_000_000
-        return wait(lambda: self.tf.find("map", "odom", stamp), "tf", patience=20).pose
+        return wait(lambda: self.tf.find("map", "odom", stamp), "tf").pose
 
 
 @pytest.fixture(scope="module")
@@ -146,7 +147,7 @@ def test_the_launch_file_saves_at_the_end_and_leaves_odom_and_nav2s_map_alone(gr
     odometry, poses = graph.listen(Odometry, "odom"), graph.listen(PoseWithCovarianceStamped, "map_pose")
     folder = drive.write(tmp_path / "drive")
     launch = graph.replay(
-        "stereo_pas", tmp_path / "log", folder, rate=10, composed=True, save_map=path, map="nav2.yaml"
+        "stereo_pas", tmp_path / "log", folder, rate=10, composed=True, save_map=path, map="nav2.yaml", queue_size=100
     )
     wait(lambda: poses and stamp_of(poses[-1]) == drive.truth.stamps[-1], lambda: launch.output)
     wait(lambda: len(odometry) == drive.length)

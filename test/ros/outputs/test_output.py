@@ -18,7 +18,8 @@ from vo_ros.geometry.poses import invert, make_pose, pose_from_vector, pose_to_v
 from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.odom_frame import OdomFrame
 from vo_ros.ros.inputs.transforms import Transforms
-from vo_ros.ros.messages.common import make_transform, pose_of, table_of, vector_of
+from vo_ros.ros.messages.clouds import table_of
+from vo_ros.ros.messages.common import make_transform, pose_of, vector_of
 from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.sensors.frames import Frame
 

@@ -2,15 +2,9 @@
 
 import cv2
 import numpy as np
-from sensor_msgs.msg import Image
 
 
 class CvBridge:
-    def cv2_to_imgmsg(self, cvim, encoding):
-        message = Image(height=len(cvim), width=cvim.shape[1], encoding=encoding, step=cvim[0].nbytes)
-        message.data.frombytes(cvim.tobytes())
-        return message
-
     def imgmsg_to_cv2(self, img_msg, desired_encoding):
         layout = img_msg.encoding.removesuffix("8").upper()
         shape = (img_msg.height, img_msg.width) if layout == "MONO" else (img_msg.height, img_msg.width, len(layout))

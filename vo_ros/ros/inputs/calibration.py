@@ -15,7 +15,8 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError, blaming
 from vo_ros.frontend.rectify import Rectifier, cropping_notes
 from vo_ros.ros.inputs.subscriptions import Need, Via
-from vo_ros.ros.messages.serialised import STAMP_END
+from vo_ros.ros.messages.cdr import STAMP_END
+from vo_ros.ros.messages.images import PlainImage
 from vo_ros.ros.runtime.settings import CameraSettings
 from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.calibration.baseline import WRONG_SIGN, disagreement_with_tf, with_turned_baseline
@@ -88,6 +89,10 @@ class LiveCalibration:
             self._hold_against_tf(rigs.given, frame_ids[0], frame_ids[-1])
         return rigs, rectifier.rectify(frame)
 
+    @property
+    def needs_tf(self) -> bool:
+        return self._current is None or bool(self._looks_at_tf)
+
     def _has_infos(self) -> bool:
         for source in self._inputs:
             source.drain()
@@ -102,7 +107,7 @@ class LiveCalibration:
         if known is None or _content(known) != _content(message):
             self._messages[index], self._current = message, None
 
-    def _on_mask(self, message: Image) -> None:
+    def _on_mask(self, message: PlainImage) -> None:
         image = to_grey(message)
         if self._mask_image is None or not np.array_equal(image, self._mask_image):
             self._mask_image, self._current = image, None

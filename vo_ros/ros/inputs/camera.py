@@ -111,18 +111,18 @@ class CameraInput:
         self.has_depth = stereo and settings.use_depth
         folder, name = ("", "image_raw") if raw else ("rect/", "image")
         sides = [folder + side for side in ("left", "right")[: 1 + stereo - self.has_depth]]
-        self._calibration = LiveCalibration(node, sides, raw, settings, checked, self.has_depth)
-        self._checks = LiveChecks(node.health) if checked and self._calibration.is_first_stage else None
-        is_wide = settings.side_by_side and self._calibration.is_first_stage and not self.has_depth
+        self.calibration = LiveCalibration(node, sides, raw, settings, checked, self.has_depth)
+        self._checks = LiveChecks(node.health) if checked and self.calibration.is_first_stage else None
+        is_wide = settings.side_by_side and self.calibration.is_first_stage and not self.has_depth
         self._tiling, self._cameras = Tiling.SIDE_BY_SIDE if is_wide else Tiling.WHOLE, len(sides)
         sides = sides[:1] if is_wide else sides
         transports = {f"{side}/{name}": "compressed" for side in sides}
         if self.has_depth:
             transports[f"{folder}depth/{name}"] = "compressedDepth"
         images: dict[str, type] = dict.fromkeys(transports, Image)
-        if self._calibration.is_first_stage and settings.image_transport == "compressed":
+        if self.calibration.is_first_stage and settings.image_transport == "compressed":
             images = {f"{node.resolve_topic_name(topic)}/{transports[topic]}": CompressedImage for topic in images}
-        self._shift: PairShift[Any] = PairShift(settings.right_delay if self._calibration.is_first_stage else 0)
+        self._shift: PairShift[Any] = PairShift(settings.right_delay if self.calibration.is_first_stage else 0)
         self._synchroniser = Synchroniser(list(images), list(companions or {}), settings.max_skew, self._on_pair)
         for topic, kind in (images | dict(companions or {})).items():
             node.subscribe(kind, topic, self._synchroniser.callback(topic), depth=self.depth)
@@ -172,13 +172,13 @@ class CameraInput:
             greys = (grey_of(image, self._bit_depth) for image in images)
             frame = Frame(stamp, *self._tiling.split(greys, self._cameras))
         frame_ids = [image.header.frame_id.lstrip("/") for image in images]
-        rigs, rectified = self._calibration.rectify(frame, frame_ids, deadline)
+        rigs, rectified = self.calibration.rectify(frame, frame_ids, deadline)
         if not self._has_started:
             self._has_started = True
             self._node.health.show(state="running")
         messages |= self._optional_messages(stamp, arrival + max_wait)
         epoch = self._epoch_of(rectified, rigs, *counts)
-        self._process(View(rectified, frame_ids[0], messages, epoch, self._calibration.from_file, deadline, max_wait))
+        self._process(View(rectified, frame_ids[0], messages, epoch, self.calibration.from_file, deadline, max_wait))
         if self._checks:
             self._node.defer(self._checks.look_at_images, rigs.given, frame)
 

@@ -13,8 +13,9 @@ from vo_ros.recordings.recording import IMU_LEAD
 from vo_ros.ros.inputs.camera import View
 from vo_ros.ros.inputs.coverage import Coverage
 from vo_ros.ros.inputs.links import Link
-from vo_ros.ros.inputs.subscriptions import Input, Need, Via
-from vo_ros.ros.messages.serialised import IMU_DEPTH, UNUSABLE_IMU, checked_quaternion, read_imu, unpack
+from vo_ros.ros.inputs.subscriptions import Input, Need, Unexecuted, Via, drain
+from vo_ros.ros.messages.cdr import Reader
+from vo_ros.ros.messages.serialised import IMU_DEPTH, UNUSABLE_IMU, checked_quaternion, read_imu
 from vo_ros.ros.runtime.settings import GyroSettings
 from vo_ros.ros.runtime.stage import LATCHED, StageNode
 from vo_ros.sensors.cameras import ImuNoise
@@ -51,7 +52,9 @@ class ImuInput:
                 QuaternionStamped, "orientation", self._on_orientation, Need.OPTIONAL, IMU_DEPTH, Via.BYTES
             )
             # An Imu message has no place for the drift of the biases, which a recording's calibration may tell.
-            node.create_subscription(Float64MultiArray, "imu_noise", self._on_noise, LATCHED)
+            self._noises = node.create_subscription(
+                Float64MultiArray, "imu_noise", self._on_noise, LATCHED, callback_group=Unexecuted()
+            )
             node.ticks.append(self._choose_topic)
 
     def wait_for(self, view: View, readout_time: float = 0.0) -> bool:
@@ -62,12 +65,13 @@ class ImuInput:
         previous, stamp = self._previous, view.frame.stamp + to_stamp(offset)
         # No further than a player sends ahead, or the two would wait for each other in lockstep.
         stamp += min(to_stamp(self._delay + readout_time / 2), IMU_LEAD)
-        self._previous, source = stamp, self._source()
+        self._previous, source = stamp, self._source() if self._fallback.subscription else self._imu
         in_time = self._node.wait_for(source, lambda: self.history.reaches(stamp), view.deadline)
+        drain(self._noises)
         self.history.mounting = self._mounting(view, offset)
         if previous is None or stamp <= previous:
             return False
-        is_covered = self.history.span(previous, stamp) is not None
+        is_covered = self.history.covers(previous, stamp)
         self._coverage.note(is_covered, in_time, source.received)
         return is_covered and self.history.mounting is not None
 
@@ -143,13 +147,14 @@ class ImuInput:
     def _on_orientation(self, serialised: bytes) -> None:
         if self._imu.has_publisher:
             return
-        stamp, frame_id, numbers = unpack(serialised, 4)
-        before, now = self._orientation, Orientation(stamp, checked_quaternion(*numbers))
+        reader = Reader(serialised)
+        stamp, rotation = reader.stamp, checked_quaternion(*reader.numbers("4d", alignment=8))
+        before, now = self._orientation, Orientation(stamp, rotation)
         # Back at its origin, the publisher has started again, and its old and new orientations do not compare.
         if before is None or now.rotation == NO_TURN != before.rotation:
             self.history.clear()
         elif 0 < (elapsed := stamp - before.stamp) <= MAX_GAP:
             rate = np.array(turn_between(before.rotation, now.rotation)) / to_seconds(elapsed)
             self._recent.append(GyroSample(before.stamp + elapsed // 2, rate))
-        self._orientation, self._frame_id = now, frame_id.lstrip("/")
+        self._orientation, self._frame_id = now, reader.frame_id.lstrip("/")
         self.history.add_orientation(*now)

@@ -8,6 +8,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from vo_ros.base.arrays import Array
 from vo_ros.base.errors import InputError
 from vo_ros.geometry.poses import adjoint, make_pose
+from vo_ros.ros.inputs.subscriptions import Unexecuted, drain
 from vo_ros.ros.messages.common import pose_of
 from vo_ros.ros.runtime.stage import StageNode
 
@@ -17,10 +18,13 @@ class SetPoseInput:
         self._node, self._frame, self._topic = node, frame, topic
         self._newest: deque[PoseWithCovarianceStamped] = deque(maxlen=1)
         # Not one of the node's inputs, since its silence is no fault.
-        node.create_subscription(PoseWithCovarianceStamped, topic, lambda pose: self._newest.append(pose), 1)
+        self._subscription = node.create_subscription(
+            PoseWithCovarianceStamped, topic, lambda pose: self._newest.append(pose), 1, callback_group=Unexecuted()
+        )
 
     def take(self) -> tuple[Array, Array] | None:
         """T_frame_base and its covariance, if a usable message has come since the last call."""
+        drain(self._subscription)
         if not self._newest:
             return None
         try:

@@ -11,6 +11,10 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from sensor_msgs.msg import Image, PointCloud2
+
+from vo_ros.ros.messages.clouds import read_cloud
+from vo_ros.ros.messages.images import read_image
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -21,6 +25,7 @@ _SILENCE = 2.0  # s without a message before that is said
 _START_UP = 1.0  # s more for the first message
 _QUIET = 0.5  # s without a message before the publishers' QoS is looked at
 _OWN_NODES = {"player", "rectify", "edges", "orientation", "mono", "ground_plane"}
+_READERS: dict[type, Callable[[bytes], Any]] = {Image: read_image, PointCloud2: read_cloud}  # quicker than rclpy
 
 UPSTREAM = "the node before this one sends nothing; see what it says"
 
@@ -36,7 +41,7 @@ class Need(enum.Enum):
 class Via(enum.Enum):
     """How a message reaches its callback, from the dearest way to the cheapest."""
 
-    EXECUTOR = enum.auto()  # at once
+    INTAKE = enum.auto()  # at once, on the thread that also ticks
     WORKER = enum.auto()  # when the worker drains the input
     BYTES = enum.auto()  # the same, but still serialised
 
@@ -66,17 +71,18 @@ class Input:
     ) -> None:
         self.topic = node.resolve_topic_name(topic)
         self.need = need
-        self.polled = via is not Via.EXECUTOR
-        self._is_raw = via is Via.BYTES
+        self.polled = via is not Via.INTAKE
+        self._read = None if via is Via.BYTES else _READERS.get(kind)
+        self._is_raw = via is Via.BYTES or kind in _READERS
         self.received = 0
         self.missed_at = 0  # the count of messages when one was last waited for in vain
         self._node, self._kind, self._name, self._callback = node, kind, topic, callback
-        self._drained = time.monotonic()
-        self._heard = self._drained + _START_UP
+        self.drained = time.monotonic()
+        self._heard = self.drained + _START_UP
         self._own_seen = -math.inf  # when its publishers were last seen to be nodes of ours
         self._lock = threading.Lock()
         self._qos = QoSProfile(depth=depth)
-        self._subscription: Subscription | None = self._subscribe()
+        self.subscription: Subscription | None = self._subscribe()
 
     @property
     def has_publisher(self) -> bool:
@@ -84,19 +90,19 @@ class Input:
 
     def drain(self) -> None:
         with self._lock:
-            if self._subscription:
-                drain(self._subscription)
-        self._drained = time.monotonic()
+            if self.subscription:
+                drain(self.subscription)
+        self.drained = time.monotonic()
 
     def listen(self, is_wanted: bool) -> None:
         """Subscribe or unsubscribe, so that a publisher can rest while its messages are of no use."""
-        if is_wanted != bool(self._subscription):
+        if is_wanted != bool(self.subscription):
             self._replace(is_wanted)
             self._heard = time.monotonic() + _START_UP
 
     def follow_publishers(self) -> None:
         """Subscribe anew if the publishers need another QoS."""
-        if not self._subscription or (self.received and time.monotonic() - self._heard < _QUIET):
+        if not self.subscription or (self.received and time.monotonic() - self._heard < _QUIET):
             return
         offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
         if not offers:
@@ -115,8 +121,8 @@ class Input:
     def silence(self, has_player: bool) -> str | None:
         """The likely cause and the remedy, if this input is silent. A player may take long to start."""
         # A polled input can only be judged up to the last look at it.
-        quiet = (self._drained if self.polled else time.monotonic()) - self._heard
-        if quiet < _SILENCE or not self._subscription or self.need is (Need.ONCE if self.received else Need.OPTIONAL):
+        quiet = (self.drained if self.polled else time.monotonic()) - self._heard
+        if quiet < _SILENCE or not self.subscription or self.need is (Need.ONCE if self.received else Need.OPTIONAL):
             return None
         publishers = {info.node_name for info in self._node.get_publishers_info_by_topic(self.topic)}
         if publishers and publishers <= _OWN_NODES:
@@ -142,7 +148,7 @@ class Input:
 
     def _replace(self, subscribes: bool) -> None:
         with self._lock:
-            old, self._subscription = self._subscription, self._subscribe() if subscribes else None
+            old, self.subscription = self.subscription, self._subscribe() if subscribes else None
             if old:
                 self._node.destroy_subscription(old)
 
@@ -152,7 +158,7 @@ class Input:
             self._name,
             self._receive,
             self._qos,
-            callback_group=Unexecuted() if self.polled else None,
+            callback_group=Unexecuted(),
             raw=self._is_raw,
             # rclpy's own would warn of the mismatch that `follow_publishers` is about to mend.
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
@@ -161,4 +167,4 @@ class Input:
     def _receive(self, message: Any) -> None:
         self._heard = time.monotonic()
         self.received += 1
-        self._callback(message)
+        self._callback(self._read(message) if self._read else message)

@@ -46,14 +46,21 @@ class Synchroniser:
         return None
 
     def _add(self, index: int, message: Any) -> None:
-        if stamp_of(message) < 0:
-            message.header.stamp = Time()  # rclpy would raise; as zero, it is skipped with a word
-        if self.backlog.admits(index, stamp_of(message), message):
-            self._matcher.slop = Duration(nanoseconds=self.backlog.limit + 1)  # it demands less than this
-            self._filters[index].signalMessage(message)
+        if (stamp := stamp_of(message)) < 0:
+            message.header.stamp, stamp = Time(), 0  # rclpy would raise; as zero, it is skipped with a word
+        if self.backlog.admits(index, stamp, message):
+            self._offer(index, stamp, message)
         if self._matched:
             self._on_match(self._matched.pop())
         self._count()
+
+    def _offer(self, index: int, stamp: int, message: Any) -> None:
+        queues = self.backlog.queues
+        if all(queue for queue in queues if queue is not queues[index]):
+            self._matcher.slop = _slop(self.backlog.limit)
+            self._filters[index].signalMessage(message)
+        else:
+            queues[index][stamp] = message  # all that message_filters would do, after a long search
 
     def _on_match(self, stamps: list[int]) -> None:
         messages, cameras = self.backlog.take(stamps), self._cameras
@@ -64,3 +71,8 @@ class Synchroniser:
 
     def _count(self) -> None:
         self.unpaired += self.backlog.take_lone() * self._has_delivered
+
+
+@functools.lru_cache
+def _slop(limit: int) -> Duration:
+    return Duration(nanoseconds=limit + 1)  # message_filters demands less than this

@@ -68,6 +68,10 @@ class Transforms:
         self._buffer.clear()
         self._answers.clear()
 
+    def close(self) -> None:
+        for subscription in self._subscriber.subscriptions:
+            self._node.destroy_subscription(subscription)
+
     def note_own(self, message: TransformStamped) -> None:
         """Remember a transform that this node sends, so that it is not taken for a rival's."""
         self._buffer.own.append(_fingerprint(message))

@@ -16,7 +16,8 @@ from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE
 from vo_ros.odometry.ground.unscaled import POINT_FIELDS, Unscaled
-from vo_ros.ros.messages.common import make_pose_message, pose_of, table_of
+from vo_ros.ros.messages.clouds import table_of
+from vo_ros.ros.messages.common import make_pose_message, pose_of
 from vo_ros.sensors.boxes import UNLABELLED, Box
 
 UNSCALED = {"mono/odom": Odometry, "mono/points": PointCloud2}

@@ -9,7 +9,8 @@ from vo_ros.odometry.ground.unscaled import POINT_FIELDS
 from vo_ros.odometry.mono.method import UNSCALED
 from vo_ros.odometry.mono.odometry import warm_up
 from vo_ros.ros.inputs.camera import CameraInput, View
-from vo_ros.ros.messages.common import make_cloud, make_odometry
+from vo_ros.ros.messages.clouds import make_cloud
+from vo_ros.ros.messages.common import make_odometry
 from vo_ros.ros.messages.mono import detections_topic
 from vo_ros.ros.runtime import rehearsal
 from vo_ros.ros.runtime.stage import StageNode, run

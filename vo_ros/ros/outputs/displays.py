@@ -13,7 +13,8 @@ from std_msgs.msg import Header
 
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import transform
-from vo_ros.ros.messages.common import make_cloud, make_header, make_pose_message
+from vo_ros.ros.messages.clouds import make_cloud
+from vo_ros.ros.messages.common import make_header, make_pose_message
 from vo_ros.ros.runtime.stage import StageNode
 
 _PERIOD = 0.5  # s
@@ -89,5 +90,5 @@ class MapDisplay:
         while self._count > MAP_POINTS:
             self._count -= len(self._batches.popleft()[1])
 
-    def _message(self, header: Header) -> PointCloud2:
+    def _message(self, header: Header) -> bytes:
         return make_cloud(header, np.vstack([np.empty((0, 3)), *(transform(*batch) for batch in self._batches)]))

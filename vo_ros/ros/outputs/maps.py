@@ -18,7 +18,8 @@ from vo_ros.mapping.pose_graph import LinkKind
 from vo_ros.odometry.odom_frame import on_the_floor, swing
 from vo_ros.ros.inputs.camera import View
 from vo_ros.ros.inputs.odom import Reading
-from vo_ros.ros.messages.common import make_cloud, make_header, make_point, make_pose_message, make_transform
+from vo_ros.ros.messages.clouds import make_cloud
+from vo_ros.ros.messages.common import make_header, make_point, make_pose_message, make_transform
 from vo_ros.ros.outputs.displays import MAP_POINTS, PathDisplay, Throttle
 from vo_ros.ros.runtime.settings import MapperSettings, OutputSettings
 from vo_ros.ros.runtime.stage import StageNode
@@ -98,7 +99,7 @@ class MapOutput:
             )
         return pose
 
-    def _points(self, header: Header) -> PointCloud2:
+    def _points(self, header: Header) -> bytes:
         site = self._locator.site
         rows = np.arange(0, len(site.owners), len(site.owners) // MAP_POINTS + 1)
         points, depths = site.positions(rows[(site.is_keyframe & (site.graph.parts() == 0))[site.owners[rows]]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from tf2_ros import TransformBroadcaster
 
@@ -33,6 +34,7 @@ class RobotOutput:
         self._odom_imu = OdomImu(node, settings.odom_frame, imu_at_frame)
         self._set_pose = SetPoseInput(node, settings.odom_frame)
         self._broadcaster = TransformBroadcaster(node) if settings.publish_tf else None
+        self._transform = TransformStamped()
         self._path = PathDisplay(node, "path", settings.odom_frame, settings.path_length)
         self._map = MapDisplay(node, map_topic, settings.odom_frame) if map_topic else None
         self._camera_link = Link(node, is_needed=True)
@@ -137,7 +139,7 @@ class RobotOutput:
             pose = T_odom_base @ invert(T_guess_base)
         if self.settings.invert_tf:
             parent, child, pose = child, parent, invert(pose)
-        message = make_transform(stamp, parent, child, pose)
+        message = make_transform(stamp, parent, child, pose, into=self._transform)
         self._transforms.note_own(message)
         self._broadcaster.sendTransform(message)
         if rival := self._transforms.rival_parent(child):

@@ -29,7 +29,7 @@ def wording(sentence: str) -> str:
 
 
 class Health:
-    """Any thread may report to it; the executor's thread calls `publish`."""
+    """Any thread may report to it; the intake's thread calls `publish`."""
 
     def __init__(self, node: Node, is_ending: Callable[[], bool]) -> None:
         self._node, self._is_ending = node, is_ending

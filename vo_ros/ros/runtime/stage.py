@@ -2,6 +2,7 @@
 
 import faulthandler
 import functools
+import gc
 import signal
 import sys
 import threading
@@ -13,7 +14,6 @@ from typing import Any, Protocol, final
 
 import cv2
 import rclpy
-from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -22,6 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import S, Settings
+from vo_ros.ros.inputs.intake import Intake
 from vo_ros.ros.inputs.subscriptions import UPSTREAM, Input, Need, Via
 from vo_ros.ros.inputs.transforms import Transforms
 from vo_ros.ros.launching.arguments import BAD_INPUT
@@ -34,6 +35,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 IDLE_PERIOD = 0.1  # s between the worker's polls while no job comes
 _TICK = 0.2  # s between looks at the inputs
 _POLL = 0.001  # s between looks while a frame waits for another sensor
+_PATIENT_POLL = 0.01  # s; the same where its message wakes the worker
 _FIRST_JOBS = 8  # may all wait, since building a stage takes the time of a few frames
 _DEFERRED = 100  # steps that may wait; the oldest is then left out
 _STOP_TIME = 2.0  # s; a worker that is compiling cannot be interrupted, so it is left behind
@@ -47,7 +49,8 @@ Job = Callable[[float], None]  # takes the monotonic time of its arrival
 class StageNode(Node):
     """The ROS node that each class in `nodes` owns, with its parameters, diagnostics and threads.
 
-    Inputs `enqueue` jobs from their callbacks. An `InputError` skips the job that raised it, and is said.
+    The intake's thread takes the images and watches the inputs. Its callbacks `enqueue` jobs for the worker. An
+    `InputError` skips the job that raised it, and is said. rclpy's executor has only the services and the clock.
     """
 
     def __init__(self, name: str, **options: Any) -> None:
@@ -56,7 +59,7 @@ class StageNode(Node):
         self.inputs: list[Input] = []
         self.warm_ups: list[Callable[[], object]] = []  # the worker's, before its first job, to load kernels
         self.polls: list[Callable[[], None]] = []  # the worker's, after each job and while it is idle
-        self.ticks: list[Callable[[], None]] = []  # the executor's, before each look at the inputs
+        self.ticks: list[Callable[[], None]] = []  # the intake's, before each look at the inputs
         self.endings: list[Callable[[], object]] = []  # once the threads have stopped
         self.idle_period = IDLE_PERIOD
         self.queue_size = 1
@@ -71,16 +74,21 @@ class StageNode(Node):
         self._silences: set[str] = set()
         self._worker = threading.Thread(target=self._work, name="worker", daemon=True)
         self._deferred: deque[Callable[[], None]] = deque(maxlen=_DEFERRED)
-        self._helpers: list[threading.Thread] = []
+        self._intake, self._arrivals = Intake(self), Intake(self)  # the latter is the worker's
+        self._helpers = [threading.Thread(target=self._listen, name="intake", daemon=True)]
         self.repeat(self._catch_up, lambda: _TICK)
-        # On the steady clock, because simulated time stands still while nothing plays.
-        self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     @property
     def transforms(self) -> Transforms:
         """tf, listened to from the first use on."""
         self._transforms = self._transforms or Transforms(self)
         return self._transforms
+
+    def leave_tf(self) -> None:
+        """Stop listening until the next use, since a robot's /tf is busy. Nothing may hold on to `transforms`."""
+        if self._transforms:
+            self._transforms.close()
+            self._transforms = None
 
     def declare(self, group: type[S], on_change: Callable[[S], None] | None = None) -> S:
         """Declare a group of settings as parameters, and give their values."""
@@ -102,7 +110,7 @@ class StageNode(Node):
         callback: Callable[[Any], None],
         need: Need = Need.ALWAYS,
         depth: int = 10,
-        via: Via = Via.EXECUTOR,
+        via: Via = Via.INTAKE,
     ) -> Input:
         self.inputs.append(Input(self, kind, topic, callback, need, depth, via))
         return self.inputs[-1]
@@ -129,12 +137,21 @@ class StageNode(Node):
 
         self._helpers.append(threading.Thread(target=loop, name=step.__qualname__, daemon=True))
 
-    def wait_until(self, is_there: Callable[[], bool], deadline: float, may_drop: bool = False) -> bool:
-        """Hold the worker until `is_there`, but not past the deadline, nor so long that a frame is dropped."""
+    def wait_until(
+        self, is_there: Callable[[], bool], deadline: float, may_drop: bool = False, source: Input | None = None
+    ) -> bool:
+        """Hold the worker until `is_there`, but not past the deadline, nor so long that a frame is dropped.
+
+        If only a message of `source` can make it true, the worker sleeps until one comes.
+        """
         while not is_there():
             is_pressed = self._is_full and not may_drop
-            if is_pressed or time.monotonic() > deadline or self.stopping.wait(_POLL):
+            if is_pressed or time.monotonic() > deadline or self.stopping.is_set():
                 return False
+            if source and (subscription := source.subscription):
+                self._arrivals.wait_for_one(subscription, _PATIENT_POLL)
+            else:
+                time.sleep(_POLL)
         return True
 
     def wait_for(self, source: Input, is_there: Callable[[], bool], deadline: float) -> bool:
@@ -144,7 +161,7 @@ class StageNode(Node):
             source.drain()
             return is_there()
 
-        if has_come() or (source.received > source.missed_at and self.wait_until(has_come, deadline)):
+        if has_come() or (source.received > source.missed_at and self.wait_until(has_come, deadline, source=source)):
             return True
         source.missed_at = source.received
         return False
@@ -154,9 +171,15 @@ class StageNode(Node):
         for thread in (self._worker, *self._helpers):
             thread.start()
 
+    def _listen(self) -> None:
+        while not self.stopping.is_set():
+            urgent = [source.subscription for source in self.inputs if source.subscription and not source.polled]
+            self._survive(self._intake.receive, urgent, _TICK)
+            self._survive(self._tick)
+
     def _tick(self) -> None:
         """Watch the inputs and report."""
-        if self.is_interrupted():
+        if self.stopping.is_set() or self.is_interrupted():
             return  # the publishers are leaving too, which is no fault
         for chore in self.ticks:
             chore()
@@ -171,6 +194,7 @@ class StageNode(Node):
 
     def destroy_node(self) -> None:
         self.stopping.set()
+        self._intake.close()
         with self._job_came:
             self._job_came.notify()
         for thread in filter(threading.Thread.is_alive, (self._worker, *self._helpers)):
@@ -229,7 +253,7 @@ class StageNode(Node):
 
     def _poll(self) -> None:
         for source in self.inputs:
-            if source.polled:
+            if source.polled and time.monotonic() - source.drained > self.idle_period / 2:  # else a job just has
                 source.drain()
         for chore in self.polls:
             chore()
@@ -269,12 +293,11 @@ def run(make_node: Callable[[], HasNode]) -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-    node.begin()
+    if node.warm_ups:
+        node.warm_ups.append(gc.freeze)  # a full collection over numba's objects would take several frames' time
     node.is_interrupted = lambda: bool(interruptions)
-    while not interruptions:
-        executor.spin_once()
+    node.begin()
+    _spin(node)
     # Fast DDS can deadlock while other nodes leave too. rclpy then holds the GIL, which this watchdog does not need.
     faulthandler.dump_traceback_later(_STOP_LIMIT, exit=True)
     node.destroy_node()
@@ -282,6 +305,25 @@ def run(make_node: Callable[[], HasNode]) -> None:
     faulthandler.cancel_dump_traceback_later()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
+
+
+def _spin(node: StageNode) -> None:
+    """Until Ctrl-C. The executor sleeps on a thread of its own, since Python handles signals only while this runs."""
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+
+    def spin() -> None:
+        while not node.is_interrupted():
+            executor.spin_once()
+
+    spinner = threading.Thread(target=spin, name="executor", daemon=True)
+    spinner.start()
+    while spinner.is_alive() and not node.is_interrupted():
+        spinner.join(_TICK)
+    if not node.is_interrupted():
+        sys.exit(1)  # a callback has raised, and its thread has printed that
+    executor.create_task(lambda: None)  # `wake` alone does not end `spin_once`
+    spinner.join()
 
 
 def _init() -> None:
