@@ -1,9 +1,11 @@
-"""Monocular odometry: accuracy, ablation, robustness and speed. No score aligns the scale."""
+"""Monocular odometry: accuracy, ablation, robustness and speed. No score aligns the scale.
+
+`python -m benchmarks.mono speed` runs one part alone; the others are `accuracy`, `readings` and `robustness`.
+"""
 
 import dataclasses
 import functools
-import tempfile
-from pathlib import Path
+import sys
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import invert, rotation_angle
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.learning.ground_drives import detected_boxes
-from vo_ros.learning.ground_samples import gather_samples
+from vo_ros.learning.ground_samples import THESIS_CUES, gather_samples
 from vo_ros.odometry.estimate import Hints
 from vo_ros.odometry.ground.odometry import GroundOdometry
 from vo_ros.odometry.ground.settings import GroundSettings
@@ -27,10 +29,39 @@ from vo_ros.simulation import simulate
 KITTI_HEIGHT = 1.65  # m
 LONG_LENGTHS = (100, 200, 300, 400, 500, 600)  # m
 BLACK_FRAMES = range(20, 25)
+SHIPPED, NO_EPIPOLAR = "As shipped", "No epipolar search"
+VARIANTS = {
+    "Dense cue alone, by correlation": {"ground_cues": "dense"},
+    "Points cue alone, from tracks": {"ground_cues": "points"},
+    "Both, variances from histograms": {"ground_variances": "histograms"},
+    "Both, fixed variances": {"ground_variances": "fixed"},
+}
+# These are slow, so they run on 09 and 00 alone.
+THESIS = {**THESIS_CUES, "ground_variances": "histograms"}
+THESIS_VARIANTS = {
+    "Thesis: dense cue alone, by SAD": THESIS | {"ground_cues": "dense"},
+    "Thesis: points cue alone, from SIFT": THESIS | {"ground_cues": "points"},
+    "Thesis: both, variances from histograms": THESIS,
+    "Thesis: both, fixed variances": THESIS | {"ground_variances": "fixed"},
+}
+
+
+@functools.cache
+def kitti(name):
+    return load(name).without_gyro()
+
+
+def behind_a_truck(seed):
+    drive = simulate("follow", seed, frames=150, stereo=False)
+    return InMemory(drive, drive.frames())
+
+
+def truck_error(paired_poses):
+    return worst_scale_error(paired_poses, 70, 150, 10.0)
 
 
 class TwoViewMapper(Mapper):
-    """No epipolar thread: a candidate is matched once, and is then taken or dropped."""
+    """No epipolar search: a candidate is matched once, and is then taken or dropped."""
 
     long_track = 2
 
@@ -42,42 +73,38 @@ class TwoViewMapper(Mapper):
         local_map.pixels[-1, ~local_map.stable] = np.nan
 
 
-def ablated_poses(recording, fixed_model):
+def ablated_poses(recording, changes):
     """The poses of each variant. Those that differ only in the ground plane share one run of the first stage."""
     rectifier = Rectifier(Rig(recording.rig.left))
     settings = {"camera_height": KITTI_HEIGHT}
     whole, two_view = MetricMono(rectifier.rig, settings), MetricMono(rectifier.rig, settings)
     two_view.mono.tracks.mapper = TwoViewMapper(MonoSettings())
-    changes = {
-        "Fixed variances": {"ground_model": str(fixed_model)},
-        "Dense cue alone": {"ground_cues": "dense"},
-        "Points cue alone": {"ground_cues": "points"},
-    }
     grounds = {name: GroundOdometry(rectifier.rig, GroundSettings(**settings, **c)) for name, c in changes.items()}
     poses = {}
     for frame in map(rectifier.rectify, recording.frames()):
-        estimates = {"As shipped: all cues, learned variances": whole.track(frame, Hints())}
+        estimates = {SHIPPED: whole.track(frame, Hints())}
         estimates |= {name: ground.track(frame, whole.unscaled) for name, ground in grounds.items()}
-        estimates["No epipolar thread"] = two_view.track(frame, Hints())
+        estimates[NO_EPIPOLAR] = two_view.track(frame, Hints())
         for name, estimate in estimates.items():
             poses.setdefault(name, []).append(estimate.pose)
     stamps = np.array([frame.stamp for frame in recording.frames()])
     return {name: associate(Trajectory(stamps, np.array(each)), recording.truth) for name, each in poses.items()}
 
 
-def accuracy(recordings):
-    with tempfile.TemporaryDirectory() as folder:
-        fixed_model = Path(folder) / "fixed.yaml"
-        fixed_model.write_text(read_model().fixed().text())
-        runs = {name: ablated_poses(recording, fixed_model) for name, recording in recordings.items()}
-        drives = (simulate("follow", seed, frames=150, stereo=False) for seed in range(3))
-        trucks = [ablated_poses(InMemory(drive, drive.frames()), fixed_model) for drive in drives]
+def accuracy():
+    runs = {name: ablated_poses(kitti(name), VARIANTS | THESIS_VARIANTS) for name in ("09", "00")}
+    runs |= {name: ablated_poses(kitti(name), VARIANTS) for name in KITTI_STEREO if name not in runs}
+    trucks = [ablated_poses(behind_a_truck(seed), VARIANTS) for seed in range(3)]
     rows = []
-    for variant in runs["09"]:
-        long, short = drift(*runs["09"][variant], LONG_LENGTHS), [drift(*runs[name][variant]) for name in KITTI_STEREO]
-        percents = (each.percent for each in (*short, pooled(short)))
-        truck = max(worst_scale_error(run[variant], 70, 150, 10.0) for run in trucks)
-        rows.append((variant, long.percent, long.degrees_per_metre, *percents, truck))
+    for variant in (SHIPPED, *VARIANTS, NO_EPIPOLAR, *THESIS_VARIANTS):
+        long = drift(*runs["09"][variant], LONG_LENGTHS)
+        if variant in THESIS_VARIANTS:
+            others = [drift(*runs["00"][variant]).percent, *[""] * 4]
+        else:
+            short = [drift(*runs[name][variant]) for name in KITTI_STEREO]
+            others = [each.percent for each in (*short, pooled(short))]
+            others.append(max(truck_error(run[variant]) for run in trucks))
+        rows.append((variant, long.percent, long.degrees_per_metre, *others))
     header = ("", "09, from 100 m (%)", "09 (deg/m)", *(f"{name} (%)" for name in (*KITTI_STEREO, "pooled")))
     print_table("Monocular drift on KITTI, and scale error behind a truck", (*header, "Truck (%)"), rows)
 
@@ -118,34 +145,44 @@ def husky_rows():
     yield f"Husky, error at the end of {run.scores.path_length:.0f} m (m)", run.scores.final_error
 
 
-def robustness(recordings):
+def robustness():
     rows = list(husky_rows())
-    frames = list(recordings["0001"].frames())[:60]
+    runs = (track(behind_a_truck(seed), "mono", camera_height=KITTI_HEIGHT) for seed in range(10))
+    errors = [truck_error(associate(run.trajectory, run.truth)) for run in runs]
+    for name, summary in (("best", min), ("median", np.median), ("worst", max)):
+        rows.append((f"Ten drives behind a truck, the {name}: worst scale error over 10 m (%)", summary(errors)))
+    frames = list(kitti("0001").frames())[:60]
     for index in BLACK_FRAMES:
         frames[index] = dataclasses.replace(frames[index], left=np.zeros_like(frames[index].left))
-    run = track(InMemory(recordings["0001"], frames), "mono", camera_height=KITTI_HEIGHT)
+    run = track(InMemory(kitti("0001"), frames), "mono", camera_height=KITTI_HEIGHT)
     rows.append(("Five black frames in 0001: frames lost", run.lost))
     after = worst_scale_error(associate(run.trajectory, run.truth), 25, 60, 10.0)
     rows.append(("The same: worst scale error over 10 m after them (%)", after))
     print_table("Monocular robustness, without a gyro", ("Case", "Result"), rows)
 
 
-def speed(recording):
+def speed():
+    """One and two threads take turns, and the quickest of three runs counts for each."""
+    recording = kitti("00")
     warm_up(recording, "mono", camera_height=KITTI_HEIGHT)
+    runs = [track(recording, "mono", camera_height=KITTI_HEIGHT, threads=threads) for threads in (1, 2) * 3]
+    best = [min(runs[first::2], key=lambda run: run.milliseconds.sum()) for first in (0, 1)]
     rows = []
-    for threads in (1, 2):
-        run = track(recording, "mono", camera_height=KITTI_HEIGHT, threads=threads)
+    for threads, run in enumerate(best, 1):
         times = run.milliseconds
-        rows.append((threads, 1e3 / times.mean(), np.median(times), np.percentile(times, 95), run.cpu_ms))
-    print_table("Monocular speed on KITTI 00", ("Threads", "Frames/s", "Median ms", "95% ms", "CPU ms"), rows)
+        gain = best[0].milliseconds.sum() / times.sum()
+        rows.append((threads, 1e3 / times.mean(), gain, np.median(times), np.percentile(times, 95), run.cpu_ms))
+    header = ("Threads", "Frames/s", "Times one thread's", "Median ms", "95% ms", "CPU ms")
+    print_table("Monocular speed on KITTI 00", header, rows)
+    if not all(np.array_equal(run.trajectory.poses, runs[0].trajectory.poses) for run in runs):
+        raise SystemExit("the trajectories differ")
+    print("\nAll six trajectories are the same to the last bit.")
 
 
 def main():
-    recordings = {name: load(name).without_gyro() for name in ("09", *KITTI_STEREO)}
-    speed(recordings["00"])
-    accuracy(recordings)
-    readings()
-    robustness(recordings)
+    parts = {part.__name__: part for part in (speed, accuracy, readings, robustness)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

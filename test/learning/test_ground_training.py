@@ -5,7 +5,7 @@ from support.drives import Drive
 
 from vo_ros.base.errors import InputError
 from vo_ros.cli.train_ground import command
-from vo_ros.learning.ground_fit import fit_weights
+from vo_ros.learning.ground_fit import fit_line, fit_weights
 from vo_ros.odometry.ground.variances import read_model
 
 
@@ -21,6 +21,15 @@ def test_the_fit_finds_the_weights_that_made_the_errors():
     assert fit_weights(symptoms, errors, np.array([0.0, 3.0, 0.0]))[1] == pytest.approx(3.0)
 
 
+def test_the_histograms_find_the_line_that_made_the_errors():
+    random = np.random.default_rng(0)
+    symptom = random.exponential(1e-3, 20_000)
+    errors = random.normal(0.0, np.sqrt(2e-4 + 0.3 * symptom))
+    assert fit_line(symptom, errors) == pytest.approx((2e-4, 0.3), rel=0.1)
+    intercept, slope = fit_line(-symptom + symptom.max(), errors)
+    assert (intercept, slope) == (pytest.approx(np.mean(errors**2)), 0.0), "a worse symptom never lowers the variance"
+
+
 def test_truth_and_stereo_both_teach_a_model_that_can_be_used(tmp_path):
     folder = Drive("husky", rate=10.0, frames=72).write(tmp_path / "drive")
     said = train(folder, "--output", tmp_path / "truth.yaml", "--camera-height", 0.45)
@@ -31,6 +40,7 @@ def test_truth_and_stereo_both_teach_a_model_that_can_be_used(tmp_path):
     assert 0.002 < by_truth.means["dense_height"] ** 0.5 < 0.04
     assert 0.5 < by_stereo.means["dense_height"] / by_truth.means["dense_height"] < 2
     assert by_truth.weights["dense_height"] != pytest.approx(read_model().weights["dense_height"])
+    assert by_truth.lines["sad_height"] != pytest.approx(read_model().lines["sad_height"])
     assert by_truth.means["object_pitch"] == read_model().means["object_pitch"]
 
 

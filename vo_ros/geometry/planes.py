@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.geometry.poses import skew
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class GroundPlane:
         """R_ground_camera: the rows point right, down and ahead along the ground."""
         right = np.array([1.0, 0.0, 0.0]) - self.normal[0] * self.normal
         right /= np.linalg.norm(right)
-        return np.array([right, self.normal, np.cross(right, self.normal)])
+        return np.array([right, self.normal, skew(right) @ self.normal])
 
     def moved(self, T_target_source: Array) -> "GroundPlane":
         """The same plane, seen from the target frame."""

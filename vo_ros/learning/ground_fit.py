@@ -1,15 +1,16 @@
-"""The variance model that makes the errors of a set of samples likeliest."""
+"""The variance model of a set of samples, fitted in two ways: by likelihood, and by histograms."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, nnls
 
 from vo_ros.base.arrays import Array
 from vo_ros.learning.ground_samples import Sample
 from vo_ros.odometry.ground.variances import SYMPTOMS, VarianceModel
 
 LEAST_SAMPLES = 50  # of one kind
+_MOST_BINS, _LEAST_IN_BIN = 100, 10
 _FREEDOM = 4.0  # of Student's distribution, whose tails keep a few gross errors from ruling the fit
 _LEAST_CONSTANT = 1e-3  # of the typical variance, so that no reading is ever taken as exact
 # These symptoms are variances themselves. Drives that happen not to show them must not talk them away.
@@ -18,14 +19,27 @@ _LEAST_WEIGHTS = {"fit": 1.0, "size": 1.0}
 
 def fit_model(samples: Sequence[Sample], fallback: VarianceModel) -> VarianceModel:
     """A model from `samples`. A kind of reading that has too few stays as it is in `fallback`."""
-    weights, means = dict(fallback.weights), dict(fallback.means)
+    weights, means, lines = dict(fallback.weights), dict(fallback.means), dict(fallback.lines)
     for kind, names in SYMPTOMS.items():
         errors = np.array([sample.error for sample in samples if sample.reading.kind == kind])
         if len(errors) >= LEAST_SAMPLES:
             symptoms = np.array([sample.reading.symptoms for sample in samples if sample.reading.kind == kind])
             least = np.array([_LEAST_WEIGHTS.get(name, 0.0) for name in names])
             weights[kind], means[kind] = fit_weights(symptoms, errors, least), float(np.mean(errors**2))
-    return VarianceModel(weights, means)
+            lines[kind] = fit_line(symptoms[:, 1], errors)
+    return VarianceModel(weights, means, lines)
+
+
+def fit_line(symptom: Array, errors: Array) -> Array:
+    """The intercept and slope of the variance of (n,) `errors` over one (n,) `symptom`, as in Song's thesis.
+
+    The errors are sorted by the symptom into bins of equal count, and the line goes through the bins' variances.
+    """
+    bins = np.array_split(np.argsort(symptom, kind="stable"), min(_MOST_BINS, len(errors) // _LEAST_IN_BIN))
+    centres, variances = np.array([(symptom[rows].mean(), np.mean(errors[rows] ** 2)) for rows in bins]).T
+    line, _ = nnls(np.column_stack((np.ones(len(bins)), centres)), variances)
+    # A steep line may reach zero, but no reading is better than those of the best bin.
+    return np.maximum(line, (max(variances.min(), _LEAST_CONSTANT * (np.median(variances) or 1.0)), 0.0))
 
 
 def fit_weights(symptoms: Array, errors: Array, least: Array) -> Array:

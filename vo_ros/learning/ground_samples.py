@@ -14,6 +14,8 @@ from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.trajectory import Trajectory
 from vo_ros.odometry.estimate import Hints, State
+from vo_ros.odometry.ground.odometry import GroundOdometry
+from vo_ros.odometry.ground.settings import GroundSettings
 from vo_ros.odometry.ground.strip import visible_strip
 from vo_ros.odometry.ground.variances import Reading
 from vo_ros.odometry.mono.method import MetricMono
@@ -23,6 +25,7 @@ from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.frames import Frame
 
+THESIS_CUES = {"dense_cue": "sad", "points_cue": "sift"}
 _SCALE_SPAN = 1.0  # camera heights of travel over which the true scale is taken
 _STRAIGHT = 0.9  # the cosine between the view's direction and the way to the strip
 
@@ -47,18 +50,27 @@ def gather_samples(
     settings: Mapping[str, Value],
     boxes: Callable[[int], Sequence[Box]] = lambda _: (),
 ) -> list[Sample]:
-    """The samples of `frames`, which are the recording's. Where it has no truth, stereo odometry stands in."""
+    """The samples of `frames`, which are the recording's. Where it has no truth, stereo odometry stands in.
+
+    The thesis's cues run in a second ground plane beside the usual ones, so that one model serves every setting.
+    """
     if recording.true_poses is None and recording.rig.right is None:
         raise InputError("there is neither truth nor a right camera to learn from; give a recording with one of them")
     rectifier = Rectifier(Rig(recording.rig.left))
     method = MetricMono(rectifier.rig, settings)
+    thesis = GroundOdometry(rectifier.rig, GroundSettings.pick({**settings, **THESIS_CUES}))
     stereo = Odometry(recording.rig, "keyframe") if recording.true_poses is None else None
     steps, stereo_poses = {}, {}
     for index, frame in enumerate(frames):
-        method.track(rectifier.rectify(frame), Hints(boxes=tuple(boxes(index))))
+        rectified = rectifier.rectify(frame)
+        method.track(rectified, Hints(boxes=tuple(boxes(index))))
         unscaled, tracker = method.unscaled, method.ground.tracker
         assert unscaled is not None
-        steps[frame.stamp] = _Step(unscaled.pose[:3, 3], unscaled.map_number, tracker.plane.normal, tracker.readings)
+        thesis.track(Frame(frame.stamp, rectified.left.copy()), unscaled)
+        tracker.catch_up()
+        thesis.tracker.catch_up()
+        readings = tracker.readings + thesis.tracker.readings
+        steps[frame.stamp] = _Step(unscaled.pose[:3, 3], unscaled.map_number, tracker.plane.normal, readings)
         if stereo and (estimate := stereo.track(frame)).state is State.TRACKING:
             stereo_poses[frame.stamp] = estimate.pose
     truth = recording.true_poses or Trajectory(np.array(list(stereo_poses)), np.array(list(stereo_poses.values())))

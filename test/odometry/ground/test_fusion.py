@@ -1,6 +1,7 @@
 """The filter, the variance model's file, and the second stage on a perfect first one."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from vo_ros.odometry.ground.filter import GroundFilter
 from vo_ros.odometry.ground.odometry import GROUND_UNSEEN, GroundOdometry
 from vo_ros.odometry.ground.settings import GroundSettings
 from vo_ros.odometry.ground.unscaled import Unscaled
-from vo_ros.odometry.ground.variances import SHIPPED_MODEL, read_model
+from vo_ros.odometry.ground.variances import SHIPPED_MODEL, Reading, read_model
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 
@@ -51,6 +52,14 @@ def test_the_shipped_model_is_written_as_it_is_read():
     assert read_model().text() == SHIPPED_MODEL.read_text()
 
 
+def test_a_model_of_the_first_release_keeps_its_numbers_and_borrows_the_rest():
+    old = read_model(str(Path(__file__).parents[2] / "surface/samples/ground_model.yaml")).completed()
+    dense, sad = (Reading(kind, 0.0, (1.0, 0.0, 0.0, 0.0)) for kind in ("dense_height", "sad_height"))
+    assert (old.variance(dense), old.variance(dense, "fixed")) == (1.49e-05, 0.000629)
+    assert old.variance(sad) == read_model().variance(sad)
+    assert old.variance(dense, "histograms") == read_model().variance(dense, "histograms")
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -58,6 +67,8 @@ def test_the_shipped_model_is_written_as_it_is_read():
         ("version: 1", "version: 2", "version"),
         ("size: ", "size: -", "object_pitch"),
         ("sparseness", "sparse", "points_height"),
+        ("width: ", "width: -", "sad_height"),
+        ("slope", "slant", "dense_height"),
     ],
 )
 def test_a_wrong_model_is_refused(tmp_path, old, new, cause):
@@ -94,7 +105,7 @@ def test_a_new_map_is_measured_anew_and_the_speed_bridges_the_gap():
 
 def test_a_scale_that_the_ground_keeps_contradicting_is_given_up():
     _, steps = drive_at_half_a_metre_a_frame([3] * 10 + [6] * 20, [1] * 30, [True] * 30)
-    assert steps[11] > 0.9
+    assert steps[12] > 0.9
     assert steps[-5:] == pytest.approx(0.5, rel=0.01)
 
 

@@ -2,17 +2,19 @@
 
 import threading
 
+import cv2
 import numpy as np
+import pytest
 
+from vo_ros.frontend.patches import cut_patches
 from vo_ros.geometry.poses import invert, pose_from_vector, transform
-from vo_ros.odometry.mono.adjustment import adjust
+from vo_ros.odometry.mono.adjustment import adjust, views_after_anchors
 from vo_ros.odometry.mono.epipolar import triangulate
 from vo_ros.odometry.mono.local_map import FAR, RECENT_VIEWS, LocalMap
-from vo_ros.odometry.mono.mapper import Mapper
-from vo_ros.odometry.mono.matching import Found, TrackingImage
+from vo_ros.odometry.mono.matching import Found, TrackingImage, align
 from vo_ros.odometry.mono.pose import locate
 from vo_ros.odometry.mono.restart import Restarted, Turned, from_two_views
-from vo_ros.odometry.mono.settings import MonoSettings
+from vo_ros.odometry.mono.threads import Threads
 from vo_ros.sensors.cameras import RectifiedRig
 
 RIG = RectifiedRig(640, 480, 500.0, 319.5, 239.5, 0.0)
@@ -40,6 +42,7 @@ def map_of(views, stable=True):
     return local_map
 
 
+@pytest.mark.kernels
 def test_an_expected_warp_is_the_derivative_of_a_facing_patch():
     pose, step = pose_from_vector(np.array([0.3, -0.1, 1.5, 0.02, 0.1, 0.2])), 1e-4
     expected = map_of(1).expect(np.arange(len(POINTS)), pose)
@@ -67,6 +70,23 @@ def test_adjustment_mends_the_last_pose_and_rejects_a_point_that_moves():
     np.testing.assert_allclose(local_map.poses[-2], pose_at(3), atol=1e-12)
     np.testing.assert_allclose(local_map.poses[-1], pose_at(4), atol=1e-3)
     assert np.flatnonzero(local_map.moving).tolist() == [0]
+
+
+def test_views_that_see_few_points_are_not_left_to_hold_the_scale():
+    local_map = map_of(RECENT_VIEWS + 3)
+    count = len(local_map.poses)
+    assert views_after_anchors(local_map) == count - 2
+    local_map.pixels[:2, 5:] = np.nan
+    assert views_after_anchors(local_map) == count - 4
+
+
+def test_a_track_on_an_edge_is_held_along_the_edge_too():
+    grey = np.random.default_rng(0).integers(0, 6, (60, 60), np.uint8)
+    grey[:, 30:] += 150
+    image, pixel, identity = TrackingImage(cv2.blur(grey, (3, 1))), np.array([[30.0, 30.0]]), np.eye(2)[None]
+    found = align(image, cut_patches(image.smooth, pixel), Found(np.arange(1), pixel, identity, identity))
+    along, across = np.linalg.eigvalsh(found.information[0])
+    assert 0.5 < along < across / 5
 
 
 def test_the_window_stays_bounded():
@@ -100,4 +120,14 @@ def test_a_turn_on_the_spot_makes_no_map():
 
 def test_two_jobs_run_at_the_same_time():
     meeting = threading.Barrier(2, timeout=60)
-    assert set(Mapper(MonoSettings(threads=2)).side_by_side(meeting.wait, meeting.wait)) == {0, 1}
+    assert set(Threads(2).side_by_side(meeting.wait, meeting.wait)) == {0, 1}
+
+
+def test_a_job_does_not_wait_for_a_busy_worker():
+    threads, began, done = Threads(2), threading.Event(), threading.Event()
+
+    def first():
+        began.wait(60)
+        return threads.side_by_side(lambda: None, done.set)
+
+    assert threads.side_by_side(first, lambda: began.set() or done.wait(60))[1]

@@ -62,6 +62,14 @@ def test_one_thread_gives_the_very_same_trajectory(on_the_road):
     assert np.array_equal(poses_of(track(road(), CAR, threads=1)), poses_of(on_the_road))
 
 
+def test_the_cues_of_the_thesis_give_metres_too():
+    estimates = track(
+        drive("road", 12, (480, 200)), CAR, dense_cue="sad", points_cue="sift", ground_variances="histograms"
+    )
+    assert states(estimates) == [State.INITIALISING, State.TRACKING]
+    assert scale(estimates, drive("road", 12, (480, 200)), 4) == pytest.approx(1.0, abs=0.04)
+
+
 def test_it_initialises_and_then_gives_metres_from_the_first_frame(on_the_road):
     assert states(on_the_road) == [State.INITIALISING, State.TRACKING]
     assert on_the_road[1].pose_covariance[0, 0] >= UNKNOWN_VARIANCE

@@ -1,15 +1,17 @@
 """The three cues. Each turns what it sees into readings, with the symptoms that predict their errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.geometry.planes import GroundPlane
-from vo_ros.geometry.poses import invert
+from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.odometry.ground.dense import DenseFit, StripAlignment
+from vo_ros.odometry.ground.road_matches import match_road
+from vo_ros.odometry.ground.sad import fit_by_sad
 from vo_ros.odometry.ground.strip import Strip, visible_strip
 from vo_ros.odometry.ground.variances import Reading
 from vo_ros.sensors.boxes import Box
@@ -35,7 +37,8 @@ _GOOD_AGREEMENT = 0.5  # with less, every height is tried
 _LEAST_AGREEMENT = 0.3  # unrelated images reach about 0.15
 _STEEPEST = math.radians(12.0)  # between the ground ahead and the line of travel; more is an obstacle
 _POINTS_REACH = 1.5  # times the strip's far end
-_POINTS_SPREAD = 0.03  # of the height; points that differ by this much still vote for each other
+# Of the height; points that differ by this much still vote for each other. The thesis has 0.1 m in 1.7 m.
+_POINTS_SPREAD = {"points_height": 0.03, "sift_height": 0.06}
 _LEAST_SUPPORT = 3.5  # votes
 _LEAST_DEPTH = 0.3  # camera heights, as a standard deviation
 _CUT_OFF = 2.0  # px from the image's edge, within which a box may not hold all of its object
@@ -69,9 +72,13 @@ def bend(plane: GroundPlane, heading: Array, strip: Strip) -> float:
     return float((plane.normal @ heading) * (plane.axes[2] @ heading)) * strip.middle / 2
 
 
-def dense_cue(rig: RectifiedRig, pair: Pair, expected: GroundPlane, height_is_known: bool) -> list[Reading]:
+def dense_cue(
+    rig: RectifiedRig, pair: Pair, expected: GroundPlane, height_is_known: bool, by_sad: bool = False
+) -> list[Reading]:
+    """The plane that aligns the strip in both images, by local correlation or else `by_sad`."""
+    cue, refine = ("sad", fit_by_sad) if by_sad else ("dense", StripAlignment.refine)
     strip = visible_strip(rig, expected, pair.mask)
-    fit = None if strip is None else _fit_strip(rig, pair, expected, strip, height_is_known)
+    fit = None if strip is None else _fit_strip(rig, pair, expected, strip, height_is_known, refine)
     if strip is None or fit is None or fit.agreement < _LEAST_AGREEMENT:
         return []
     plane, (right, _, ahead) = fit.plane, expected.axes
@@ -82,16 +89,21 @@ def dense_cue(rig: RectifiedRig, pair: Pair, expected: GroundPlane, height_is_kn
     def looseness(direction: Array) -> float:
         return float(direction @ fit.covariance @ direction) * plane.height**2
 
-    height_fit = looseness(plane.normal + ahead * strip.middle / 2)
+    height_fit = looseness(plane.normal if by_sad else plane.normal + ahead * strip.middle / 2)
     return [
-        Reading("dense_roll", plane.normal @ right, (1.0, looseness(right), mismatch), right),
-        Reading("dense_pitch", plane.normal @ ahead, (1.0, looseness(ahead), mismatch, rise**2), ahead),
-        Reading("dense_height", math.log(plane.height) - rise, (1.0, height_fit, mismatch, rise**2)),
+        Reading(f"{cue}_roll", plane.normal @ right, (1.0, looseness(right), mismatch), right),
+        Reading(f"{cue}_pitch", plane.normal @ ahead, (1.0, looseness(ahead), mismatch, rise**2), ahead),
+        Reading(f"{cue}_height", math.log(plane.height) - rise, (1.0, height_fit, mismatch, rise**2)),
     ]
 
 
 def _fit_strip(
-    rig: RectifiedRig, pair: Pair, expected: GroundPlane, strip: Strip, height_is_known: bool
+    rig: RectifiedRig,
+    pair: Pair,
+    expected: GroundPlane,
+    strip: Strip,
+    height_is_known: bool,
+    refine: Callable[[StripAlignment, GroundPlane], DenseFit],
 ) -> DenseFit | None:
     near, far, T_far_near, R_near_current = pair.image, pair.earlier, pair.T_earlier_current, np.eye(3)
     if pair.heading @ expected.axes[2] < 0:
@@ -100,16 +112,31 @@ def _fit_strip(
     alignment = StripAlignment(rig, near, far, T_far_near, rig.project(strip.corners(start)), pair.mask)
     if not alignment.is_in_view:
         return None
-    fits = [alignment.refine(start)] if height_is_known else []
+    fits = [refine(alignment, start)] if height_is_known else []
     if not fits or fits[0].agreement < _GOOD_AGREEMENT:
-        fits.append(alignment.refine(alignment.sweep(start.normal)))
+        fits.append(refine(alignment, alignment.sweep(start.normal)))
     plane, covariance, agreement = max(fits, key=lambda fit: fit.agreement)
     plane = GroundPlane(plane.normal @ R_near_current, plane.height)
     return DenseFit(plane, R_near_current.T @ covariance @ R_near_current, agreement)
 
 
+def sift_cue(rig: RectifiedRig, pair: Pair, plane: GroundPlane) -> list[Reading]:
+    """The points cue on matches of its own, which are made on the road alone."""
+    strip = visible_strip(rig, plane, pair.mask)
+    if strip is None:
+        return []
+    outline = rig.project(Strip(strip.near, _POINTS_REACH * strip.far).corners(plane))
+    points = match_road(rig, pair.earlier, pair.image, invert(pair.T_earlier_current), outline, pair.mask)
+    return points_cue(rig, points, plane, pair.heading, pair.mask, "sift_height")
+
+
 def points_cue(
-    rig: RectifiedRig, points: Array, plane: GroundPlane, heading: Array, mask: Mask = NO_MASK
+    rig: RectifiedRig,
+    points: Array,
+    plane: GroundPlane,
+    heading: Array,
+    mask: Mask = NO_MASK,
+    kind: str = "points_height",
 ) -> list[Reading]:
     """The height on which most of the (n, 3) `points` in front of the strip agree, given the normal."""
     strip = visible_strip(rig, plane, mask)
@@ -121,7 +148,7 @@ def points_cue(
     heights, distances = np.log(down[chosen]), ahead[chosen] / down[chosen]
     if not len(heights):
         return []
-    votes = np.exp(-0.5 * np.square((heights[:, None] - heights) / _POINTS_SPREAD))
+    votes = np.exp(-0.5 * np.square((heights[:, None] - heights) / _POINTS_SPREAD[kind]))
     voters = votes[votes.sum(axis=1).argmax()]
     support = float(voters.sum())
     # Points along a bumper agree on a height too, but they are all equally far.
@@ -130,7 +157,7 @@ def points_cue(
         return []
     rise = bend(plane, heading, strip)
     symptoms = (1.0, 1 / support, (len(heights) / support - 1) ** 2, rise**2)
-    return [Reading("points_height", float(voters @ heights) / support - rise, symptoms)]
+    return [Reading(kind, float(voters @ heights) / support - rise, symptoms)]
 
 
 def object_cue(rig: RectifiedRig, boxes: Sequence[Box], normal: Array, camera_height: float) -> list[Reading]:
@@ -153,3 +180,9 @@ def object_cue(rig: RectifiedRig, boxes: Sequence[Box], normal: Array, camera_he
             doubt = 1.0 - box.score if 0.0 <= box.score <= 1.0 else 0.0
             readings.append(Reading("object_pitch", descent, (1.0, (spread * descent) ** 2, doubt), foot / length))
     return readings
+
+
+def warm_up(rig: RectifiedRig) -> None:
+    """Load or compile the dense cue's kernels."""
+    blank, step = np.zeros((rig.height, rig.width), np.uint8), make_pose(None, np.array([0.0, 0.0, 0.2]))
+    dense_cue(rig, Pair(blank, blank, step), GroundPlane.pitched(0.0, 1.0), height_is_known=True)

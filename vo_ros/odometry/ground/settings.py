@@ -14,6 +14,17 @@ class GroundSettings(Settings):
     camera_height: float = setting(0.0, "Height of the camera above the ground; 0 is unknown", "m", (0.0, 100.0))
     camera_pitch: float = setting(0.0, "Roughly how far the camera looks down", "deg", (-45.0, 80.0))
     ground_cues: str = setting("all", "What measures the ground", choices=("all", "dense", "points"))
+    dense_cue: str = setting(
+        "correlation", "How the ground is aligned in two images; sad is the thesis's", choices=("correlation", "sad")
+    )
+    points_cue: str = setting(
+        "tracks", "Which points vote on the ground's height; sift is the thesis's", choices=("tracks", "sift")
+    )
+    ground_variances: str = setting(
+        "likelihood",
+        "Which fit of the model weighs the cues; histograms is the thesis's",
+        choices=("likelihood", "histograms", "fixed"),
+    )
     ground_model: str = setting("", "A file from vo-ros train-ground; empty for the model that is shipped")
 
 

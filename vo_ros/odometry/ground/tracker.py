@@ -10,7 +10,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import rotation_angle
-from vo_ros.odometry.ground.cues import Pair, bend, dense_cue, object_cue, points_cue
+from vo_ros.odometry.ground.cues import Pair, bend, dense_cue, object_cue, points_cue, sift_cue
 from vo_ros.odometry.ground.filter import GroundFilter
 from vo_ros.odometry.ground.settings import GroundSettings
 from vo_ros.odometry.ground.strip import visible_strip
@@ -31,9 +31,11 @@ _CONTRADICTIONS_TO_YIELD = 8  # measurements in a row
 
 
 class GroundTracker:
+    """Once the height is known, a frame's ground is read during the next frame, where it can run beside the pose."""
+
     def __init__(self, rig: RectifiedRig, settings: GroundSettings) -> None:
         self._rig, self._settings = rig, settings
-        self._model = read_model(settings.ground_model)
+        self._model = read_model(settings.ground_model).completed()
         mounted = GroundPlane.pitched(math.radians(settings.camera_pitch), 1.0)
         self.filter = GroundFilter(rig.R_rect_left @ mounted.normal)
         self.mask = NO_MASK
@@ -43,6 +45,7 @@ class GroundTracker:
         self._stamp: int | None = None
         self._reference: Array | None = None  # the image that the next is compared with
         self._T_reference_current = np.eye(4)
+        self._unread: tuple[Pair, Array] | None = None  # with the points of its later image
         self._bend = 0.0
         self._contradictions = 0
 
@@ -60,8 +63,15 @@ class GroundTracker:
         """The pose of this frame was not measured."""
         self._reference = None
 
+    def catch_up(self) -> None:
+        """Read the ground of the last frame. Whether this is called or left to `move`, the result is the same."""
+        unread, self._unread = self._unread, None
+        if unread is not None:
+            self._measure(*unread)
+
     def move(self, step: Array, stamp: int) -> None:
         """Follow the rectified camera to its next frame, `step` from the last."""
+        self.catch_up()
         elapsed, self._stamp = 0.0 if self._stamp is None else to_seconds(stamp - self._stamp), stamp
         travel = float(np.linalg.norm(step[:3, 3])) / self.filter.plane.height if self.has_height else 0.0
         self.filter.predict(step[:3, :3].T, travel, elapsed)
@@ -79,7 +89,9 @@ class GroundTracker:
         if self._reference is not None:
             pair = Pair(self._reference, image, self._T_reference_current, self.mask)
             if np.linalg.norm(pair.travel) > self._baseline(points):
-                self._measure(pair, points)
+                self._unread = pair, points
+                if not self.has_height:
+                    self.catch_up()
             elif rotation_angle(pair.T_earlier_current[:3, :3]) < _MOST_TURN:
                 return
         self._reference, self._T_reference_current = image, np.eye(4)
@@ -92,12 +104,15 @@ class GroundTracker:
     def _measure(self, pair: Pair, points: Array) -> None:
         # A robot moves along the ground, which tells the pitch before any cue does.
         self.filter.update(0.0, pair.heading, _HEADING_SIGMA**2)
-        surprises = []
-        if self._settings.ground_cues != "points":
-            surprises += self._fuse(dense_cue(self._rig, pair, self.filter.plane, self.has_height))
-        if self._settings.ground_cues != "dense":
-            surprises += self._fuse(points_cue(self._rig, points, self.filter.plane, pair.heading, self.mask))
-        strip = visible_strip(self._rig, self.filter.plane, self.mask)
+        settings, surprises = self._settings, []
+        if settings.ground_cues != "points":
+            by_sad = settings.dense_cue == "sad"
+            surprises += self._fuse(dense_cue(self._rig, pair, self.filter.plane, self.has_height, by_sad))
+        if settings.ground_cues != "dense" and settings.points_cue == "sift":
+            surprises += self._fuse(sift_cue(self._rig, pair, self.filter.plane))
+        elif settings.ground_cues != "dense":
+            surprises += self._fuse(points_cue(self._rig, points, self.filter.plane, pair.heading, pair.mask))
+        strip = visible_strip(self._rig, self.filter.plane, pair.mask)
         self._bend = 0.0 if strip is None else bend(self.filter.plane, pair.heading, strip)
         if surprises:
             self._contradictions = self._contradictions + 1 if min(surprises) > _CONTRADICTION else 0
@@ -107,7 +122,7 @@ class GroundTracker:
         self.readings += readings
         surprises = []
         for reading in readings:
-            variance = self._model.variance(reading)
+            variance = self._model.variance(reading, self._settings.ground_variances)
             if reading.direction is not None:
                 self.filter.update(reading.value, reading.direction, variance + _TILT_ROUGHNESS**2)
                 continue

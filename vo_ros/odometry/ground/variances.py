@@ -17,13 +17,21 @@ SHIPPED_MODEL = Path(__file__).with_name("variances.yaml")
 _FORMAT, _VERSION = "vo_ros ground model", 1
 
 # The symptoms of each kind of reading. None has a unit, so that one model serves every camera and height.
+# The one after the constant is the cue's own measure of its accuracy, over which the histograms are taken.
 SYMPTOMS = {
     "dense_height": ("constant", "fit", "mismatch", "bend"),
     "dense_roll": ("constant", "fit", "mismatch"),
     "dense_pitch": ("constant", "fit", "mismatch", "bend"),
     "points_height": ("constant", "sparseness", "disagreement", "bend"),
     "object_pitch": ("constant", "size", "doubt"),
+    "sad_height": ("constant", "width", "mismatch", "bend"),
+    "sad_roll": ("constant", "width", "mismatch"),
+    "sad_pitch": ("constant", "width", "mismatch", "bend"),
+    "sift_height": ("constant", "sparseness", "disagreement", "bend"),
 }
+# A file from release 0.1 has neither these kinds nor the histograms' lines.
+_OPTIONAL_KINDS = ("sad_height", "sad_roll", "sad_pitch", "sift_height")
+_LINE = ("intercept", "slope")
 
 
 class Reading(NamedTuple):
@@ -39,25 +47,31 @@ class Reading(NamedTuple):
 class VarianceModel:
     weights: Mapping[str, Array]  # by kind, one for each symptom
     means: Mapping[str, float]  # by kind, the mean squared error in training
+    lines: Mapping[str, Array]  # by kind, the intercept and the slope of the line through the histogram
 
-    def variance(self, reading: Reading) -> float:
+    def variance(self, reading: Reading, fit: str = "likelihood") -> float:
+        """`fit` is a value of the setting `ground_variances`."""
+        if fit == "fixed":
+            return self.means[reading.kind]
+        if fit == "histograms":
+            return float(self.lines[reading.kind] @ reading.symptoms[: len(_LINE)])
         return float(self.weights[reading.kind] @ reading.symptoms)
 
-    def fixed(self) -> "VarianceModel":
-        """The model that ignores the symptoms."""
-        weights = {kind: self.means[kind] * np.eye(len(names))[0] for kind, names in SYMPTOMS.items()}
-        return VarianceModel(weights, self.means)
+    def completed(self) -> "VarianceModel":
+        """This model, with whatever it lacks from the one that is shipped."""
+        shipped = read_model()
+        return VarianceModel(
+            {**shipped.weights, **self.weights}, {**shipped.means, **self.means}, {**shipped.lines, **self.lines}
+        )
 
     def text(self) -> str:
-        def rounded(value: float) -> float:
-            return float(f"{value:.3g}")
-
-        kinds = {
-            kind: {"mean": rounded(self.means[kind])} | dict(zip(names, map(rounded, self.weights[kind]), strict=True))
-            for kind, names in SYMPTOMS.items()
-        }
-        content = {"format": _FORMAT, "version": _VERSION, **kinds}
-        return str(yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=120))
+        content: dict[str, object] = {"format": _FORMAT, "version": _VERSION}
+        for kind, weights in self.weights.items():
+            row = {"mean": self.means[kind]} | dict(zip(SYMPTOMS[kind], weights, strict=True))
+            if kind in self.lines:
+                row |= zip(_LINE, self.lines[kind], strict=True)
+            content[kind] = {name: float(f"{value:.3g}") for name, value in row.items()}
+        return str(yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=200))
 
 
 def read_model(name: str = "") -> VarianceModel:
@@ -68,15 +82,24 @@ def read_model(name: str = "") -> VarianceModel:
         raise InputError(f"{path}: not a ground model; make one with vo-ros train-ground")
     if content.get("version") != _VERSION:
         raise InputError(f"{path}: the model's version is not {_VERSION}; make it again with vo-ros train-ground")
-    weights, means = {}, {}
-    for kind, names in SYMPTOMS.items():
+
+    def numbers(kind: str, names: tuple[str, ...], positive: int) -> Array:
+        """The first `positive` of them must not be 0, or a reading could be taken as exact."""
         try:
-            values = [float(content[kind][name]) for name in ("mean", *names)]
+            values = [float(content[kind][name]) for name in names]
         except (KeyError, IndexError, TypeError, ValueError, OverflowError):
             values = [math.nan]
-        if not all(0 <= value < math.inf for value in values) or 0 in values[:2]:
+        if not all(0 <= value < math.inf for value in values) or 0 in values[:positive]:
             raise InputError(
                 f"{path}: {kind} lacks a number or has a wrong one; make it again with vo-ros train-ground"
             )
-        means[kind], weights[kind] = values[0], np.array(values[1:])
-    return VarianceModel(weights, means)
+        return np.array(values)
+
+    weights, means, lines = {}, {}, {}
+    for kind, names in SYMPTOMS.items():
+        if kind in content or kind not in _OPTIONAL_KINDS:
+            values = numbers(kind, ("mean", *names), positive=2)
+            means[kind], weights[kind] = float(values[0]), values[1:]
+            if any(name in content[kind] for name in _LINE):
+                lines[kind] = numbers(kind, _LINE, positive=1)
+    return VarianceModel(weights, means, lines)

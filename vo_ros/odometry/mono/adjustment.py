@@ -13,6 +13,7 @@ from vo_ros.odometry.mono.matching import Found, align
 _MISFIT = 1.5  # standard deviations, as the root mean square over a track
 LOCAL_VIEWS = 6  # the last views, which the local adjustment moves
 _ANCHOR_VIEWS = 2  # held by every adjustment, because they define the scale
+_ANCHOR_SHARE = 0.12  # of the points that the richest view saw; a view with fewer is too weak to hold the scale
 _ITERATIONS = 2
 _REFIND_RADIUS = 1.5  # px
 _REFIND_VIEWS = 3  # for which a missed point is looked for
@@ -49,6 +50,13 @@ def adjust(local_map: LocalMap, moving_views: int, iterations: int = _ITERATIONS
     )
     misfits = np.bincount(columns, np.square(adjusted.errors) - _MISFIT**2, len(tracks)) > 0
     return Adjustment(adjusted.poses, tracks, adjusted.points, tracks[misfits])
+
+
+def views_after_anchors(local_map: LocalMap) -> int:
+    """How many views a keyframe's adjustment may move. The oldest share few points with it, and those are distant."""
+    counts = (local_map.seen & local_map.stable).sum(axis=1)
+    anchors = np.flatnonzero(counts >= _ANCHOR_SHARE * counts.max())[:_ANCHOR_VIEWS]
+    return max(len(counts) - 1 - int(anchors[-1]), LOCAL_VIEWS)
 
 
 def refind(local_map: LocalMap) -> Found:

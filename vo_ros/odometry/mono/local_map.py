@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import inline_kernel, kernel
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.patches import PATCH_RADIUS, cut_patches
 from vo_ros.geometry.poses import invert, transform
@@ -59,18 +60,11 @@ class LocalMap:
 
     def expect(self, tracks: Array, pose: Array) -> Found:
         """Where a camera at `pose` should see `tracks`, and in which shape, if their patches face the last view."""
-        points = transform(invert(self.poses[-1]), self.points[tracks])
-        depths = np.maximum(points[:, 2:], _NEAREST)
-        rays = self.rig.rays(self.pixels[-1, tracks])
-        rays = np.where(np.isfinite(rays), rays, points / depths)
-        T_new_last = invert(pose) @ self.poses[-1]
-        moved = rays @ T_new_last[:3, :3].T + T_new_last[:3, 3] / depths
-        moved[:, 2] = np.maximum(moved[:, 2], _NEAREST)
-        slopes = moved[:, :2, None] / moved[:, 2:, None]
-        stretch = (T_new_last[:2, :2] - slopes * T_new_last[2, :2]) / moved[:, 2:, None]
-        (a, b), (c, d) = stretch.transpose(1, 2, 0)
-        back = (np.array([[d, -b], [-c, a]]) / np.maximum(a * d - b * c, 1 / FAR)).transpose(2, 0, 1)
-        return Found(tracks, self.rig.project(moved), self.warps[tracks] @ back, self.information[tracks])
+        T_last_world, T_new_last = invert(self.poses[-1]), invert(pose) @ self.poses[-1]
+        pixels, warps = _carry_over(
+            self.rig.intrinsics, T_last_world, T_new_last, tracks, self.points, self.pixels[-1].copy(), self.warps
+        )
+        return Found(tracks, pixels, warps, self.information[tracks])
 
     def in_view(self, expected: Found) -> Found:
         pixels, image = expected.pixels, self.image
@@ -162,3 +156,48 @@ class LocalMap:
 
     def _put_far(self, tracks: Array) -> None:
         self.points[tracks] = self.poses[-1, :3, 3] + FAR * self.world_rays(-1, self.pixels[-1, tracks])
+
+
+@kernel
+def _carry_over(
+    intrinsics: tuple[float, float, float, float],
+    T_last_world: Array,
+    T_new_last: Array,
+    tracks: Array,
+    points: Array,
+    pixels: Array,
+    warps: Array,
+) -> tuple[Array, Array]:
+    """The (m, 2) pixels and (m, 2, 2) warps of `tracks` in a new view, from those of all tracks in the last one.
+
+    A track goes out along its pixel's ray to its point's depth. Where the last view missed it, its point serves alone.
+    """
+    focal, cx, cy, _ = intrinsics
+    new_pixels, new_warps, T = np.empty((len(tracks), 2)), np.empty((len(tracks), 2, 2)), T_new_last
+    for row in range(len(tracks)):
+        track = tracks[row]
+        x, y, depth = _moved(T_last_world, points[track, 0], points[track, 1], points[track, 2])
+        depth = max(depth, _NEAREST)
+        if np.isfinite(pixels[track, 0]):
+            x, y = depth * (pixels[track, 0] - cx) / focal, depth * (pixels[track, 1] - cy) / focal
+        x, y, z = _moved(T, x, y, depth)
+        z = max(z, _NEAREST * depth)
+        u, v, growth = x / z, y / z, depth / z
+        new_pixels[row, 0], new_pixels[row, 1] = focal * u + cx, focal * v + cy
+        # The derivative of the new pixel by the last is [[a, b], [c, d]]. The warp goes through its inverse.
+        a, b = growth * (T[0, 0] - u * T[2, 0]), growth * (T[0, 1] - u * T[2, 1])
+        c, d = growth * (T[1, 0] - v * T[2, 0]), growth * (T[1, 1] - v * T[2, 1])
+        area = max(a * d - b * c, 1 / FAR)
+        for i in range(2):
+            new_warps[row, i, 0] = (warps[track, i, 0] * d - warps[track, i, 1] * c) / area
+            new_warps[row, i, 1] = (warps[track, i, 1] * a - warps[track, i, 0] * b) / area
+    return new_pixels, new_warps
+
+
+@inline_kernel
+def _moved(T: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
+    return (
+        T[0, 0] * x + T[0, 1] * y + T[0, 2] * z + T[0, 3],
+        T[1, 0] * x + T[1, 1] * y + T[1, 2] * z + T[1, 3],
+        T[2, 0] * x + T[2, 1] * y + T[2, 2] * z + T[2, 3],
+    )

@@ -11,6 +11,8 @@ from vo_ros.sensors.masks import NO_MASK, Mask
 
 _SMOOTHING = 0.8  # px; takes out the aliasing and noise that would not follow a warp
 _TRUST = 0.5  # of a fit's information; the fit does not see that a patch is not flat and does not face the camera
+# 1/px^2. A patch on an edge says nothing along it, but the flow does; without this its point slides off its pixels.
+_FLOW_INFORMATION = np.eye(2)
 _SURROUNDINGS = (51, 51)  # px
 _DARK = 4.0  # grey levels; keeps the noise of black from being amplified
 _MID_GREY = 110.0
@@ -50,7 +52,8 @@ def align(image: TrackingImage, patches: Array, expected: Found) -> Found:
     """Those of the expected tracks whose patch fits within a pixel or two of its place."""
     aligned = align_patches(patches[expected.tracks], image.smooth, expected.pixels, expected.warps)
     found = aligned.found & image.mask.allows(aligned.pixels)
-    return expected._replace(pixels=aligned.pixels, information=_TRUST * aligned.information).only(found)
+    information = _TRUST * aligned.information + _FLOW_INFORMATION
+    return expected._replace(pixels=aligned.pixels, information=information).only(found)
 
 
 def follow(last: TrackingImage, last_pixels: Array, image: TrackingImage, patches: Array, expected: Found) -> Found:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from vo_ros.backend.settings import GyroNoiseSettings
 from vo_ros.base.arrays import Array
+from vo_ros.base.clock import Stopwatch
 from vo_ros.base.settings import Value
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
 from vo_ros.odometry.ground.odometry import GroundOdometry
@@ -28,16 +29,24 @@ class MetricMono(Estimator):
         if hints.first_stage is not None:
             return self.ground.track(frame, hints.first_stage, hints.boxes, hints.mask, hints.readings)
         frame = Frame(frame.stamp, frame.left.copy())  # it is kept, and the caller may fill its buffer again
-        free = self.mono.track(frame, hints)
+        watch = Stopwatch()
+
+        def first_stage() -> Estimate:
+            estimate = self.mono.track(frame, hints)
+            watch.restart()  # the ground's time is what this thread spends on it, or waits for it
+            return estimate
+
+        free, _ = self.mono.tracks.mapper.threads.side_by_side(first_stage, self.ground.tracker.catch_up)
         self.unscaled = Unscaled(free.state is State.TRACKING, free.pose, free.twist_covariance, self.mono.points)
         metric = self.ground.track(frame, self.unscaled, hints.boxes, hints.mask, hints.readings)
+        watch.lap("ground")
         return replace(
             metric,
             features=free.features,
             score=free.score,
             warnings=tuple(dict.fromkeys(free.warnings + metric.warnings)),
             calibration=free.calibration,
-            milliseconds=free.milliseconds | metric.milliseconds,
+            milliseconds=free.milliseconds | watch.milliseconds,
         )
 
     def debug_image(self) -> Array | None:

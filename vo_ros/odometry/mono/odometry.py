@@ -37,7 +37,10 @@ class MonoOdometry(FrameLoop):
 
     def track(self, frame: Frame, hints: Hints) -> Estimate:
         readings = Readings(hints.readings.imu, clock_offset=hints.readings.clock_offset)
-        return super().track(frame, replace(hints, readings=readings))
+        estimate = super().track(frame, replace(hints, readings=readings))
+        self.tracks.mapper.finish_frame()
+        self.tracks.watch.lap("map")
+        return replace(estimate, milliseconds=self.tracks.watch.milliseconds)
 
 
 def warm_up(rig: RectifiedRig, frames: Iterable[Frame], readings: Readings) -> None:

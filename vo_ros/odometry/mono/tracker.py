@@ -122,7 +122,7 @@ class MonoTracker(Tracker[_Candidate]):
                         return
 
     def _with_depth(self, local_map: LocalMap, image: TrackingImage, pose: Array, standing: bool) -> _Candidate | None:
-        found, expected = self.mapper.match_stable(local_map, image, pose)
+        found, expected = local_map.match(image, np.flatnonzero(local_map.stable & local_map.live), pose)
         found = self._off_objects(found)
         if unmoved := count_unmoved(local_map, found, standing):
             return _Candidate(self._fit, unmoved, unmoved / expected, self._depth, False, found, None)

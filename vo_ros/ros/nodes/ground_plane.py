@@ -7,6 +7,7 @@ from geometry_msgs.msg import PoseStamped
 from vo_ros.base.errors import InputError
 from vo_ros.base.settings import Value
 from vo_ros.geometry.poses import make_pose
+from vo_ros.odometry.ground import cues
 from vo_ros.odometry.ground.settings import LEAST_HEIGHT, GroundSettings, height_and_pitch
 from vo_ros.odometry.ground.variances import read_model
 from vo_ros.odometry.methods import find_method
@@ -40,6 +41,7 @@ class GroundPlaneNode:
         self._tracking = Tracking(node, method, self._height_from_tf)
         self._output = RobotOutput(node, "landmarks", self._tracking.imu_at_frame)
         self._planes = node.publisher(PoseStamped, "ground_plane", depth=camera.depth)
+        node.warm_ups.append(lambda: cues.warm_up(rehearsal.RIG))
         if composed:
             node.warm_ups.append(
                 lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames(), rehearsal.rehearsal_readings())
