@@ -1,5 +1,7 @@
 """Do SIFT and BRISK beat Harris on a rover, and does RANSAC matter? `mer` on simulated sand with a vertical rig."""
 
+import itertools
+
 import numpy as np
 
 from benchmarks.common import InMemory, print_table, track
@@ -8,15 +10,16 @@ from vo_ros.simulation import simulate
 SEEDS = (0, 1)
 RATE = 2.0  # Hz; a rover takes few pictures
 FRAMES = 45
+DETECTORS = ("harris", "sift", "brisk")
 
 
-def row(drives, detector, ransac):
-    runs = [track(drive, "mer", detector=detector, ransac=ransac) for drive in drives]
+def row(drives, matching, ransac, detector):
+    runs = [track(drive, "mer", detector=detector, matching=matching, ransac=ransac) for drive in drives]
     scores = [run.scores for run in runs]
     final = 100 * sum(score.final_error for score in scores) / sum(score.path_length for score in scores)
     features = round(np.mean([estimate.features for run in runs for estimate in run.estimates[1:]]))
     ate = float(np.mean([score.ate for score in scores]))
-    return detector, "yes" if ransac else "no", final, ate, features, sum(run.lost for run in runs)
+    return detector, matching, "yes" if ransac else "no", final, ate, features, sum(run.lost for run in runs)
 
 
 def main():
@@ -24,8 +27,8 @@ def main():
     length = np.mean([np.linalg.norm(np.diff(drive.truth.poses[:, :3, 3], axis=0), axis=1).sum() for drive in drives])
     print_table(
         f"mer on {len(SEEDS)} simulated terrain drives of {length:.0f} m at {RATE:g} Hz",
-        ("detector", "RANSAC", "final error, % of path", "ATE m", "pairs fitted", "lost frames"),
-        (row(drives, detector, ransac) for detector in ("harris", "sift", "brisk") for ransac in (True, False)),
+        ("detector", "matching", "RANSAC", "final error, % of path", "ATE m", "pairs fitted", "lost frames"),
+        (row(drives, *each) for each in itertools.product(("correlation", "sad"), (True, False), DETECTORS)),
     )
 
 

@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 from support.drives import Drive
 from support.trials import differences, estimates_of, poses_of, truth_of
 
+from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import pose_from_vector, transform
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.mer import alignment
@@ -79,6 +80,16 @@ def test_each_detector_follows_a_rover_with_a_vertical_rig(terrain, detector):
     truth = truth_of(terrain)
     assert np.linalg.norm(truth[-1, :3, 3]) > 0.2
     np.testing.assert_array_less(differences(poses, truth).max(axis=0), (0.005, 0.1))
+
+
+def test_sad_follows_a_real_drive_with_disparities_in_whole_pixels(data):
+    recording = open_recording(data / "kitti_odometry" / "sequences" / "06")
+    frames, truth = list(itertools.islice(recording.frames(), 11)), recording.truth.poses[:11]
+    estimates, rig = estimates_of(recording.rig, frames, "mer", matching="sad"), Rectifier(recording.rig).rig
+    assert differences(poses_of(estimates), truth)[-1, 0] < 0.02 * np.linalg.norm(truth[-1, :3, 3])
+    disparities = rig.focal * rig.baseline / estimates[0].points[:, 2]
+    assert len(disparities) > 100
+    np.testing.assert_allclose(disparities, np.rint(disparities), atol=1e-3)
 
 
 def test_a_fit_that_does_not_converge_is_a_lost_frame(terrain, monkeypatch):

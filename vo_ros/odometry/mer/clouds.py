@@ -8,11 +8,13 @@ from vo_ros.base.arrays import Array
 from vo_ros.frontend.keypoints import Keypoints
 from vo_ros.frontend.patches import Disparities, align_patches, cut_patches, match_stereo, refine_disparities
 from vo_ros.geometry.triangulation import triangulate_midpoint
+from vo_ros.odometry.mer.sad import least_sad
 from vo_ros.sensors.cameras import RectifiedRig
 
-_WINDOW_RADIUS = 6  # px; the window that stands in for a descriptor where the detector has none
+_WINDOW_RADIUS = 6  # px; of the window that SAD compares, and that stands in for a detector's descriptor
 _ZOOM_DAMPING = 2.0  # px; keeps the noise of small disparities out of their ratio
 _PIXEL_SIGMA = 0.3  # px
+_ROUNDING_INFORMATION = 12.0  # 1/px^2, of a disparity in whole pixels
 _LEAST_DISPARITY = 1.0  # px; the depth of a farther point errs too much to one side for a Gaussian
 
 
@@ -38,14 +40,31 @@ def find_features(rig: RectifiedRig, left: Array, right: Array, keypoints: Keypo
     pixels = np.rint(keypoints.pixels).astype(float)
     stereo = match_stereo(left, right, pixels, max_disparity)
     cloud, rows = _triangulate(rig, pixels, stereo)
-    descriptors = _windows(left, cloud.pixels) if keypoints.descriptors is None else keypoints.descriptors[rows]
-    return Features(left, right, cloud, descriptors)
+    own = keypoints.descriptors
+    return Features(left, right, cloud, _normalised(_windows(left, cloud.pixels)) if own is None else own[rows])
 
 
-def match_clouds(rig: RectifiedRig, before: Features, after: Features) -> tuple[Cloud, Cloud]:
+def find_features_by_sad(
+    rig: RectifiedRig, left: Array, right: Array, keypoints: Keypoints, max_disparity: float
+) -> Features:
+    """Each keypoint takes the whole pixel of its row with the least SAD, however good the next best is."""
+    pixels = np.rint(keypoints.pixels).astype(float)
+    places, _ = least_sad(left, pixels, right, (pixels - (int(max_disparity), 0), pixels), _WINDOW_RADIUS)
+    stereo = Disparities(pixels[:, 0] - places[:, 0], np.full(len(pixels), _ROUNDING_INFORMATION))
+    cloud, rows = _triangulate(rig, pixels, stereo)
+    own = keypoints.descriptors
+    return Features(left, right, cloud, _windows(left, cloud.pixels) if own is None else own[rows])
+
+
+def match_clouds(before: Features, after: Features) -> tuple[Cloud, Cloud]:
     """The same points in both frames, row by row: features that are each other's nearest descriptor."""
     old_rows, new_rows = mutual_nearest(before.descriptors, after.descriptors)
-    old, new = before.cloud.take(old_rows), after.cloud.take(new_rows)
+    return before.cloud.take(old_rows), after.cloud.take(new_rows)
+
+
+def match_clouds_finely(rig: RectifiedRig, before: Features, after: Features) -> tuple[Cloud, Cloud]:
+    """The same, with the later points measured again to a fraction of a pixel."""
+    old, new = match_clouds(before, after)
     # A detector does not hit the same spot twice, so the old window says where exactly the point is now.
     seen = align_patches(cut_patches(before.left, old.pixels), after.left, new.pixels, _warps(old, new))
     guesses = np.where(seen.found, new.disparities, np.nan)
@@ -85,7 +104,11 @@ def _triangulate(rig: RectifiedRig, pixels: Array, stereo: Disparities) -> tuple
 
 
 def _windows(image: Array, pixels: Array) -> Array:
-    """The brightness around each pixel, less its mean and of length 1, so that exposure does not matter."""
-    windows = cut_patches(image, pixels, _WINDOW_RADIUS).reshape(-1, (2 * _WINDOW_RADIUS + 1) ** 2).astype(np.float32)
-    windows -= windows.mean(axis=1, keepdims=True)
+    """The brightness around each pixel, as one row."""
+    return cut_patches(image, pixels, _WINDOW_RADIUS).reshape(-1, (2 * _WINDOW_RADIUS + 1) ** 2).astype(np.float32)
+
+
+def _normalised(windows: Array) -> Array:
+    """Less their means and of length 1, so that exposure does not matter."""
+    windows = windows - windows.mean(axis=1, keepdims=True)
     return windows / np.maximum(np.linalg.norm(windows, axis=1, keepdims=True), 1.0)

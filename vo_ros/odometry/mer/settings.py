@@ -11,4 +11,9 @@ class MerSettings(FeatureSettings):
     detector: str = setting(
         "harris", "What finds and describes the keypoints", choices=("harris", "sift", "brisk", "convolutional")
     )
+    matching: str = setting(
+        "correlation",
+        "How keypoints are matched: to a fraction of a pixel, or to whole ones by the sum of absolute differences",
+        choices=("correlation", "sad"),
+    )
     ransac: bool = setting(True, "Reject wrong matches with RANSAC; false fits all of them, for comparison only")

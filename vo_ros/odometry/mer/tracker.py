@@ -18,7 +18,14 @@ from vo_ros.geometry.poses import invert, orthonormalised, transform
 from vo_ros.odometry.estimate import Hints
 from vo_ros.odometry.features import LEAST_FEATURES, SLIVER, FeatureCandidate, draw_features, evidence, near_depth
 from vo_ros.odometry.mer.alignment import Motion, find_consensus, matrix_weighted, scalar_weighted
-from vo_ros.odometry.mer.clouds import Cloud, Features, find_features, match_clouds
+from vo_ros.odometry.mer.clouds import (
+    Cloud,
+    Features,
+    find_features,
+    find_features_by_sad,
+    match_clouds,
+    match_clouds_finely,
+)
 from vo_ros.odometry.mer.settings import MerSettings
 from vo_ros.odometry.tracker import Candidates, Measurement, Tracker
 from vo_ros.sensors.cameras import RectifiedRig
@@ -34,6 +41,9 @@ class MerTracker(Tracker[FeatureCandidate]):
         super().__init__()
         self._rig, self._settings, self._finder = rig, settings, settings.finder(settings.detector)
         self._max_disparity = max_disparity(rig, settings.min_depth)
+        by_sad = settings.matching == "sad"
+        self._find_features = find_features_by_sad if by_sad else find_features
+        self._match_clouds = match_clouds if by_sad else partial(match_clouds_finely, rig)
         self._reference: Features | None = None  # the frame that the next one is matched to
         self._reference_pose = np.eye(4)
         self._image: Array | None = None
@@ -47,7 +57,7 @@ class MerTracker(Tracker[FeatureCandidate]):
         keypoints = self._finder.find(frame.left, hints.mask, hints.had_dots)
         self.watch.lap("detect")
         self._image = frame.left.copy()  # it is kept for the next frame, and the caller may fill its buffer again
-        features = find_features(self._rig, self._image, frame.right, keypoints, self._max_disparity)
+        features = self._find_features(self._rig, self._image, frame.right, keypoints, self._max_disparity)
         self.watch.lap("stereo")
         self._features, self._accepted = features, None
         shows_scene = len(features.descriptors) >= 2 * LEAST_FEATURES
@@ -72,7 +82,7 @@ class MerTracker(Tracker[FeatureCandidate]):
     def _matched(self, features: Features) -> Iterator[FeatureCandidate]:
         if self._reference is None or len(features.descriptors) < LEAST_FEATURES:
             return
-        before, after = match_clouds(self._rig, self._reference, features)
+        before, after = self._match_clouds(self._reference, features)
         self.watch.lap("match")
         aligned = self._align(before, after)
         self.watch.lap("align")
