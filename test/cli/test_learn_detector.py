@@ -1,6 +1,8 @@
 import csv
 import importlib
+import json
 import os
+import shutil
 import signal
 import socket
 import threading
@@ -112,6 +114,27 @@ def test_another_search_in_the_same_folder_starts_anew_and_loses_nothing(cli, si
     for record in records:
         record.write_text('{"errors": [')
     assert cli("learn-detector", site, "--filters", 1, "--output", "out").refused("progress", "damaged; remove it")
+
+
+def test_a_search_of_release_0_1_resumes_whatever_its_fingerprint(cli, data, tmp_path):
+    stored = {"0": 1.434681, "1": 1.417706, "2": 1.464931, "3": 1.450827, "4": 1.474429, "5": 1.446082}
+    (tmp_path / "out/progress").mkdir(parents=True)
+    (tmp_path / "out/progress/0123456789abcdef.json").write_text(json.dumps({"version": 1, "errors": stored}))
+    (tmp_path / "out/progress/damaged.json").write_text("{")
+    search = ("learn-detector", data / "kitti_odometry/sequences/06", "--frames", 20, "--workers", 1, "--output", "out")
+    assert "resuming: 6 of 7" in cli(*search, "--filters", 7).err
+    assert [float(row["training_px"]) for row in rows(tmp_path / "out/filters.csv")][:6] == list(stored.values())
+    other = cli(*search, "--filters", 1, "--seed", 1)
+    assert other.code == 0
+    assert "resuming" not in other.err
+
+
+def test_a_search_by_sad_keeps_its_own_scores(cli, site, undisturbed, tmp_path):
+    shutil.copytree(undisturbed / "progress", tmp_path / "out/progress")
+    done = cli("learn-detector", site, *SEARCH, "--filters", 3, "--workers", 1, "--matching", "sad")
+    assert done.code == 0
+    assert "resuming" not in done.err
+    assert all(0.1 < float(row["held_out_px"]) < 1 for row in rows(tmp_path / "out/comparison.csv"))
 
 
 def test_a_scheduler_gives_the_same_result(cli, site, undisturbed, scheduler, scored, tmp_path):

@@ -19,9 +19,10 @@ from vo_ros.cli.common.options import output_option, source_argument, source_opt
 from vo_ros.cli.common.terminal import INTERRUPTED, aligned_table, progress_bar, say, stop_requests, uninterrupted
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.learning.detector.course import Course, lay_course
+from vo_ros.learning.detector.matchers import MATCHERS
 from vo_ros.learning.detector.outcome import Outcome, judge, write_outcome
 from vo_ros.learning.detector.sampling import BASES, MASKS, families
-from vo_ros.learning.detector.scoring import FEATURE_COUNT, LOST
+from vo_ros.learning.detector.scoring import FEATURE_COUNT, LOST, MATCHING
 from vo_ros.learning.detector.search import MAX_FILTERS, Progress, Search
 from vo_ros.recordings.recording import Recording
 from vo_ros.sensors.frames import Frame
@@ -48,6 +49,13 @@ def _number_option(name: str, default: int | None, lowest: int, highest: int, me
 @click.option("--basis", "bases", type=click.Choice(BASES), multiple=True, help="Sample in this one.  [default: all]")
 @click.option("--mask", "masks", type=click.Choice(MASKS), multiple=True, help="For dct and haar.  [default: both]")
 @_number_option("--features", FEATURE_COUNT, 50, 10_000, "Keypoints that each detector gives.")
+@click.option(
+    "--matching",
+    type=click.Choice(tuple(MATCHERS)),
+    default=MATCHING,
+    show_default=True,
+    help="How keypoints are matched: finely, as in vo-ros run, or to whole pixels, as in the thesis.",
+)
 @_number_option("--frames", 675, 2, _MOST_FRAMES, "Most frames to use, from the start.")
 @_number_option("--every", 1, 1, _MOST_FRAMES, "Use every Nth frame.")
 @click.option("--tags", is_flag=True, help="Take the truth from AprilTags, even if SOURCE has a trajectory.")
@@ -62,6 +70,7 @@ def command(
     bases: tuple[str, ...],
     masks: tuple[str, ...],
     features: int,
+    matching: str,
     frames: int,
     every: int,
     tags: bool,
@@ -82,9 +91,11 @@ def command(
     recording = configure(method="mer", **flags).open(source)
     with blaming(recording.name):
         course = _read_course(recording, frames, every, tags)
-    search = Search(seed, families(bases or BASES, masks or MASKS), features, course.training)
+    search = Search(seed, families(bases or BASES, masks or MASKS), features, course.training, matching)
     name = search.fingerprint()
     progress = Progress(output / "progress", name)
+    if not progress.errors:
+        progress.take_over(search)
     missing = [number for number in range(filters) if number not in progress.errors]
 
     with stop_requests() as stop:

@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -28,6 +29,12 @@ def test_each_baseline_follows_the_true_motion(office, name):
     assert step_errors(BASELINES[name](), lay_course(*office).training).max() < 0.15
 
 
+def test_sad_follows_the_true_motion_through_changes_of_brightness(office):
+    rig, steps = lay_course(*office).training
+    darker = [step._replace(after=step.after._replace(left=cv2.subtract(step.after.left, 30))) for step in steps]
+    assert step_errors(BASELINES["FAST"](), Part(rig, darker), matching="sad").max() < 0.7
+
+
 def test_truth_is_turned_as_a_vertical_rig_is():
     assert np.median(step_errors(Convolutional(), lay_course(*rectified("terrain")).training)) < 0.2
 
@@ -39,12 +46,13 @@ def test_the_error_is_in_pixels(office):
     np.testing.assert_allclose(step_errors(Convolutional(), course.training), 2.0, rtol=0.2)
 
 
-def test_a_dark_frame_costs_its_own_step_only(office):
+@pytest.mark.parametrize(("matching", "most"), [("correlation", 0.15), ("sad", 0.7)])
+def test_a_dark_frame_costs_its_own_step_only(office, matching, most):
     rig, steps = lay_course(*office).training
     dark = steps[0].before._replace(left=np.zeros_like(steps[0].before.left))
-    errors = step_errors(Convolutional(), Part(rig, [steps[0]._replace(before=dark), *steps[1:]]))
+    errors = step_errors(Convolutional(), Part(rig, [steps[0]._replace(before=dark), *steps[1:]]), matching=matching)
     assert errors[0] == LOST
-    assert errors[1:].max() < 0.15
+    assert errors[1:].max() < most
 
 
 def test_the_parts_share_no_frame(office):

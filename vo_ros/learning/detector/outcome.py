@@ -14,7 +14,7 @@ from vo_ros.frontend.filter_files import filter_text
 from vo_ros.learning.detector.baselines import BASELINES
 from vo_ros.learning.detector.course import Course
 from vo_ros.learning.detector.pictures import plot_errors, plot_filter
-from vo_ros.learning.detector.scoring import LOST, step_errors
+from vo_ros.learning.detector.scoring import LOST
 from vo_ros.learning.detector.search import Search
 
 LEARNED = "learned filter"
@@ -72,10 +72,7 @@ def judge(search: Search, course: Course, errors: Mapping[int, float]) -> Outcom
     winner = min(ordered, key=ordered.__getitem__)
     detectors = {LEARNED: Convolutional(search.sample(winner).weights)}
     trials = {
-        name: Trial(
-            float(step_errors(detector, course.training, search.feature_count).mean()),
-            step_errors(detector, course.held_out, search.feature_count),
-        )
+        name: Trial(float(search.errors(detector, course.training).mean()), search.errors(detector, course.held_out))
         for name, detector in (detectors | {name: make() for name, make in BASELINES.items()}).items()
     }
     return Outcome(search, course, ordered, winner, trials)
@@ -87,6 +84,7 @@ def write_outcome(outcome: Outcome, folder: Path) -> None:
         "truth": outcome.course.truth,
         "image_size": f"{search.training.rig.width}x{search.training.rig.height}",
         "features": search.feature_count,
+        "matching": search.matching,
         "seed": search.seed,
         "filters": len(outcome.errors),
         "winner": outcome.winner,
