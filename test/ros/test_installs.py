@@ -10,9 +10,12 @@ import pytest
 from support import ros
 from support.graph import PATIENCE, wait
 
+import vo_ros
 from docs.make_reference import NODES
 
 pytestmark = pytest.mark.graph
+
+ALONE = "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"
 
 
 @pytest.fixture
@@ -52,7 +55,24 @@ def test_colcon_builds_and_tests_it_and_its_nodes_start(graph, sources, tmp_path
 
 
 def test_a_wheel_can_be_launched(graph, sources, tmp_path):
-    alone = "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"
-    run(tmp_path, sys.executable, "-m", "pip", "install", *alone, "--ignore-installed", "--prefix", "prefix", sources)
+    run(tmp_path, sys.executable, "-m", "pip", "install", *ALONE, "--ignore-installed", "--prefix", "prefix", sources)
     (modules,) = tmp_path.glob("prefix/**/*-packages/vo_ros")
     assert_launches(graph, modules.parents[3], tmp_path / "output")
+
+
+def test_it_installs_from_a_git_url_and_runs_a_bag(sources, tmp_path):
+    author = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    for step in ("init",), ("add", "."), (*author, "commit", "--message", "The sources"):
+        run(sources, "git", *step)
+    pip = sys.executable, "-m", "pip"
+    run(tmp_path, *pip, "wheel", *ALONE, f"git+{sources.as_uri()}")
+    run(tmp_path, *pip, "install", *ALONE, "--target", "site", f"vo_ros-{vo_ros.__version__}-py3-none-any.whl")
+    run(
+        tmp_path,
+        Path(sys.executable).with_name("vo-ros"),
+        *["simulate", "--frames", "5", "--format", "mcap", "--output", "bag"],
+    )
+    script = "import sys; sys.path.insert(0, 'site'); from vo_ros.cli import main; main.main(); print(main.__file__)"
+    shown = run(tmp_path, sys.executable, "-c", script, "run", "bag", "--method", "mer")  # it has the fewest kernels
+    assert "5 by mer: 0 initialising, 0 lost" in shown
+    assert str(tmp_path / "site") in shown
