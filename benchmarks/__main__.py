@@ -6,6 +6,7 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 SUBPROCESSES = {"peers.orbslam3_process", "graph.live_camera"}  # that other benchmarks start
+LAST = "peers.cost"  # whose plot sums it all up
 RESULTS = Path("out/bench/results.md")
 
 
@@ -14,7 +15,7 @@ def all_topics() -> list[str]:
     found = {path.parent for path in HERE.glob("*/__main__.py")}
     modules = (path for path in HERE.rglob("[!_]*.py") if path.parent not in found)
     found |= {path.with_suffix("") for path in modules if '__name__ == "__main__"' in path.read_text()}
-    return sorted({".".join(path.relative_to(HERE).parts) for path in found} - SUBPROCESSES)
+    return [*sorted({".".join(path.relative_to(HERE).parts) for path in found} - SUBPROCESSES - {LAST}), LAST]
 
 
 def main() -> int:

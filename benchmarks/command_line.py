@@ -1,47 +1,21 @@
-"""The command line: its first pose, its memory, the simulator's speed, and the height that `level` gives.
+"""The command line: the memory of its log, the simulator's speed, and the height that `level` gives.
 
 python -m benchmarks.command_line [level]
 """
 
-import os
-import subprocess
 import sys
-import tempfile
 import time
 import tracemalloc
 
 import numpy as np
 
-from benchmarks.common import best_ms, print_table, source, track
+from benchmarks.common import best_ms, print_table, track
 from benchmarks.conditions import CONDITIONS
 from vo_ros.analysis.run_log import Cost, RunLog
 from vo_ros.odometry.estimate import Estimate, State
-from vo_ros.odometry.methods import METHOD_NAMES
 from vo_ros.odometry.odom_frame import OdomFrame
 from vo_ros.odometry.settings import OdomSettings
 from vo_ros.simulation import SCENES, simulate
-
-FIRST_POSE = """
-import os, sys
-from vo_ros.cli.main import main
-from vo_ros.cli.common.tracking import Run
-
-def track_two(run):
-    for _, frame in zip(range(2), run.frames()):
-        run.track(frame)
-    os._exit(0)
-
-Run.track_all = track_two
-sys.exit(main(sys.argv[1:]))
-"""
-
-
-def seconds_to_first_motion(method, output):
-    """From the start of the process to the pose of the second frame, with the kernels on disk."""
-    arguments = ["run", source("06"), "--method", method, "--camera-height", "1.65", "--output", output]
-    command = [sys.executable, "-c", FIRST_POSE, *arguments]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    return best_ms(lambda: subprocess.run(command, check=True, capture_output=True, env=environment), repeats=2) / 1e3
 
 
 def megabytes_kept(counts):
@@ -79,9 +53,6 @@ def main():
     print_table("Height on an 8 degree slope (target: 0.12 m)", ("seed", "climb, m", "level, m", "without, m"), slopes)
     if sys.argv[1:] == ["level"]:
         return
-    with tempfile.TemporaryDirectory() as output:
-        starts = ((method, seconds_to_first_motion(method, output)) for method in METHOD_NAMES)
-        print_table("First motion after a warm start (target: 3 s)", ("method", "s"), starts)
     print_table("Peak memory of a run's log and map", ("frames", "MB"), megabytes_kept((1000, 20_000, 100_000)))
     simulate(seed=1, frames=1).frame(0)
     print_table("Simulator", ("scene", "s to build", "ms for a VGA pair"), map(rendering, SCENES))

@@ -36,6 +36,7 @@ MISSING = "Basalt is left out: it needs its script, g++, and the wheel that `mak
 class BasaltRun(NamedTuple):
     trajectory: Trajectory  # of the left camera from the first frame, as given out online
     cpu_ms: float  # per frame, over all threads
+    summary: dict
 
 
 def is_installed() -> bool:
@@ -46,17 +47,22 @@ def is_installed() -> bool:
 def run_basalt(recording: Recording, paced: bool = False) -> BasaltRun | None:
     """None if it stops giving poses, as it does once it has diverged. `paced` keeps to the recorded rate."""
     with tempfile.TemporaryDirectory() as scratch:
-        stamps, output = _write_euroc(recording, Path(scratch, "mav0")), Path(scratch, "output")
-        command = [PYTHON, SCRIPT, scratch, output, *([] if paced else ["--unpaced"])]
+        return run_on_folder(Path(scratch), _write_euroc(recording, Path(scratch, "mav0")), paced)
+
+
+def run_on_folder(folder: Path, stamps: np.ndarray, paced: bool) -> BasaltRun | None:
+    """The same for one in EuRoC's layout, or in KITTI's, on which it has no IMU."""
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch)
+        command = [PYTHON, SCRIPT, folder, output, *([] if paced else ["--unpaced"])]
         done = subprocess.run(command, capture_output=True, text=True)
         if "gave no pose" in done.stderr:
             return None
         if done.returncode:
-            raise SystemExit(f"Basalt failed on {recording.name}:\n{done.stderr}")
+            raise SystemExit(f"Basalt failed on {folder}:\n{done.stderr}")
         summary = json.loads((output / "summary.json").read_text())
-        return BasaltRun(
-            Trajectory(stamps, read_trajectory(output / "trajectory.tum").poses), summary["cpu_ms_per_frame"]
-        )
+        trajectory = Trajectory(stamps, read_trajectory(output / "trajectory.tum").poses)
+        return BasaltRun(trajectory, summary["cpu_ms_per_frame"], summary)
 
 
 def _write_euroc(recording: Recording, folder: Path) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""One run of one of our methods, or of ORB-SLAM3, each in a process of its own."""
+"""One run of one of our methods, of ORB-SLAM3 or of Basalt, each in a process of its own."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -10,13 +11,16 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from benchmarks.peers import basalt
 from vo_ros.analysis.scores import Scores, score
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import invert, make_pose
 from vo_ros.geometry.trajectory import Trajectory
+from vo_ros.recordings import kitti
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.trajectory_files import read_trajectory
 
+VO_ROS = Path(sys.executable).with_name("vo-ros")
 PEER_PYTHON = Path(os.environ.get("VO_ROS_PEER_PYTHON", Path(__file__).parents[2] / ".venv-peer" / "bin" / "python"))
 
 
@@ -43,10 +47,23 @@ def run_quietly(command: list) -> float:
 
 def run_ours(source: Path, truth: Trajectory, flags: list[str], folder: Path) -> Outcome:
     """`vo-ros run`, as a user would call it."""
-    megabytes = run_quietly([Path(sys.executable).with_name("vo-ros"), "run", source, "--output", folder, *flags])
+    megabytes = run_quietly([VO_ROS, "run", source, "--output", folder, *flags])
     summary = json.loads((folder / "summary.json").read_text())
+    return _outcome(score(read_trajectory(folder / "trajectory.tum"), truth), summary, megabytes)
+
+
+def run_basalt(source: Path, recording: Recording) -> Outcome | None:
+    """At the recorded rate. None if it stops giving poses. Its memory would be mostly the wheel's, and is left out."""
+    if kitti.is_sequence(source) or kitti.is_drive(source):
+        run = basalt.run_on_folder(source, np.array([frame.stamp for frame in recording.frames()]), paced=True)
+    else:
+        run = basalt.run_basalt(recording, paced=True) if recording.rig.R_left_imu is not None else None
+    return run and _outcome(score(run.trajectory, recording.truth), run.summary, math.nan)
+
+
+def _outcome(scores: Scores, summary: dict, megabytes: float) -> Outcome:
     times = summary["cpu_ms_per_frame"], summary["ms_per_frame"]["median"], summary["ms_per_frame"]["p95"]
-    return Outcome(score(read_trajectory(folder / "trajectory.tum"), truth), summary["lost_frames"], *times, megabytes)
+    return Outcome(scores, summary["lost_frames"], *times, megabytes)
 
 
 class Peer:

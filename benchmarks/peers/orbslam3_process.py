@@ -1,4 +1,4 @@
-"""Stereo ORB-SLAM3 on frames that `benchmarks.peers.orb_slam` has laid out. It runs in the peer's own environment.
+"""Stereo ORB-SLAM3 on frames that `benchmarks.peers.cost` has laid out. It runs in the peer's own environment.
 
     python orbslam3_process.py FOLDER
 
