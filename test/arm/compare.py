@@ -1,88 +1,56 @@
-"""`record FILE` tracks a short drive; `check FILE` does so on ARM, compares, and reads the kernels' assembly."""
+"""`compare.py X86 ARM` takes two results of track.py. They must agree, and no hot kernel may have lost its vectors."""
 
-import importlib
-import platform
-import re
+import json
 import sys
+from pathlib import Path
 
 import numpy as np
 
-from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
-from vo_ros.frontend.rectify import Rectifier
-from vo_ros.odometry.pipeline import Odometry
-from vo_ros.sensors.cameras import Camera, Rig
-from vo_ros.sensors.frames import Frame
-
-RUNS = {"pas": {}, "keyframe": {"detector": "convolutional"}}
-# Each hot kernel, and the NEON instructions that do its work.
-HOT_KERNELS = {
-    "frontend.remap._remap": "tbl",
-    "frontend.edge_detection.smooth_rows": "mul|mla",
-    "frontend.edge_detection.find_peaks": "smax",
-    "frontend.edge_matching._best_place": "abs|sabd|saba",
-    "frontend.patch_alignment._cut_patch": "fmla",
-    "frontend.patch_alignment._align": "fmla",
-    "frontend.descriptor_kernels.nearest_two": "cnt",
-    "frontend.row_correlation.correlate_rows": "fmla",
-    "frontend.convolution_kernels._respond": "mul|mla|smlal",
-    "odometry.pas.table._draw_kernels": "umax",
-    "odometry.pas.table._widen": "umax",
-    "odometry.pas.search._place_rectangles": "fmla",
-    "odometry.pas.patch_choice._rate_patches": "fmla",
-    "geometry.bundle_kernels.eliminate_points": "fmla",
-}
+HOT = 0.01  # of a frame's instructions, on either processor
+# NEON's vectors are half as long as AVX2's, and it needs instructions of their own to load their operands.
+GREATEST_RATIO = 3.0
 
 
-def results(given):
-    # A trace of distortion makes the images pass through rectification.
-    camera = Camera(*given["images"].shape[:1:-1], given["matrix"], (1e-3, 0, 0, 0, 0))
-    rig = Rig(camera, camera, given["T_right_left"])
-    frames = [Frame(int(stamp), *pair) for stamp, pair in zip(given["stamps"], given["images"], strict=True)]
-    rectifier = Rectifier(rig)
-    edges = EdgeStereo(rectifier.rig, EdgeSettings()).match(rectifier.rectify(frames[0]))
-    found = {"pixels": edges.pixels, "disparities": edges.disparities}
-    for method, settings in RUNS.items():
-        odometry = Odometry(rig, method, **settings)
-        found[method] = np.array([odometry.track(frame).pose for frame in frames])
-    return found
-
-
-def record(path):
-    from vo_ros.simulation import simulate
-
-    drive = simulate("office", frames=20, rate=10, size=(320, 240))
-    frames = list(drive.frames())
-    given = {
-        "images": np.array([(frame.left, frame.right) for frame in frames]),
-        "stamps": [frame.stamp for frame in frames],
-        "matrix": drive.rig.left.matrix,
-        "T_right_left": drive.rig.T_right_left,
-    }
-    np.savez(path, **given, **results(given))
-
-
-def check(path):
-    assert platform.machine() == "aarch64"
-    expected = np.load(path)
-    found = results(expected)
-    np.testing.assert_array_equal(found["pixels"], expected["pixels"])
-    np.testing.assert_allclose(found["disparities"], expected["disparities"], atol=1e-3)
-    for method in RUNS:
-        travel = np.linalg.norm(expected[method][-1, :3, 3])
-        difference = np.abs(found[method] - expected[method]).max()
-        print(f"{method}: poses differ by at most {difference:.1e} over {travel:.2f} m")
+def check_results(x86, arm):
+    np.testing.assert_array_equal(arm["pixels"], x86["pixels"])
+    np.testing.assert_allclose(arm["disparities"], x86["disparities"], atol=1e-3)
+    for run, poses in x86["poses"].items():
+        travel, difference = (
+            np.linalg.norm(np.array(poses)[-1, :3, 3]),
+            np.abs(np.subtract(arm["poses"][run], poses)).max(),
+        )
+        print(f"{run}: poses differ by at most {difference:.1e} over {travel:.2f} m")
         assert travel > 0.3
         assert difference < 1e-3
 
+
+def rows(x86, arm):
+    """Each hot kernel, all others together, each library, and the sum."""
+    counts = {name: np.array([x86.get(name, 0.0), arm.get(name, 0.0)]) for name in x86 | arm}
+    total, names = sum(counts.values()), sorted(counts, key=lambda name: -counts[name][1])
+    kernels = [name for name in names if name.startswith("`")]
+    hot = [name for name in kernels if (counts[name] > HOT * total).any()]
+    assert hot, "no kernel was found among the instructions"
+    yield from ((name, counts[name]) for name in hot)
+    yield (
+        f"{len(kernels) - len(hot)} other kernels",
+        sum((counts[name] for name in kernels if name not in hot), 0 * total),
+    )
+    yield from ((name, counts[name]) for name in names if name not in kernels)
+    yield "**in all**", total
+
+
+def check_counts(x86, arm):
     scalar = []
-    for name, mnemonics in HOT_KERNELS.items():
-        module, _, function = name.rpartition(".")
-        assembly = "".join(getattr(importlib.import_module(f"vo_ros.{module}"), function).inspect_asm().values())
-        count = len(re.findall(rf"^\s*(?:{mnemonics})2?\s+v\d+\.\d+[bhsd]", assembly, re.MULTILINE))
-        print(f"{name}: {count} NEON instructions of {mnemonics}")
-        scalar += [name] * (count == 0)
-    assert not scalar, f"not vectorised: {scalar}"
+    for run in x86:
+        print(f"\n| {run}: millions of instructions a frame | x86-64 | aarch64 | ratio |\n|---|---|---|---|")
+        for name, (on_x86, on_arm) in rows(x86[run], arm[run]):
+            print(f"| {name} | {on_x86 / 1e6:.2f} | {on_arm / 1e6:.2f} | {on_arm / max(on_x86, 1):.2f} |")
+            scalar += [name] * bool(name.startswith("`") and on_arm > GREATEST_RATIO * on_x86)
+    assert not scalar, f"far more instructions on aarch64: {scalar}"
 
 
 if __name__ == "__main__":
-    {"record": record, "check": check}[sys.argv[1]](sys.argv[2])
+    x86, arm = (json.loads(Path(path).read_text()) for path in sys.argv[1:])
+    check_results(x86, arm)
+    check_counts(x86["counts"], arm["counts"])
