@@ -64,3 +64,10 @@ def test_plain_matching_agrees_with_opencv():
 def test_distinct_matches_are_close_clear_and_one_to_one():
     matches = Matches(np.arange(4), np.array([5, 5, 6, 7]), np.array([20, 10, 70, 30]), np.array([90, 90, 200, 31]))
     np.testing.assert_array_equal(matches.distinct(64, 0.8).reference, [1])
+
+
+@pytest.mark.parametrize("size", [(5, 9), (40, 33), (37, 100)])
+def test_smoothing_is_opencvs_box_filter(size):
+    image = np.random.default_rng(0).integers(0, 256, size, np.uint8)
+    padded = np.pad(image, 32, mode="edge")
+    assert np.array_equal(brief.smooth(image), cv2.blur(padded, (7, 7), borderType=cv2.BORDER_REPLICATE))

@@ -173,11 +173,11 @@ def _evaluate(
 
 @kernel
 def _without_offset(reduced: Array) -> Array:
-    """The poses' part of a reduced system, with both triangles filled."""
+    """The poses' part of a reduced system."""
     size = len(reduced) - 1
     normal = np.empty((size, size + 1))
     for i in range(size):
         normal[i, size] = reduced[i, size + 1]
         for j in range(size):
-            normal[i, j] = reduced[min(i, j), max(i, j)]
+            normal[i, j] = reduced[i, j]
     return normal

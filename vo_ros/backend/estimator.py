@@ -16,7 +16,7 @@ from vo_ros.backend.factors.sensor import Interval, MotionSensor, Outcome, Readi
 from vo_ros.backend.factors.wheels import Wheels
 from vo_ros.backend.landmarks import Keyframe
 from vo_ros.backend.normal_equations import Solution
-from vo_ros.backend.prediction import Prediction, Region, Surprise, fit_covariance, with_map_errors
+from vo_ros.backend.prediction import Prediction, Region, Surprise, with_map_errors
 from vo_ros.backend.probation import Probation
 from vo_ros.backend.propagation import ImuState, imu_state
 from vo_ros.backend.settings import ImuSettings, MotionSettings
@@ -114,11 +114,12 @@ class Backend:
         measured = {sensor: reading for sensor in self._sensors if (reading := sensor.measure(interval, readings))}
         self._step = step = Step(window, interval, expected, measured)
 
-        regions = [Region(before @ each.motion, each.reach, each.turn_sigma) for each in (expected, plain)]
+        steps = (plain,) if measured or expected is plain else (expected, plain)
+        regions = [Region(before.dot(each.motion), each.reach, each.turn_sigma) for each in steps]
         keyframe = self.map.poses[-1], self._keyframe_age
         if not measured:
             turn_rate = 0.0 if twist is None else math.hypot(*twist[3:].tolist())
-            return Prediction(elapsed, tuple(regions[expected is plain :]), *keyframe, turn_rate)
+            return Prediction(elapsed, tuple(regions), *keyframe, turn_rate)
         region, turn_rate, at_rest, moves = step.sense()
         is_inertial = self._is_inertial(step, step.predicting)
         flags = at_rest, moves, is_inertial, is_inertial and self._wheels in step.predicting
@@ -136,7 +137,8 @@ class Backend:
         assert step is not None, "predict comes first"
         motion = between(self.map.poses[-1], fit.pose)
         step.place(window.state[reference] @ motion)
-        vision = RelativePoses((reference, window.current), motion[None], *with_map_errors(fit, self.map.poses[-1])[1:])
+        information, slope, covariance, _ = with_map_errors(*fit, self.map.poses[-1])
+        vision = RelativePoses((reference, window.current), motion[None], information, slope)
         agreement = _believed(step, vision, surprise, can_wait=keyframe is None)
         step.absorb(agreement.used)
         if step.is_still and surprise.is_consistent and surprise.is_degenerate:
@@ -154,7 +156,7 @@ class Backend:
             solution = window.solve() if keyframe is None else window.add_keyframe(fit.pose, keyframe)
 
         # After a loss the step holds the coasting's error too, unless sensors have carried the pose.
-        is_measured, seen = has_travel or not self._extrapolation.unseen, self._seen(fit, vision, surprise)
+        is_measured, seen = has_travel or not self._extrapolation.unseen, self._seen(fit, covariance, surprise)
         self._last_fit, self._extrapolation.unseen = fit.pose if keyframe is None else self.map.poses[-1], 0.0
         result = self._conclude(step, solution, is_measured, agreement, seen)
         if surprise.misled_by is not None:
@@ -226,11 +228,11 @@ class Backend:
     def _is_inertial(self, step: Step, used: Sequence[MotionSensor]) -> bool:
         return self._accelerometer in used and step.measures_travel(used)
 
-    def _seen(self, fit: PoseFit, vision: RelativePoses, surprise: Surprise) -> Outcome:
+    def _seen(self, fit: PoseFit, covariance: Array, surprise: Surprise) -> Outcome:
         """What vision has to tell every sensor of this step."""
         if self._last_fit is None or not self._gyro.has_reading or surprise.is_contested:
             return Outcome(False, is_seen=self._last_fit is not None)
-        turn, variance = self._last_fit[:3, :3].T @ fit.pose[:3, :3], fit_covariance(vision.information)[3:, 3:].trace()
+        turn, variance = between(self._last_fit, fit.pose)[:3, :3], sum(covariance.diagonal().tolist()[3:])
         return Outcome(False, is_seen=True, seen_turn=turn, turn_variance=variance)
 
     def _conclude(
@@ -247,8 +249,9 @@ class Backend:
         else:
             self._extrapolation.coasted()
         for sensor in self._sensors:
-            outcome = seen._replace(used=sensor in agreement.used, surprise=agreement.surprises.get(sensor))
-            sensor.conclude(step.interval, outcome)
+            sensor.conclude(
+                step.interval, Outcome(sensor in agreement.used, agreement.surprises.get(sensor), *seen[2:])
+            )
         twist, is_recovery = self._extrapolation.twist, not is_measured and self._last_fit is not None
         motion = Motion(
             state[window.current].copy(),

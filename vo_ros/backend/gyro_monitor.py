@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from vo_ros.base.arrays import Array
 
 _START_BIAS_SIGMA = 0.1  # rad/s; an uncalibrated MEMS gyro
@@ -27,35 +25,33 @@ class GyroMonitor:
     """A Kalman filter on the bias, fed with each frame's turn as gyro and vision saw it."""
 
     def __init__(self) -> None:
-        self._bias = np.zeros(3)  # rad/s
+        self._bias = [0.0] * 3  # rad/s
         self._bias_variance = _START_BIAS_SIGMA**2
         self._noise_variance = _START_NOISE**2
-        self._mean_squares = np.zeros(2)  # of the gyro's rate error, and of the rate that vision saw
+        self._error_square = self._rate_square = 0.0  # means of the gyro's rate error, and of the rate that vision saw
         self._frames = 0
-
-    @property
-    def disagrees(self) -> bool:
-        error, rate = map(math.sqrt, self._mean_squares.tolist())
-        return self._frames >= _FRAMES_TO_JUDGE and error > max(_WRONG_RATE, _WRONG_SHARE * rate)
+        self.disagrees = False
 
     def compare(self, measured: Array, seen: Array, variance_seen: float, elapsed: float) -> None:
         """Take one frame's rotation vector, as the gyro `measured` it and as vision has `seen` it.
 
         `variance_seen` is of the three angles together.
         """
-        error = measured - self._bias * elapsed - seen
+        errors = [angle - bias * elapsed for angle, bias in zip((measured - seen).tolist(), self._bias, strict=True)]
+        square = math.hypot(*errors) ** 2
         self._bias_variance += _BIAS_WALK**2 * elapsed
         # A wild error is given a wide variance, so that one glitch cannot move the bias.
-        variance = max(
-            self._noise_variance + self._bias_variance * elapsed**2, float(error @ error) / _OUTLIER_SIGMAS**2
-        )
+        variance = max(self._noise_variance + self._bias_variance * elapsed**2, square / _OUTLIER_SIGMAS**2)
         gain = self._bias_variance * elapsed / variance
-        self._bias = self._bias + gain * error
+        self._bias = [bias + gain * error for bias, error in zip(self._bias, errors, strict=True)]
         self._bias_variance *= 1.0 - gain * elapsed
-        square = float(error @ error) * (1.0 - gain * elapsed) ** 2
+        square *= (1.0 - gain * elapsed) ** 2
 
         self._frames += 1
         weight = 1.0 / min(self._frames + 1, _MEMORY)
         self._noise_variance += weight * (max(square / 3, _LEAST_NOISE**2) - self._noise_variance)
         square = max(square - _OUTLIER_SIGMAS**2 * variance_seen, 0.0)  # what vision's own noise cannot explain
-        self._mean_squares += weight * (np.array([square, seen @ seen]) / elapsed**2 - self._mean_squares)
+        self._error_square += weight * (square / elapsed**2 - self._error_square)
+        self._rate_square += weight * ((math.hypot(*seen.tolist()) / elapsed) ** 2 - self._rate_square)
+        is_wrong = self._error_square > max(_WRONG_RATE**2, _WRONG_SHARE**2 * self._rate_square)
+        self.disagrees = is_wrong and self._frames >= _FRAMES_TO_JUDGE

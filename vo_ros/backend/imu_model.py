@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vo_ros.backend.preintegration import Preintegrated, preintegrate
+from vo_ros.backend.preintegration import integrate, multiply
 from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.poses import rotation_exp, skew
+from vo_ros.base.kernels import kernel
+from vo_ros.geometry.poses import rotation_exp
 from vo_ros.sensors.imu import ImuSpan
 
 # Standard deviations at the start, for a consumer part that was mounted by eye.
@@ -19,17 +20,30 @@ _MISALIGNMENT_SIGMA = math.radians(2.0)
 _ACCELEROMETER_BIAS_SIGMA = 0.2  # m/s^2
 _MAX_TIME_OFFSET = 0.08  # s from the stated one
 _CLEAR_CHANGE = 6.0  # standard deviations of a sample's noise
-_IDENTITY = np.eye(3)
+# Where each error begins among the unknowns.
+_GYRO_BIAS, _GYRO_SCALE, _TIME_OFFSET, _MISALIGNMENT, _ACCELEROMETER_BIAS, _ERRORS = 0, 3, 6, 7, 10, 13
 
 
 class Corrected(NamedTuple):
-    """An interval's samples in the camera's axes, integrated at the current estimate of the IMU's errors."""
+    """An interval's motion in free fall, in the camera's axes at its start, at the estimate of the IMU's errors."""
 
-    motion: Preintegrated
-    R_camera_imu: Array
-    columns: Array  # (13,) of the gyro's bias, its scale, the time offset and the misalignment; then the other bias
-    rate_slopes: Array  # (3, 7) of the rate by the first three of those
-    misalignment_slopes: Array  # 3x3 of a small turn of the samples, by the misalignment
+    columns: Array  # (13,) of those errors
+    turn: Array  # 3x3 R_start_end
+    travel: Array  # (6,) the change of position in m, and of velocity in m/s
+    slopes: Array  # (9, 13) by the errors: of a small turn in the start's axes, and of `travel`
+
+
+class SpanSummary(NamedTuple):
+    """Of the samples as they came."""
+
+    turn: Array  # (3,) rad, the integral of the rates
+    longest: float  # s between two samples
+    magnitude: float  # m/s^2, of the mean acceleration
+    vibration: float  # (m/s^2)^2, its variance; infinite where the samples are too few to tell
+
+    @classmethod
+    def of(cls, span: ImuSpan) -> "SpanSummary":
+        return cls(*_summarise(*span))
 
 
 class ImuModel:
@@ -50,18 +64,91 @@ class ImuModel:
 
     def correct(self, span: ImuSpan, delay: float, R_camera_imu: Array, noise_density: float) -> Corrected:
         """`span` was cut at `delay`, and `R_camera_imu` is the mounting as stated."""
-        state, seconds = self._state, span.durations.sum()
-        mean_rate = span.durations @ span.rates / seconds
-        # A later cut trades the first rate for the last. Noise alone must not pass for a sign of the offset.
-        change = span.rates[-1] - span.rates[0]
-        is_clear = change @ change * span.durations.max() > 2 * (_CLEAR_CHANGE * noise_density) ** 2
-        by_delay = change * (is_clear / seconds)
+        errors = self._state.vectors.take(self._columns)
+        return Corrected(self._columns, *_correct(*span, errors, delay, R_camera_imu, noise_density))
 
-        shift = state[self.gyro_scale] * mean_rate - state[self.gyro_bias]
-        shift += by_delay * (state[self.time_offset].item() - delay)
-        misalignment = state[self.misalignment]
-        rotation = rotation_exp(misalignment) @ R_camera_imu
-        accelerations = (span.accelerations - state[self.accelerometer_bias]) @ rotation.T
-        motion = preintegrate(span.durations, (span.rates + shift) @ rotation.T, accelerations)
-        rate_slopes = np.concatenate((-rotation, rotation * mean_rate, (rotation @ by_delay)[:, None]), axis=1)
-        return Corrected(motion, rotation, self._columns, rate_slopes, _IDENTITY + skew(misalignment / 2))
+
+@kernel
+def _summarise(durations: Array, rates: Array, accelerations: Array) -> tuple[Array, float, float, float]:
+    turn, count = np.zeros(3), len(durations)
+    seconds = longest = square = vibration = 0.0
+    for k in range(count):
+        seconds, longest = seconds + durations[k], max(longest, durations[k])
+    for i in range(3):
+        integral = total = squares = 0.0
+        for k in range(count):
+            turn[i] += durations[k] * rates[k, i]
+            integral += durations[k] * accelerations[k, i]
+            total, squares = total + accelerations[k, i], squares + accelerations[k, i] ** 2
+        square, vibration = square + integral**2, vibration + squares / count - (total / count) ** 2
+    return turn, longest, math.sqrt(square) / seconds, vibration if count > 2 else math.inf
+
+
+@kernel
+def _correct(
+    durations: Array,
+    rates: Array,
+    accelerations: Array,
+    errors: Array,
+    delay: float,
+    R_camera_imu: Array,
+    noise_density: float,
+) -> tuple[Array, Array, Array]:
+    """The turn, the travel and the slopes of `Corrected`."""
+    rotation, by_errors = np.empty((3, 3)), np.empty((3, _MISALIGNMENT))
+    multiply(rotation_exp(errors[_MISALIGNMENT:_ACCELEROMETER_BIAS]), R_camera_imu, rotation)
+    multiply(rotation, _rate_slopes(durations, rates, noise_density), by_errors)
+    turned_rates, forces = np.zeros((len(rates), 3)), np.zeros((len(rates), 3))
+    for i in range(3):
+        shift = -by_errors[i, _TIME_OFFSET] * delay
+        for j in range(_MISALIGNMENT):
+            shift += by_errors[i, j] * errors[j]
+        for k in range(len(rates)):
+            turned_rates[k, i] = shift
+            for j in range(3):
+                turned_rates[k, i] += rotation[i, j] * rates[k, j]
+                forces[k, i] += rotation[i, j] * (accelerations[k, j] - errors[_ACCELEROMETER_BIAS + j])
+    turn, velocity, position, _, velocity_by_rate, position_by_rate, swept, twice_swept = integrate(
+        durations, turned_rates, forces
+    )
+
+    travel, slopes, by_turning = np.empty(6), np.zeros((9, _ERRORS)), np.zeros((9, 3))
+    for i in range(3):
+        after, before = (i + 1) % 3, (i + 2) % 3
+        travel[i], travel[3 + i], by_turning[i, i] = position[i], velocity[i], 1.0
+        by_turning[3 + i, after], by_turning[3 + i, before] = position[before], -position[after]
+        by_turning[6 + i, after], by_turning[6 + i, before] = velocity[before], -velocity[after]
+        for k in range(3):
+            by_turning[i, k] -= turn[i, k]
+            for j in range(_MISALIGNMENT):
+                slopes[i, j] += swept[i, k] * by_errors[k, j]
+                slopes[3 + i, j] += position_by_rate[i, k] * by_errors[k, j]
+                slopes[6 + i, j] += velocity_by_rate[i, k] * by_errors[k, j]
+            for j in range(3):
+                slopes[3 + i, _ACCELEROMETER_BIAS + j] -= twice_swept[i, k] * rotation[k, j]
+                slopes[6 + i, _ACCELEROMETER_BIAS + j] -= swept[i, k] * rotation[k, j]
+    # A change of the misalignment turns the samples by exp's left Jacobian, I + [misalignment] / 2.
+    for row in range(9):
+        for j in range(3):
+            after, before = (j + 1) % 3, (j + 2) % 3
+            cross = by_turning[row, after] * errors[_MISALIGNMENT + before]
+            cross -= by_turning[row, before] * errors[_MISALIGNMENT + after]
+            slopes[row, _MISALIGNMENT + j] = by_turning[row, j] + cross / 2
+    return turn, travel, slopes
+
+
+@kernel
+def _rate_slopes(durations: Array, rates: Array, noise_density: float) -> Array:
+    """(3, 7) of the true rate in the IMU's frame, by the gyro's bias, its scale and the time offset."""
+    slopes, (turn, longest, _, _) = np.zeros((3, _MISALIGNMENT)), _summarise(durations, rates, rates)
+    seconds = square = 0.0
+    for k in range(len(durations)):
+        seconds += durations[k]
+    # A later cut trades the first rate for the last. Noise alone must not pass for a sign of the offset.
+    for i in range(3):
+        square += (rates[-1, i] - rates[0, i]) ** 2
+    is_clear = square * longest > 2 * (_CLEAR_CHANGE * noise_density) ** 2
+    for i in range(3):
+        slopes[i, _GYRO_BIAS + i], slopes[i, _GYRO_SCALE + i] = -1.0, turn[i] / seconds
+        slopes[i, _TIME_OFFSET] = is_clear * (rates[-1, i] - rates[0, i]) / seconds
+    return slopes

@@ -14,6 +14,7 @@ from vo_ros.base.kernels import kernel
 from vo_ros.geometry.poses import rotation_rows
 
 _DAMPING = 1e-4  # 1/m^2 and 1/rad^2; keeps what nothing observes where it is
+_NO_SLOPE = np.empty(0)
 
 
 class Linearised(NamedTuple):
@@ -50,18 +51,18 @@ class NormalEquations:
         return cls(np.zeros((size, size + 1)))
 
     def grown(self, size: int) -> "NormalEquations":
-        """A copy with at least this many unknowns, of which the new ones are not known at all."""
+        """A copy with more unknowns, of which the new ones are not known at all."""
         old = len(self.matrix)
-        if size == old:
-            return NormalEquations(self.matrix.copy())
         new = NormalEquations.empty(size)
         new.matrix[:old, :old], new.matrix[:old, -1] = self.matrix[:, :-1], self.matrix[:, -1]
         return new
 
+    def __add__(self, other: "NormalEquations") -> "NormalEquations":
+        return NormalEquations(self.matrix + other.matrix)
+
     def add(self, factor: Linearised) -> None:
         columns, jacobian, residual, information, slope = factor
-        pull = information @ residual
-        _add(self.matrix, columns, jacobian, information, pull if slope is None else pull + slope)
+        _add(self.matrix, columns, jacobian, residual, information, _NO_SLOPE if slope is None else slope)
 
     def solve(self) -> Solution:
         root = self.matrix.copy()
@@ -130,26 +131,31 @@ def mahalanobis(error: Array, covariance: Array) -> float:
 
 
 @kernel
-def _add(normal: Array, columns: Array, jacobian: Array, information: Array, pull: Array) -> None:
+def _add(normal: Array, columns: Array, jacobian: Array, residual: Array, information: Array, slope: Array) -> None:
     rows, count = jacobian.shape
     weighted, block = np.zeros((rows, count + 1)), np.zeros((count, count + 1))
     for a in range(rows):
-        weighted[a, count] = pull[a]
+        weighted[a, count] = slope[a] if len(slope) else 0.0
         for b in range(rows):
             weight = information[a, b]
             if weight != 0.0:
+                weighted[a, count] += weight * residual[b]
                 for j in range(count):
                     weighted[a, j] += weight * jacobian[b, j]
         for i in range(count):
-            slope = jacobian[a, i]
-            if slope != 0.0:
+            derivative = jacobian[a, i]
+            if derivative != 0.0:
                 for j in range(count + 1):
-                    block[i, j] += slope * weighted[a, j]
+                    block[i, j] += derivative * weighted[a, j]
     for i in range(count):
-        normal[columns[i], len(normal)] += block[i, count]
-        for j in range(count):
+        row = np.uint64(columns[i])
+        normal[row, len(normal)] += block[i, count]
+        normal[row, row] += block[i, i]
+        for j in range(i + 1, count):
             # Exactly symmetric, since a difference would grow with every marginalisation.
-            normal[columns[i], columns[j]] += block[min(i, j), max(i, j)]
+            column = np.uint64(columns[j])
+            normal[row, column] += block[i, j]
+            normal[column, row] += block[i, j]
 
 
 @kernel

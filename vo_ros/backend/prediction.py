@@ -2,23 +2,26 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from vo_ros.backend.bundle import PoseFit, PosePrior
-from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.backend.factors.relative_poses import pose_error, separation
 from vo_ros.backend.normal_equations import inverse, mahalanobis
 from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import kernel
+
+Depth = TypeVar("Depth", float, Array)
 
 SUSPECT = 12.0  # squared standard deviations from the sensors' prediction, from which a fit raises a doubt
 
 # A fit takes the landmarks as exact. But the keyframe that placed them was as noisy as this frame is,
 # and the errors of their depths show in proportion to the way from there.
-_KEYFRAME_NOISE = 2.0 * np.eye(6)  # factor on the fit's covariance
+_KEYFRAME_NOISE = 2.0  # factor on the fit's covariance
 _DEPTH_SHARE = 0.005  # of the way and of the turn
 _LEAST_SIGMA = 1e-6  # m and rad
-_UNKNOWN = 1e-2 * np.eye(6)  # information of what an image does not show
+_UNKNOWN = 1e-2  # information of what an image does not show
 _GATE = 45.0  # squared standard deviations; far out, since real errors have heavier tails than a Gaussian's
 
 
@@ -63,6 +66,10 @@ class Region:
         """m from its middle."""
         return math.dist(pose[:3, 3].tolist(), self.pose[:3, 3].tolist())
 
+    def pixels(self, focal: float, depth: Depth) -> Depth:
+        """The most by which points at this `depth` may be off their predicted places."""
+        return focal * (3 * self.turn_sigma + self.reach / depth)
+
     @property
     def prior(self) -> PosePrior:
         if self.covariance is not None and self.measures_travel:
@@ -87,20 +94,39 @@ class Prediction:
     def surprise(self, fit: PoseFit) -> Surprise:
         if (expected := self.regions[0]).covariance is None:
             return Surprise()
-        _, information, slope = with_map_errors(fit, self.keyframe_pose)
-        own = fit_covariance(information)
-        error, covariance = pose_error(fit.pose, expected.pose)[1] + own @ slope, own + expected.covariance
-        turn = mahalanobis(error[3:], covariance[3:, 3:].copy())
-        return Surprise(turn, mahalanobis(error, covariance) - turn)
+        _, _, own, shift = with_map_errors(*fit, self.keyframe_pose)
+        return Surprise(*_distances(pose_error(fit.pose, expected.pose)[1] + shift, own + expected.covariance))
 
 
-def fit_covariance(information: Array) -> Array:
-    return inverse(information + _UNKNOWN)
+@kernel
+def with_map_errors(
+    pose: Array, information: Array, slope: Array, keyframe_pose: Array
+) -> tuple[Array, Array, Array, Array]:
+    """What a `PoseFit` says of the motion from the keyframe.
+
+    Returns the information, the slope and the covariance, and the step from the image's own best pose to `pose`.
+    """
+    distance, angle = separation(keyframe_pose, pose)
+    softening, softened, widened = np.empty((6, 6)), np.zeros((6, 6)), np.empty((6, 6))
+    for i in range(6):
+        for j in range(6):
+            variance = (_DEPTH_SHARE * (distance if j < 3 else angle)) ** 2
+            softening[i, j] = _KEYFRAME_NOISE * (i == j) + information[i, j] * variance
+    softening, pull, shift = inverse(softening), np.zeros(6), np.zeros(6)
+    for i in range(6):
+        for j in range(6):
+            pull[i] += softening[i, j] * slope[j]
+            for k in range(6):
+                softened[i, j] += softening[i, k] * information[k, j]
+            widened[i, j] = softened[i, j] + _UNKNOWN * (i == j)
+    covariance = inverse(widened)
+    for i in range(6):
+        for j in range(6):
+            shift[i] += covariance[i, j] * pull[j]
+    return softened, pull, covariance, shift
 
 
-def with_map_errors(fit: PoseFit, keyframe_pose: Array) -> PoseFit:
-    """What `fit` says of the motion from the keyframe."""
-    step = pose_error(keyframe_pose, fit.pose)[1].tolist()
-    variances = [(_DEPTH_SHARE * math.hypot(*step[:3])) ** 2] * 3 + [(_DEPTH_SHARE * math.hypot(*step[3:])) ** 2] * 3
-    softening = inverse(_KEYFRAME_NOISE + fit.information * variances)
-    return PoseFit(fit.pose, softening @ fit.information, softening @ fit.slope)
+def _distances(error: Array, covariance: Array) -> tuple[float, float]:
+    """The squared distance of the turn alone, and what the travel adds to that."""
+    turn = mahalanobis(error[3:], covariance[3:, 3:].copy())
+    return turn, mahalanobis(error, covariance) - turn

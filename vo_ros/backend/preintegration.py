@@ -27,11 +27,12 @@ class Preintegrated(NamedTuple):
 
 def preintegrate(durations: Array, rates: Array, accelerations: Array) -> Preintegrated:
     """Of (n,) intervals in seconds, each with its mean rate in rad/s and its mean acceleration in m/s^2."""
-    return Preintegrated(*_integrate(durations, rates, accelerations))
+    return Preintegrated(*integrate(durations, rates, accelerations))
 
 
 @kernel
-def _integrate(durations: Array, rates: Array, accelerations: Array) -> tuple[Array, ...]:
+def integrate(durations: Array, rates: Array, accelerations: Array) -> tuple[Array, ...]:
+    """The fields of `Preintegrated`."""
     turn, middle, velocity, position = np.eye(3), np.empty((3, 3)), np.zeros(3), np.zeros(3)
     # `swept` is the integral of the turn. It is also the turn's derivative by the rate, in the frame at the start.
     swept, twice_swept = np.zeros((3, 3)), np.zeros((3, 3))
@@ -39,7 +40,7 @@ def _integrate(durations: Array, rates: Array, accelerations: Array) -> tuple[Ar
     for k in range(len(durations)):
         dt = durations[k]
         half = rotation_exp((rates[k, 0] * dt / 2, rates[k, 1] * dt / 2, rates[k, 2] * dt / 2))  # type: ignore[arg-type]
-        _multiply(turn, half, middle)
+        multiply(turn, half, middle)
         for i in range(3):
             force[i] = 0.0
             for j in range(3):
@@ -58,14 +59,17 @@ def _integrate(durations: Array, rates: Array, accelerations: Array) -> tuple[Ar
             for j in range(3):
                 twice_swept[i, j] += (swept[i, j] + middle[i, j] * dt / 2) * dt
                 swept[i, j] += middle[i, j] * dt
-        _multiply(middle, half, turn)
+        multiply(middle, half, turn)
     turn_by_rate = np.empty((3, 3))
-    _multiply(turn.T.copy(), swept, turn_by_rate)
+    for i in range(3):
+        for j in range(3):
+            turn_by_rate[i, j] = turn[0, i] * swept[0, j] + turn[1, i] * swept[1, j] + turn[2, i] * swept[2, j]
     return turn, velocity, position, turn_by_rate, velocity_by_rate, position_by_rate, swept, twice_swept
 
 
 @inner_kernel
-def _multiply(first: Array, second: Array, product: Array) -> None:
+def multiply(first: Array, second: Array, product: Array) -> None:
+    """Of a 3x3 matrix and one with three rows."""
     for i in range(3):
-        for j in range(3):
+        for j in range(second.shape[1]):
             product[i, j] = first[i, 0] * second[0, j] + first[i, 1] * second[1, j] + first[i, 2] * second[2, j]

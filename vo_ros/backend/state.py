@@ -33,15 +33,15 @@ class State:
 
     def __init__(self, pose_slots: int) -> None:
         self.poses = np.tile(np.eye(4), (pose_slots, 1, 1))  # by slot
-        self._vectors = np.zeros(6 * pose_slots)  # by column; the poses' columns come first and hold nothing
+        self.vectors = np.zeros(6 * pose_slots)  # by column; the poses' columns come first and hold nothing
         self._free: list[Variable] = [Pose(6 * slot + np.arange(6), slot) for slot in range(pose_slots)]
 
     def __len__(self) -> int:
-        return len(self._vectors)
+        return len(self.vectors)
 
     def __getitem__(self, variable: Pose | Vector) -> Array:
         """A view of the value, which the next step changes."""
-        return self.poses[variable.slot] if isinstance(variable, Pose) else self._vectors[variable.span]
+        return self.poses[variable.slot] if isinstance(variable, Pose) else self.vectors[variable.span]
 
     def __setitem__(self, variable: Pose | Vector, value: Array) -> None:
         self[variable][...] = value
@@ -49,14 +49,18 @@ class State:
     def new_pose(self, value: Array) -> Pose:
         pose = next(each for each in self._free if isinstance(each, Pose))
         self._free.remove(pose)
-        self[pose] = value
+        self.place(pose, value)
         return pose
+
+    def place(self, pose: Pose, value: Array) -> None:
+        """Each pose goes into the next several times, so the rounding error in its rotation is taken out."""
+        _orthonormalise(value.copy(), self.poses[pose.slot])
 
     def new_vector(self, value: Array) -> Vector:
         vector = next((v for v in self._free if isinstance(v, Vector) and len(v.columns) == len(value)), None)
         if vector is None:
             start, end = len(self), len(self) + len(value)
-            vector, self._vectors = Vector(np.arange(start, end), slice(start, end)), np.append(self._vectors, value)
+            vector, self.vectors = Vector(np.arange(start, end), slice(start, end)), np.append(self.vectors, value)
         else:
             self._free.remove(vector)
             self[vector] = value
@@ -66,7 +70,7 @@ class State:
         self._free.append(variable)
 
     def move(self, step: Array) -> None:
-        self._vectors += step
+        self.vectors += step
         move_poses(step, 1.0, self.poses)
 
 
@@ -80,3 +84,16 @@ def move_poses(step: Array, share: float, poses: Array) -> None:
             poses[k, i, 3] += share * (a * step[6 * k] + b * step[6 * k + 1] + c * step[6 * k + 2])
             for j in range(3):
                 poses[k, i, j] = a * turn[0, j] + b * turn[1, j] + c * turn[2, j]
+
+
+@kernel
+def _orthonormalise(pose: Array, result: Array) -> None:
+    """One Newton step toward a rotation. `result` is another array."""
+    for i in range(3):
+        result[i, 3] = pose[i, 3]
+        for j in range(3):
+            result[i, j] = 1.5 * pose[i, j]
+        for k in range(3):
+            overlap = pose[i, 0] * pose[k, 0] + pose[i, 1] * pose[k, 1] + pose[i, 2] * pose[k, 2]
+            for j in range(3):
+                result[i, j] -= 0.5 * overlap * pose[k, j]

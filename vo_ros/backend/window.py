@@ -36,6 +36,7 @@ class Window:
         self.lasting: list[Factor] = []  # linearised anew in every solution
         self._prior = NormalEquations.empty(len(self.state))
         self._vision: RelativePoses | None = None  # what the landmarks say of the keyframes
+        self._lasting_sum: tuple[tuple[Factor, ...], NormalEquations] | None = None  # until the state moves
         self._disparity_offset = self.new_vector(np.zeros(1), _OFFSET_SIGMA)
         self.current = self.previous = self.state.new_pose(np.eye(4))
         self.keyframes: list[Pose] = []
@@ -53,11 +54,11 @@ class Window:
 
     def advance(self, pose: Array) -> None:
         """Begin a frame, with a first guess of its pose."""
-        self.previous, self.current = self.current, self.state.new_pose(orthonormalised(pose))
+        self.previous, self.current = self.current, self.state.new_pose(pose)
 
     def place(self, pose: Array) -> None:
-        """A better guess of the current pose. Each pose goes into the next several times, so rounding must go."""
-        self.state[self.current] = orthonormalised(pose)
+        """A better guess of the current pose."""
+        self.state.place(self.current, pose)
 
     def absorb(self, factor: Factor) -> None:
         """Make `factor` a part of the prior, as it is linearised now."""
@@ -94,8 +95,13 @@ class Window:
 
     def equations(self, factors: Iterable[Factor] = ()) -> NormalEquations:
         """All that is known, and further `factors`. The window does not change."""
-        equations = self._prior.grown(len(self.state))
-        for factor in (*self.lasting, *factors, *([self._vision] if self._vision else [])):
+        size, lasting = len(self.state), (*self.lasting, *([self._vision] if self._vision else []))
+        if self._lasting_sum is None or self._lasting_sum[0] != lasting or len(self._lasting_sum[1].matrix) != size:
+            self._lasting_sum = lasting, self._summed(NormalEquations.empty(size), lasting)
+        return self._summed(self._prior + self._lasting_sum[1], factors)
+
+    def _summed(self, equations: NormalEquations, factors: Iterable[Factor]) -> NormalEquations:
+        for factor in factors:
             equations.add(factor.linearise(self.state))
         return equations
 
@@ -103,6 +109,7 @@ class Window:
         """One step of Gauss-Newton, which is enough for what a frame adds. Further `factors` count only this once."""
         solution = self.equations(factors).solve()
         self.state.move(solution.step)
+        self._lasting_sum = None
         self._prior.recentre(solution.step, len(self.state.poses))
         return solution
 
@@ -148,12 +155,9 @@ class Window:
         )
 
     def _as_factor(self, system: System) -> RelativePoses:
-        upper = np.triu(system.poses[:, :-1])
-        information = upper + upper.T
-        information.flat[:: len(upper) + 1] /= 2
-        measured = invert(self.map.poses[0]) @ self.map.poses[1:]
+        information, measured = system.poses[:, :-1].copy(), invert(self.map.poses[0]) @ self.map.poses[1:]
         offset = self._disparity_offset, self.map.disparity_offset
-        return RelativePoses(tuple(self.keyframes), measured, information, system.poses[:, -1], offset)
+        return RelativePoses(tuple(self.keyframes), measured, information, system.poses[:, -1].copy(), offset)
 
     def _drop_landmarks(self) -> None:
         if self._vision is not None:

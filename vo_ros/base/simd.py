@@ -18,6 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 intrinsic: Any = numba.extending.intrinsic
 
 WINDOW_BYTES, WINDOW_PAIRS = 16, 8  # what one byte shuffle reads and gives, on both targets
+_X86_SHUFFLES = (("avx512bw", "avx512.pshuf.b.512", 4), ("avx2", "avx2.pshuf.b", 2), ("ssse3", "ssse3.pshuf.b.128", 1))
 
 
 class Vector(types.Type):
@@ -101,6 +102,37 @@ def load_square(_: Any, array: Any, row: Any, column: Any, side: Any) -> Any:
 
 
 @intrinsic
+def as_vector(_: Any, values: Any) -> Any:
+    """The vector of a tuple of numbers of one type."""
+    result = Vector(values.dtype, values.count)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vector = ir.Constant(context.get_value_type(result), ir.Undefined)
+        for lane, value in enumerate(cgutils.unpack_tuple(builder, arguments[0])):
+            vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
+        return vector
+
+    return result(values), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Start to bring array[row, column] into the cache. A place outside the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        matrix = context.make_array(array)(context, builder, arguments[0])
+        place = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)]
+        pointer = builder.bitcast(cgutils.get_item_pointer(context, builder, array, matrix, place), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type] + [cgutils.int32_t] * 3)
+        # For reading, into all levels, as data.
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [pointer, *flags])
+
+    if _is_matrix(array):
+        return types.void(array, row, column), generate
+
+
+@intrinsic
 def gather_pairs(_: Any, array: Any, row: Any, column: Any, offsets: Any) -> Any:
     """The bytes array[row, column + offsets] and the byte after each, as two int16 vectors."""
     result = Vector(types.int16, offsets.lanes)
@@ -141,20 +173,33 @@ def pick_pairs(_: Any, array: Any, row: Any, column: Any, starts: Any, places: A
         for k in range(starts.lanes):
             at = builder.add(start, builder.zext(builder.extract_element(arguments[3], cgutils.int32_t(k)), start.type))
             pointer = _pointer(context, builder, types.void(array, row, types.intp), (*arguments[:2], at), WINDOW_BYTES)
-            own = builder.shuffle_vector(picks, picks, _lane_numbers(range(k * WINDOW_BYTES, (k + 1) * WINDOW_BYTES)))
-            windows.append(_shuffled(context, builder, builder.load(pointer, align=1), own))
-        return builder.bitcast(_joined(builder, windows), words)
+            windows.append(builder.load(pointer, align=1))
+        name, count = _byte_shuffle(context, len(windows))
+        parts = []
+        for k in range(0, len(windows), count):
+            lanes = _lane_numbers(range(k * WINDOW_BYTES, (k + count) * WINDOW_BYTES))
+            own = builder.shuffle_vector(picks, picks, lanes)
+            parts.append(_shuffled(builder, name, _joined(builder, windows[k : k + count]), own))
+        return builder.bitcast(_joined(builder, parts), words)
 
     if _is_matrix(array) and array.dtype == types.uint8 and places == Vector(types.int16, WINDOW_PAIRS * starts.lanes):
         return places(array, row, column, starts, places), generate
 
 
-def _shuffled(context: Any, builder: Any, window: Any, picks: Any) -> Any:
-    """window[picks], for WINDOW_BYTES bytes. LLVM has no portable name for that instruction."""
+def _byte_shuffle(context: Any, most: int) -> tuple[str, int]:
+    """The processor's instruction, which has no portable name in LLVM, and how many windows it takes at once."""
     triple, _, features = context.codegen().magic_tuple()
-    is_arm = triple.startswith(("aarch64", "arm64"))
-    if is_arm or "+ssse3" in features:
-        name = "llvm.aarch64.neon.tbl1.v16i8" if is_arm else "llvm.x86.ssse3.pshuf.b.128"
+    if triple.startswith(("aarch64", "arm64")):
+        return "llvm.aarch64.neon.tbl1.v16i8", 1
+    for feature, name, count in _X86_SHUFFLES:
+        if count <= most and f"+{feature}" in features.split(","):
+            return f"llvm.x86.{name}", count
+    return "", 1
+
+
+def _shuffled(builder: Any, name: str, window: Any, picks: Any) -> Any:
+    """window[picks], within each WINDOW_BYTES bytes."""
+    if name:
         kind = ir.FunctionType(window.type, [window.type] * 2)
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [window, picks])
     result = ir.Constant(window.type, ir.Undefined)

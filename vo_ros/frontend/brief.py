@@ -11,12 +11,11 @@ import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.frontend.descriptor_kernels import BITS, run_tests
+from vo_ros.frontend.descriptor_kernels import BITS, box_filter, run_tests
 from vo_ros.geometry.poses import rotation_exp
 
 _PATCH = 40  # px across the pattern
 _PADDING = 32  # px; the farthest that a warped test reaches
-_BOX = 7  # px across the smoothing filter
 _VIEWS = 25
 _SCALES = (0.8, 1.25)
 _TURNS = np.radians([12.0, 12.0, 6.0])  # largest about x and y, which tilt the patch, and about the optical axis
@@ -26,7 +25,9 @@ _MAX_FLIPS = 0.1  # share of the views in which a kept test may fail
 def smooth(image: Array) -> Array:
     """The padded and box-filtered image that `describe` and `learn_masks` read."""
     padded = cv2.copyMakeBorder(image, _PADDING, _PADDING, _PADDING, _PADDING, cv2.BORDER_REPLICATE)
-    return cv2.blur(padded, (_BOX, _BOX))
+    smoothed = np.empty_like(padded)
+    box_filter(padded, smoothed)
+    return smoothed
 
 
 def describe(smoothed: Array, pixels: Array) -> Array:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from vo_ros.base.arrays import Array
-from vo_ros.base.kernels import inline_kernel, inner_kernel, kernel
-from vo_ros.base.simd import convert, gather_pairs, load, load_square, store, total
+from vo_ros.base.kernels import as_int, inline_kernel, inner_kernel, kernel
+from vo_ros.base.simd import convert, gather_pairs, load, load_square, prefetch, store, total
 
 SIDE = 8
 AREA = SIDE * SIDE
@@ -30,17 +30,10 @@ _ALIASING = 0.02  # share of the energy across a straight edge that pixels make 
 
 
 @inline_kernel
-def _normalised(patch: Any) -> tuple[Any, float]:
-    """The patch with zero mean and unit norm, and the factor that gave it that norm."""
-    centred = patch - total(patch) / AREA
-    factor = 1.0 / math.sqrt(total(centred * centred) + 1.0)
-    return centred * factor, factor
-
-
-@inline_kernel
-def _beside_exposure(change: Any, template: Any) -> Any:
-    """The part of a change to `template` that no gain and offset could explain."""
-    return change - total(change) / AREA - template * total(change * template)
+def _moments(patch: Any) -> tuple[float, float]:
+    """The patch's mean, and the factor that gives it unit norm without that. Neither sum waits for the other."""
+    mean, squares = total(patch) / AREA, total(patch * patch)
+    return mean, 1.0 / math.sqrt(max(squares - AREA * mean * mean, 0.0) + 1.0)
 
 
 @inline_kernel
@@ -73,7 +66,12 @@ def follow_patches(
     framed, template = np.empty((_FRAMED + 1, _FRAMED), np.float32), np.empty((3, AREA), np.float32)
     count, height, width = keyframes.shape
     flat_keyframes, flat_framed = keyframes.reshape(count, height * width), framed.reshape(1, framed.size)
+    flat_image = image.reshape(1, image.size)
     for k in range(len(expected)):
+        # The patches lie all over several images, so the next one's rows are fetched while this one is aligned.
+        after = min(k + 1, len(expected) - 1)
+        _prefetch_patch(flat_keyframes, hosts[after], width, origins[after, 0] * scale, origins[after, 1] * scale)
+        _prefetch_patch(flat_image, as_int(0), image.shape[1], expected[after, 0] * scale, expected[after, 1] * scale)
         warp = warps[k, 0, 0], warps[k, 0, 1], warps[k, 1, 0], warps[k, 1, 1]
         if not _cut_patch(
             flat_keyframes, width, hosts[k], origins[k, 0] * scale, origins[k, 1] * scale, warp, flat_framed
@@ -90,6 +88,13 @@ def follow_patches(
 
 
 @inner_kernel
+def _prefetch_patch(images: Array, index: int, width: int, x: float, y: float) -> None:
+    if math.isfinite(x + y):
+        for row in range(-_FRAMED // 2, _FRAMED // 2 + 1):
+            prefetch(images, index, (int(y) + row) * width + int(x))
+
+
+@inner_kernel
 def _cut_patch(
     keyframes: Array, width: int, host: int, x: float, y: float, warp: tuple[float, float, float, float], framed: Array
 ) -> bool:
@@ -98,6 +103,9 @@ def _cut_patch(
     across, down = half * (abs(a) + abs(b)), half * (abs(c) + abs(d))
     if not (across < x < width - 1 - across and down < y < keyframes.shape[1] // width - 1 - down):
         return False
+    if a == 1 and d == 1 and b == 0 and c == 0 and x % 1 == 0 and y % 1 == 0:
+        _cut_straight(keyframes, width, host, (int(y) - _FRAMED // 2) * width + int(x) - _FRAMED // 2, framed)
+        return True
     for start in range(0, _RING.shape[1], _LANES):
         steps_x, steps_y = load(_RING, 0, start, _LANES), load(_RING, 1, start, _LANES)
         u, v = steps_x * a + steps_y * b + x, steps_x * c + steps_y * d + y
@@ -112,11 +120,29 @@ def _cut_patch(
 
 
 @inner_kernel
+def _cut_straight(keyframes: Array, width: int, host: int, corner: int, framed: Array) -> None:
+    """The same around a whole pixel and with no warp, where each sample is the mean of four pixels."""
+    for row in range(_FRAMED):
+        for column in (0, _FRAMED - _LANES):
+            at = corner + row * width + column
+            sums = convert(load(keyframes, host, at, _LANES), np.int16) * 0
+            for step in (0, 1, width, width + 1):
+                sums += convert(load(keyframes, host, at + step, _LANES), np.int16)
+            store(framed, 0, row * _FRAMED + column, convert(sums, np.float32) * 0.25)
+
+
+@inner_kernel
 def _make_template(framed: Array, template: Array) -> tuple[float, float, float]:
     """Store the normalised patch and its two gradients, and return the gradients' products."""
-    patch, factor = _normalised(load_square(framed, 1, 1, SIDE))
-    gx = _beside_exposure((load_square(framed, 1, 2, SIDE) - load_square(framed, 1, 0, SIDE)) * (factor / 2), patch)
-    gy = _beside_exposure((load_square(framed, 2, 1, SIDE) - load_square(framed, 0, 1, SIDE)) * (factor / 2), patch)
+    patch = load_square(framed, 1, 1, SIDE) - framed[SIDE // 2, SIDE // 2]  # keeps the squares small
+    gx = load_square(framed, 1, 2, SIDE) - load_square(framed, 1, 0, SIDE)
+    gy = load_square(framed, 2, 1, SIDE) - load_square(framed, 0, 1, SIDE)
+    mean, factor = _moments(patch)
+    # The gradients lose what a gain and an offset could explain.
+    sum_x, sum_y = total(gx), total(gy)
+    gain_x, gain_y = (total(gx * patch) - mean * sum_x) * factor, (total(gy * patch) - mean * sum_y) * factor
+    patch = (patch - mean) * factor
+    gx, gy = (gx - sum_x / AREA - patch * gain_x) * (factor / 2), (gy - sum_y / AREA - patch * gain_y) * (factor / 2)
     store(template, 0, 0, patch)
     store(template, 1, 0, gx)
     store(template, 2, 0, gy)
@@ -140,9 +166,11 @@ def _align(
         right, lower = x - MIDDLE - left, y - MIDDLE - top
         upper_rows = read_patch(image, top, left) * (1 - right) + read_patch(image, top, left + 1) * right
         lower_rows = read_patch(image, top + 1, left) * (1 - right) + read_patch(image, top + 1, left + 1) * right
-        patch, _ = _normalised(upper_rows * (1 - lower) + lower_rows * lower)
-        correlation = total(patch * load(template, 0, 0, AREA))
-        along_x, along_y = total(patch * load(template, 1, 0, AREA)), total(patch * load(template, 2, 0, AREA))
+        patch = upper_rows * (1 - lower) + lower_rows * lower - image[top + SIDE // 2, left + SIDE // 2]
+        _, factor = _moments(patch)  # the template and its gradients sum to zero, so the mean may stay
+        correlation = factor * total(patch * load(template, 0, 0, AREA))
+        along_x = factor * total(patch * load(template, 1, 0, AREA))
+        along_y = factor * total(patch * load(template, 2, 0, AREA))
         step_x, step_y = (xy * along_y - yy * along_x) / determinant, (xy * along_x - xx * along_y) / determinant
         x, y = x + step_x, y + step_y
         if step_x**2 + step_y**2 < _SETTLED**2:

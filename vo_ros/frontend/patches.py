@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import kernel
 from vo_ros.frontend.keypoints import inside
 from vo_ros.frontend.patch_alignment import follow_patches
 from vo_ros.frontend.row_correlation import LANES, WINDOW_RADIUS, correlate_rows
@@ -71,17 +72,22 @@ def refine_disparities(left: Array, right: Array, pixels: Array, guesses: Array)
     starts = origins.copy()
     starts[:, 0] -= guesses
     found, weights = follow_patches(left[None], right, 1.0, hosts, origins, _no_warps(len(hosts)), starts, _LEAST_SIGMA)
-    disparities, row_errors = origins[:, 0] - found[:, 0], origins[:, 1] - found[:, 1]
-    # An edge may have slid along itself and goes back to its row; a corner may show that the rows are a little off.
-    uu, uv, vv = weights[:, 0, 0], weights[:, 0, 1], weights[:, 1, 1]
-    with np.errstate(invalid="ignore"):
+    return Disparities(*_along_rows(origins, found, weights))
+
+
+@kernel
+def _along_rows(origins: Array, found: Array, weights: Array) -> tuple[Array, Array]:
+    """The fields of `Disparities`, for patches that were `found` anywhere with these (n, 2, 2) `weights`."""
+    values, information = np.empty(len(found)), np.zeros(len(found))
+    for k in range(len(found)):
+        uu, uv, vv, row_error = weights[k, 0, 0], weights[k, 0, 1], weights[k, 1, 1], origins[k, 1] - found[k, 1]
+        # An edge may have slid along itself and goes back to its row; a corner may show that the rows are a little off.
         row_share = _ROW_INFORMATION / (_ROW_INFORMATION + vv - uv * uv / uu)
-        disparities += row_share * row_errors * uv / uu
-        information = uu - uv * uv / (vv + _ROW_INFORMATION)
-    valid = (
-        (information > _LEAST_INFORMATION) & (np.abs(row_errors) <= _MAX_ROW_ERROR) & (disparities > -_MAX_ROW_ERROR)
-    )
-    return Disparities(np.where(valid, disparities, np.nan), np.where(valid, information, 0.0))
+        disparity = origins[k, 0] - found[k, 0] + row_share * row_error * uv / uu
+        values[k], weight = np.nan, uu - uv * uv / (vv + _ROW_INFORMATION)
+        if weight > _LEAST_INFORMATION and abs(row_error) <= _MAX_ROW_ERROR and disparity > -_MAX_ROW_ERROR:
+            values[k], information[k] = disparity, weight
+    return values, information
 
 
 def _no_warps(count: int) -> Array:

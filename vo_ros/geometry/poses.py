@@ -26,8 +26,9 @@ def make_pose(rotation: Array | None = None, translation: Array | None = None) -
 
 
 def invert(pose: Array) -> Array:
-    rotation = pose[:3, :3].T
-    return make_pose(rotation, -rotation.dot(pose[:3, 3]))
+    (a, b, c, x), (d, e, f, y), (g, h, i, z), _ = pose.tolist()  # plain floats take half as long as numpy's calls
+    x, y, z = -(a * x + d * y + g * z), -(b * x + e * y + h * z), -(c * x + f * y + i * z)
+    return np.array((a, d, g, x, b, e, h, y, c, f, i, z, 0.0, 0.0, 0.0, 1.0)).reshape(4, 4)
 
 
 def transform(pose: Array, points: Array) -> Array:
@@ -92,7 +93,9 @@ def orthonormalised(pose: Array) -> Array:
 
 def pose_from_vector(vector: Array) -> Array:
     """The pose with this translation and rotation vector."""
-    return make_pose(rotation_exp(vector[3:]), vector[:3])
+    x, y, z, *turn = vector.tolist()
+    first, second, third = rotation_rows(*turn)
+    return np.array((*first, x, *second, y, *third, z, 0.0, 0.0, 0.0, 1.0)).reshape(4, 4)
 
 
 def pose_to_vector(pose: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from vo_ros.backend.estimator import Motion
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
+from vo_ros.base.kernels import kernel
 from vo_ros.base.settings import Settings, setting
 from vo_ros.geometry.poses import invert, make_pose, pose_from_vector, pose_to_vector, transform
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, State
@@ -25,8 +26,7 @@ _VEER_SIGMA, _WAVER_SIGMA = 1.5e-4, 2.5e-4  # rad per metre: over a drive, and f
 # A twist is used along the robot's axes, so the errors of the camera's mounting add to it.
 _ASKEW_SIGMA, _LEVER_SIGMA = 0.012, 0.02  # rad and m
 _STRIDE = 0.02  # m; the least step that counts as travel
-_IDENTITY = np.eye(6)
-_UNKNOWN = UNKNOWN_VARIANCE * _IDENTITY
+_UNKNOWN = UNKNOWN_VARIANCE * np.eye(6)
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Output:
         self, R_rect_left: Array, settings: OutputSettings, blends: bool = True, scale_doubt: float = 0.0
     ) -> None:
         self._scale_sigma, self._gaps = math.hypot(_SCALE_SIGMA, scale_doubt), GapDoubt()
-        self._T_rect_left, self._scale, self._blends = make_pose(R_rect_left), settings.covariance_scale, blends
-        self._rect_to_left = np.kron(np.eye(2), R_rect_left.T)
+        self._T_rect_left, self._scale, self._blends = make_pose(R_rect_left), float(settings.covariance_scale), blends
+        self._T_left_rect, self._rect_to_left = make_pose(R_rect_left.T), np.kron(np.eye(2), R_rect_left.T)
         self._pose, self._stamp = np.eye(4), 0  # the last that the back end gave
         self._unsettled = 0  # frames
         self._lag = np.zeros(6)  # from the back end's pose to the one given out, in the camera's frame
@@ -62,35 +62,36 @@ class Output:
         **details: Any,
     ) -> Estimate:
         """`details` are more fields of `Estimate`: `points` in the camera's frame and `gravity` in the world."""
-        pose, to_left, T_left_rect = self._blended(stamp, state, motion), self._rect_to_left, self._T_rect_left.T
+        pose, to_left, T_left_rect = self._blended(stamp, state, motion), self._rect_to_left, self._T_left_rect
         if (stride := math.dist(position := pose[:3, 3].tolist(), self._milestone)) > _STRIDE:
             self._travel, self._milestone = self._travel + stride, position
         if len(details.get("points", ())):
             details["points"] = transform(T_left_rect @ motion.pose, details["points"])
         if details.get("gravity") is not None:
-            details["gravity"] = T_left_rect[:3, :3] @ details["gravity"]
+            details["gravity"] = T_left_rect[:3, :3].dot(details["gravity"])
         if state is State.LOST:
             details["warnings"] = (fault.sentence if fault else LOST, *details.get("warnings", ()))
 
-        to_origin = np.zeros((6, 6))
-        to_origin[:3, :3] = to_origin[3:, 3:] = T_left_rect[:3, :3] @ pose[:3, :3]
-        own = motion.covariance + np.outer(self._lag, self._lag) if self._lag_time else motion.covariance
-        covariance = to_origin @ own @ to_origin.T + _calibration_error(
-            T_left_rect[:3, :3] @ pose[:3, 3], self._travel, self._scale_sigma
-        )
+        T_origin_rect = T_left_rect.dot(pose)
         self._gaps.add(to_seconds(stamp), motion, state is State.TRACKING, after_gap or fault is not None)
-        if self._gaps.variance:
-            covariance += _isotropic(math.sqrt(self._gaps.variance / 3), 0.0)
-        is_known, twist_covariance = state is State.TRACKING or motion.on_wheels, _UNKNOWN.copy()
+        own = motion.covariance + np.outer(self._lag, self._lag) if self._lag_time else motion.covariance
+        # A wrong scale cancels on the way back; veering does not.
+        veer = _VEER_SIGMA * self._travel
+        sideways = math.sqrt((veer * math.hypot(*position) / 2) ** 2 + self._gaps.variance / 3)
+        covariance = _widened(np.ascontiguousarray(own), T_origin_rect, sideways, veer, self._scale_sigma, self._scale)
+        is_known = state is State.TRACKING or motion.on_wheels
         if is_known and motion.twist_covariance is not None:
-            measured = to_left @ motion.twist_covariance @ to_left.T
-            twist_covariance = self._scale * (measured + _mounting_error(motion.twist))
+            twist_covariance = _widened(
+                motion.twist_covariance, T_left_rect, *_mounting_sigmas(motion.twist), 0.0, self._scale
+            )
+        else:
+            twist_covariance = _UNKNOWN.copy()
         return Estimate(
             stamp=stamp,
             state=state,
-            pose=T_left_rect @ pose @ self._T_rect_left,
-            pose_covariance=self._scale * covariance + (0.0 if is_known else _UNKNOWN),
-            twist=to_left @ motion.twist,
+            pose=T_origin_rect.dot(self._T_rect_left),
+            pose_covariance=covariance if is_known else covariance + _UNKNOWN,
+            twist=to_left.dot(motion.twist),
             twist_covariance=twist_covariance,
             **details,
         )
@@ -110,21 +111,27 @@ class Output:
         return motion.pose @ pose_from_vector(self._lag) if self._lag_time else motion.pose
 
 
-def _calibration_error(position: Array, travel: float, scale_sigma: float) -> Array:
-    """The 6x6 covariance that it adds to a pose. A wrong scale cancels on the way back; veering does not."""
-    turn_sigma = _VEER_SIGMA * travel
-    covariance = _isotropic(turn_sigma * math.hypot(*position.tolist()) / 2, turn_sigma)
-    covariance[:3, :3] += scale_sigma**2 * position[:, None] * position
-    return covariance
-
-
-def _mounting_error(twist: Array) -> Array:
-    """The 6x6 covariance that it adds to a twist."""
+def _mounting_sigmas(twist: Array) -> tuple[float, float]:
+    """What it adds to a twist, in m/s and rad/s."""
     values = twist.tolist()
     speed, turn_rate = math.hypot(*values[:3]), math.hypot(*values[3:])
-    return _isotropic(_ASKEW_SIGMA * speed + _LEVER_SIGMA * turn_rate, _ASKEW_SIGMA * turn_rate + _WAVER_SIGMA * speed)
+    return _ASKEW_SIGMA * speed + _LEVER_SIGMA * turn_rate, _ASKEW_SIGMA * turn_rate + _WAVER_SIGMA * speed
 
 
-def _isotropic(position_sigma: float, turn_sigma: float) -> Array:
-    """A 6x6 covariance."""
-    return _IDENTITY * ([position_sigma**2] * 3 + [turn_sigma**2] * 3)
+@kernel
+def _widened(own: Array, pose: Array, linear: float, angular: float, scale_sigma: float, factor: float) -> Array:
+    """A 6x6 covariance turned by `pose`, with standard deviations added, and times `factor`.
+
+    `linear` and `angular` are alike in all directions, and `scale_sigma` is a share of the translation of `pose`.
+    """
+    covariance = np.empty((6, 6))
+    for i in range(6):
+        for j in range(6):
+            total = (linear if i < 3 else angular) ** 2 if i == j else 0.0
+            if i < 3 and j < 3:
+                total += scale_sigma**2 * pose[i, 3] * pose[j, 3]
+            for a in range(3):
+                for b in range(3):
+                    total += pose[i % 3, a] * own[i // 3 * 3 + a, j // 3 * 3 + b] * pose[j % 3, b]
+            covariance[i, j] = factor * total
+    return covariance

@@ -58,13 +58,13 @@ class History(Generic[Reading]):
             self._before, self._step = Stretch([], []), 0
 
     def _append(self, stamp: int, reading: Reading) -> None:
-        if self.newest is not None and not 0 < stamp - self.newest <= self._max_gap:
+        stamps, readings = self._now
+        if stamps and not 0 < stamp - stamps[-1] <= self._max_gap:
             self._before, self._now = self._now, Stretch([stamp], [reading])
             if self._step:
                 self.join(self._step)
                 self._step = 0
             return
-        stamps, readings = self._now
         stamps.append(stamp)
         readings.append(reading)
         if self._before.stamps and stamp - stamps[0] > 2 * _OVERLAP:

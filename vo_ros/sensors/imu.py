@@ -1,6 +1,7 @@
 """The last seconds of an IMU's samples, from which the span between any two stamps can be cut."""
 
 import bisect
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -43,7 +44,7 @@ class ImuSpan(NamedTuple):
     accelerations: Array  # (n, 3) m/s^2; NaN where there is no accelerometer
 
 
-class ImuHistory(History[tuple[Sequence[float], Sequence[float]]]):
+class ImuHistory(History[tuple[float, ...]]):
     """Samples are kept in the IMU's frame and on its clock, because they may come before its mounting is known.
 
     Each reading is the mean rate and the mean acceleration over the interval that ends at its stamp.
@@ -58,11 +59,11 @@ class ImuHistory(History[tuple[Sequence[float], Sequence[float]]]):
 
     def add(self, sample: GyroSample) -> bool:
         """False for a sample that is skipped, because it is not finite or is out of order."""
-        rate = sample.rate.tolist()
-        if not is_usable(rate, None if self.newest is None else sample.stamp - self.newest):
+        rate, newest = sample.rate.tolist(), self.newest
+        if not is_usable(rate, None if newest is None else sample.stamp - newest):
             return False
         acceleration = sample.acceleration.tolist() if isinstance(sample, ImuSample) else _UNMEASURED
-        self._append(sample.stamp, (_mean(self._last_rate, rate), _mean(self._last_acceleration, acceleration)))
+        self._append(sample.stamp, _mean(self._last_rate, rate) + _mean(self._last_acceleration, acceleration))
         self._last_rate, self._last_acceleration = rate, acceleration
         return True
 
@@ -72,7 +73,7 @@ class ImuHistory(History[tuple[Sequence[float], Sequence[float]]]):
         turn = turn_between(self._last_orientation, orientation)
         self._last_rate = [angle / elapsed for angle in turn] if elapsed else [0.0] * 3
         self._last_orientation, self._last_acceleration = orientation, _UNMEASURED
-        self._append(stamp, (self._last_rate, _UNMEASURED))
+        self._append(stamp, (*self._last_rate, *_UNMEASURED))
 
     def span(self, earlier: int, later: int) -> ImuSpan | None:
         """What was measured between two stamps on the IMU's clock, or None where the samples do not cover that."""
@@ -81,9 +82,10 @@ class ImuHistory(History[tuple[Sequence[float], Sequence[float]]]):
         stamps, readings = stretch
         first = min(bisect.bisect_right(stamps, earlier), len(stamps) - 1)
         last = min(bisect.bisect_left(stamps, later), len(stamps) - 1)
-        bounds = np.array([earlier, *stamps[first:last], later])
-        rates, accelerations = zip(*readings[first : last + 1], strict=True)
-        return ImuSpan((bounds[1:] - bounds[:-1]) / NANOSECONDS, np.array(rates), np.array(accelerations))
+        bounds = itertools.pairwise((earlier, *stamps[first:last], later))
+        values = np.fromiter(itertools.chain.from_iterable(readings[first : last + 1]), float).reshape(-1, 2, 3)
+        durations = np.array([(end - start) / NANOSECONDS for start, end in bounds])
+        return ImuSpan(durations, values[:, 0].copy(), values[:, 1].copy())
 
 
 def is_usable(rate: Sequence[float], elapsed: int | None) -> bool:

@@ -18,7 +18,7 @@ from vo_ros.backend.state import State, Vector
 from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import kernel
-from vo_ros.geometry.poses import skew
+from vo_ros.geometry.poses import rotation_angle
 
 _GRAVITY_SIGMA = 0.03  # m/s^2; covers every place on Earth
 _START_GRAVITY_SIGMA = 1.5  # m/s^2; the robot may be speeding up or braking at the start
@@ -62,35 +62,11 @@ class AccelerometerFactor:
     density: float  # m/s^2 per root Hz
 
     def linearise(self, state: State) -> Linearised:
-        interval, samples, motion = self.interval, self.samples, self.samples.motion
-        first, seconds = state[interval.first], interval.seconds
-        start, end, gravity, lever = (state[each] for each in self.unknowns)
-        step = between(first, state[interval.second])
-        by_state, residual = _free_fall(first, step, start, end, gravity, lever, seconds)
-        residual[:3] -= motion.position
-        residual[3:] -= motion.velocity
-        by_errors = np.concatenate(
-            (
-                np.concatenate((motion.position_by_rate, motion.velocity_by_rate)) @ -samples.rate_slopes,
-                np.concatenate((skew(motion.position), skew(motion.velocity))) @ samples.misalignment_slopes,
-                np.concatenate((motion.position_by_acceleration, motion.velocity_by_acceleration))
-                @ samples.R_camera_imu,
-            ),
-            axis=1,
-        )
-        variables = (interval.first, interval.second, *self.unknowns)
-        columns = np.concatenate([*(each.columns for each in variables), samples.columns])
-        return Linearised(columns, np.concatenate((by_state, by_errors), axis=1), residual, self._information())
-
-    def _information(self) -> Array:
-        """The inverse of the covariance of white noise that is integrated twice and once."""
-        seconds, power = self.interval.seconds, self.density**2
-        position, both = power * seconds**3 / 3 + _LEAST_SIGMA**2, power * seconds**2 / 2
-        velocity = power * seconds + _LEAST_SIGMA**2
-        information = np.zeros((6, 6))
-        information.flat[:21:7], information.flat[21::7] = velocity, position
-        information.flat[3:18:7] = information.flat[18::7] = -both
-        return information / (position * velocity - both**2)
+        interval, samples = self.interval, self.samples
+        columns = np.concatenate([each.columns for each in (interval.first, interval.second, *self.unknowns, samples)])
+        poses, vectors = (state[interval.first], state[interval.second]), state.vectors.take(columns[12:24])
+        jacobian, residual = _free_fall(*poses, vectors, interval.seconds, samples.travel, samples.slopes)
+        return Linearised(columns, jacobian, residual, _white_noise(interval.seconds, self.density))
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,10 +121,10 @@ class Accelerometer(MotionSensor):
         second = window.new_vector(window.state[first].copy())
         self._velocity, self._unknowns = first, InertialState(first, second, self.gravity, self._position)
 
-        missed = _SAMPLING_ERROR**2 * imu.span.durations.max() ** 3 / interval.seconds
+        missed = _SAMPLING_ERROR**2 * imu.summary.longest**3 / interval.seconds
         density = math.sqrt(self._inflation * (imu.noise.accelerometer_density**2 + missed))
         factor = AccelerometerFactor(interval, imu.samples, self._unknowns, density)
-        return MotionReading(factor, measures_travel=is_established, at_rest=_is_calm(imu, interval.seconds))
+        return MotionReading(factor, measures_travel=is_established, at_rest=_is_calm(imu))
 
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         window, unknowns, imu = self._window, self._unknowns, self._gyro.last
@@ -176,9 +152,9 @@ class Accelerometer(MotionSensor):
 
     def _start(self, imu: ImuInterval, interval: Interval) -> tuple[Vector, Vector]:
         window, stated = self._window, imu.mounting.position
-        up = window.state[interval.first][:3, :3] @ imu.samples.motion.velocity
+        up = window.state[interval.first][:3, :3] @ imu.samples.travel[3:]
         gravity = window.new_vector(-GRAVITY * up / np.linalg.norm(up))
-        sigma = _CALM_GRAVITY_SIGMA if _is_calm(imu, interval.seconds) else _START_GRAVITY_SIGMA
+        sigma = _CALM_GRAVITY_SIGMA if _is_calm(imu) else _START_GRAVITY_SIGMA
         window.absorb(VectorPrior(gravity, window.state[gravity].copy(), sigma))
         window.lasting.append(GravityMagnitude(gravity))
         if stated is None:
@@ -187,7 +163,7 @@ class Accelerometer(MotionSensor):
 
     def _is_plausible(self, imu: ImuInterval, seconds: float) -> bool:
         """Over seconds, a robot's accelerometer reads gravity. A gyro alone gives NaN, which is no fault."""
-        magnitude = math.hypot(*(imu.span.durations @ imu.span.accelerations).tolist()) / seconds
+        magnitude = imu.summary.magnitude
         if not math.isfinite(magnitude):
             self._fault = ""
             return False
@@ -206,23 +182,33 @@ def fault_of(magnitude: float) -> str:
     return IN_G if abs(magnitude - 1.0) < 0.1 else NO_GRAVITY
 
 
-def _is_calm(imu: ImuInterval, seconds: float) -> bool:
-    accelerations = imu.span.accelerations
-    cosine = (np.trace(imu.samples.motion.turn) - 1) / 2
-    if len(accelerations) < 3 or cosine < math.cos(_CALM_RATE * seconds):
-        return False
-    return bool(accelerations.var(axis=0).sum() < _CALM**2)
+def _is_calm(imu: ImuInterval) -> bool:
+    return imu.summary.vibration < _CALM**2 and rotation_angle(imu.samples.turn) <= _CALM_RATE * imu.seconds
+
+
+@kernel
+def _white_noise(seconds: float, density: float) -> Array:
+    """The (6, 6) information of white noise that is integrated twice and once."""
+    position, both = density**2 * seconds**3 / 3 + _LEAST_SIGMA**2, density**2 * seconds**2 / 2
+    velocity = density**2 * seconds + _LEAST_SIGMA**2
+    information, determinant = np.zeros((6, 6)), position * velocity - both**2
+    for i in range(3):
+        information[i, i], information[3 + i, 3 + i] = velocity / determinant, position / determinant
+        information[i, 3 + i] = information[3 + i, i] = -both / determinant
+    return information
 
 
 @kernel
 def _free_fall(
-    first: Array, motion: Array, start: Array, end: Array, gravity: Array, lever: Array, seconds: float
+    first: Array, second: Array, vectors: Array, seconds: float, travel: Array, slopes: Array
 ) -> tuple[Array, Array]:
-    """How far the IMU's position and velocity depart from free fall, as the state has them.
+    """How far the IMU's position and velocity depart from free fall in the state, beyond the measured `travel`.
 
-    `motion` is T_first_second. Returns the (6, 24) derivative by both poses and by the four vectors, and the values.
+    `vectors` (12,) are the values of `InertialState`. Returns the (6, 37) derivative by both poses, by those four
+    vectors and by the IMU's errors, and the values.
     """
-    jacobian, values, down = np.zeros((6, 24)), np.empty(6), np.zeros(3)
+    start, end, gravity, lever, motion = vectors[:3], vectors[3:6], vectors[6:9], vectors[9:], between(first, second)
+    jacobian, values, down = np.zeros((6, 24 + slopes.shape[1])), np.empty(6), np.zeros(3)
     moved, speed = np.empty(3), np.zeros(3)
     for i in range(3):
         moved[i] = motion[i, 3]
@@ -246,4 +232,8 @@ def _free_fall(
             jacobian[3 + i, 9 + j] = motion[i, before] * end[after] - motion[i, after] * end[before]
             jacobian[i, 18 + j], jacobian[3 + i, 18 + j] = -first[j, i] * seconds**2 / 2, -first[j, i] * seconds
             jacobian[i, 21 + j] = motion[i, j] - (i == j)
+    for i in range(6):
+        values[i] -= travel[i]
+        for j in range(slopes.shape[1]):
+            jacobian[i, 24 + j] = -slopes[3 + i, j]
     return jacobian, values

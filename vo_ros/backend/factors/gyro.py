@@ -9,7 +9,7 @@ import numpy as np
 from vo_ros.backend.factors.relative_poses import motion_rows
 from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor, Outcome, Readings, adapted
 from vo_ros.backend.gyro_monitor import DISAGREEMENT, GyroMonitor
-from vo_ros.backend.imu_model import Corrected, ImuModel
+from vo_ros.backend.imu_model import Corrected, ImuModel, SpanSummary
 from vo_ros.backend.normal_equations import Linearised
 from vo_ros.backend.settings import ImuSettings
 from vo_ros.backend.state import State
@@ -18,7 +18,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
 from vo_ros.geometry.poses import make_pose, rotation_log
 from vo_ros.sensors.cameras import ImuNoise
-from vo_ros.sensors.imu import ImuMounting, ImuSpan
+from vo_ros.sensors.imu import ImuMounting
 
 _SAMPLING_ERROR = 0.2  # share of a change of rate that samples miss, over the time between two of them
 _LEAST_SIGMA = 1e-5  # rad
@@ -34,21 +34,18 @@ class GyroFactor:
     sigma: float  # rad
 
     def linearise(self, state: State) -> Linearised:
-        motion, first, second = self.samples.motion, self.interval.first, self.interval.second
-        columns, by_poses, error = motion_rows(state, first, second, make_pose(motion.turn))
+        samples, first, second = self.samples, self.interval.first, self.interval.second
+        columns, by_poses, error = motion_rows(state, first, second, make_pose(samples.turn))
         # The residual moves with the measured turn as it does with the first pose, in that pose's axes.
-        by_turn = by_poses[3:, 3:6]
-        by_rate = by_turn @ motion.turn @ motion.turn_by_rate @ self.samples.rate_slopes
-        by_misalignment = by_turn @ (_IDENTITY - motion.turn) @ self.samples.misalignment_slopes
-        jacobian = np.concatenate((by_poses[3:], by_rate, by_misalignment), axis=1)
-        columns = np.concatenate((columns, self.samples.columns[:10]))
-        return Linearised(columns, jacobian, error[3:], _IDENTITY / self.sigma**2)
+        jacobian = np.concatenate((by_poses[3:], by_poses[3:, 3:6].dot(samples.slopes[:3])), axis=1)
+        return Linearised(np.concatenate((columns, samples.columns)), jacobian, error[3:], _IDENTITY / self.sigma**2)
 
 
 class ImuInterval(NamedTuple):
     """What the accelerometer needs of the gyro's work."""
 
-    span: ImuSpan
+    seconds: float
+    summary: SpanSummary
     samples: Corrected
     mounting: ImuMounting
     noise: ImuNoise
@@ -62,7 +59,7 @@ class Gyro(MotionSensor):
         self._monitor = GyroMonitor()
         self._inflation = 1.0
         self._learned_for = 0.0  # s in which vision has shown the bias
-        self._last_rate: Array | None = None
+        self._last_rate: list[float] | None = None
         self._mounting: ImuMounting | None = None
         self._raw_turn: Array | None = None  # of this interval, with the bias still in it
         self.last: ImuInterval | None = None  # None unless this interval gave a reading
@@ -81,21 +78,21 @@ class Gyro(MotionSensor):
         offset = to_stamp(mounting.time_offset + delay)
         if (span := readings.imu.span(interval.start + offset, interval.end + offset)) is None:
             return None
-        R_camera_imu, turned = self._R_rect_left @ mounting.R_left_imu, span.durations @ span.rates
-        self._raw_turn = R_camera_imu @ turned
+        R_camera_imu, summary = self._R_rect_left.dot(mounting.R_left_imu), SpanSummary.of(span)
+        self._raw_turn = R_camera_imu.dot(summary.turn)
         if self._monitor.disagrees:
             return None
 
         self._model = self._model or ImuModel(self._window)
         noise = self._settings.noise(mounting.noise)
         samples = self._model.correct(span, delay, R_camera_imu, noise.gyro_density)
-        self.last = ImuInterval(span, samples, mounting, noise, self._model)
-        rate, last_rate = turned / interval.seconds, self._last_rate
-        change, self._last_rate = 0.0 if last_rate is None else math.dist(rate.tolist(), last_rate.tolist()), rate
-        missed = _SAMPLING_ERROR * change * span.durations.max() ** 2 / interval.seconds
+        self.last = ImuInterval(interval.seconds, summary, samples, mounting, noise, self._model)
+        rate, last_rate = [angle / interval.seconds for angle in summary.turn.tolist()], self._last_rate
+        change, self._last_rate = 0.0 if last_rate is None else math.dist(rate, last_rate), rate
+        missed = _SAMPLING_ERROR * change * summary.longest**2 / interval.seconds
         variance = noise.gyro_density**2 * interval.seconds + missed**2 + _LEAST_SIGMA**2
         factor = GyroFactor(interval, samples, math.sqrt(self._inflation * variance))
-        return MotionReading(factor, samples.motion.turn)
+        return MotionReading(factor, samples.turn)
 
     def rate_around(self, stamp: int, seconds: float, readings: Readings) -> Array | None:
         """(3,) rad/s in the camera's frame: the mean over so many `seconds`, whose middle is the frame's `stamp`."""
@@ -109,7 +106,7 @@ class Gyro(MotionSensor):
         if self.last is None or self._raw_turn is None:
             return rate
         # What the bias and the misalignment did to the last interval holds for this moment too.
-        return rate + (rotation_log(self.last.samples.motion.turn) - self._raw_turn) / self.last.span.durations.sum()
+        return rate + (rotation_log(self.last.samples.turn) - self._raw_turn) / self.last.seconds
 
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         self._inflation = adapted(self._inflation, outcome)
@@ -140,7 +137,7 @@ class Gyro(MotionSensor):
     def calibration(self) -> dict[str, float]:
         if self._model is None or self._mounting is None:
             return {}
-        turn = np.degrees(self._R_rect_left.T @ self._window.state[self._model.misalignment]).tolist()
+        turn = map(math.degrees, self._window.state[self._model.misalignment].dot(self._R_rect_left).tolist())
         names = ("imu_misalignment_x", "imu_misalignment_y", "imu_misalignment_z")
         return {
             "imu_time_offset": self._mounting.time_offset + self._model.delay,

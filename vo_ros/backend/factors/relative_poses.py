@@ -1,5 +1,6 @@
 """Poses as seen from one of them: what vision measures, and any other guess of a motion."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,6 +85,15 @@ def pose_error(expected: Array, pose: Array) -> tuple[Array, Array]:
             jacobian[i, j] = error[i, j]
             jacobian[3 + i, 3 + j] += turn[i] * turn[j] / 12
     return jacobian, values
+
+
+@kernel
+def separation(first: Array, second: Array) -> tuple[float, float]:
+    """The distance and the angle between two poses."""
+    motion = between(first, second)
+    turn = rotation_log(motion)
+    distance = math.sqrt(motion[0, 3] ** 2 + motion[1, 3] ** 2 + motion[2, 3] ** 2)
+    return distance, math.sqrt(turn[0] ** 2 + turn[1] ** 2 + turn[2] ** 2)
 
 
 @kernel

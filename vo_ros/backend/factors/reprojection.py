@@ -10,6 +10,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import inner_kernel, kernel
+from vo_ros.base.simd import as_vector, load, store, total
 
 Vector = tuple[float, float, float]
 
@@ -17,6 +18,9 @@ _NEAREST_DEPTH = 1e-6
 _BEHIND_ERROR = 100.0  # sigmas charged for a point behind the camera, so that no step gains by hiding one
 _LEAST_PIVOT = 1e-150
 _MAX_RANGE_FACTOR = 4.0  # by which one step may change a point's distance
+_LARGE_PRODUCT = 1e100  # the loss is summed as a product, which spares most logarithms
+# A residual is one vector: its derivatives by its pose (6) and by the disparity offset, and then itself.
+_LANES, _OFFSET, _RESIDUAL = 8, 6, 7
 
 
 class Observations(NamedTuple):
@@ -42,68 +46,77 @@ class Problem(NamedTuple):
 
 
 class System(NamedTuple):
-    """The normal equations of m points and of s = 6f + 1 other unknowns: f free poses, then the disparity offset.
+    """The normal equations of s = 6f + 1 unknowns, f free poses and the disparity offset, with m points eliminated."""
 
-    Only upper triangles count, and the last column of each block is the gradient.
-    """
-
-    poses: Array  # (s, s + 1)
-    points: Array  # (m, 3, 4)
-    coupling: Array  # (s + 1, 3, m); its last row is filled by `_eliminate_points`
-    centres: Array  # (m, 3) of a camera that sees each point
+    poses: Array  # (s, s + 1) information and gradient
     errors: Array  # (n,) of each observation in standard deviations; infinite behind the camera
+    # What `move_points` needs; empty where the points are fixed.
+    roots: Array  # (m, 3, 3) upper Cholesky factor of each point's information, with the diagonal inverted
+    centres: Array  # (m, 3) of a camera that sees each point
+    coupling: Array  # (n, 3 * _LANES) between each observation's point and its vector, whitened by the root
+    links: Array  # (m + n,) each point's last observation, then each observation's previous one; -1 for none
+    free_poses: Array  # (n,) each observation's pose among the free ones; negative for a fixed one
 
 
 @kernel
 def reduced_system(problem: Problem, poses: Array, points: Array, offset: float) -> tuple[float, System]:
     """The cost at this state, and the normal equations with the points eliminated."""
-    size, count = 6 * (len(poses) - problem.fixed_poses) + 1, len(points) if problem.free_points else 0
-    blocks = np.zeros((size, size + 1)), np.zeros((count, 3, 4)), np.zeros((size + 1, 3, count))
-    system = System(*blocks, np.zeros((count, 3)), np.empty(len(problem.observations.pixels)))
-    cost = _linearise(problem, poses, points, offset, system)
-    _eliminate_points(system, points)
+    size, seen = 6 * (len(poses) - problem.fixed_poses) + 1, len(problem.observations.pixels)
+    count, coupled = (len(points), seen) if problem.free_points else (0, 0)
+    system = System(
+        np.zeros((size, size + 1)),
+        np.empty(seen),
+        np.zeros((count, 3, 3)),
+        np.zeros((count, 3)),
+        np.empty((coupled, 3 * _LANES)),
+        np.empty(count + coupled, np.int64),
+        np.empty(coupled, np.int64),
+    )
+    system.links[:count] = -1
+    # One block for each two poses. With its transpose added, it is the sum of the vectors' products.
+    halves = np.zeros((_LANES * len(poses), _LANES * len(poses)))
+    cost = _linearise(problem, poses, points, offset, system, halves)
+    _eliminate_points(problem, points, system, halves)
+    _gather_blocks(halves, problem.fixed_poses, system.poses)
     return cost, system
 
 
 @inner_kernel
-def _row(slope: Vector, point: Vector, pose: Array, residual: float) -> tuple[float, ...]:
-    """A residual's derivatives by pose (6) and by point (3), then itself. `slope` is by the camera-frame `point`."""
+def _row(slope: Vector, point: Vector, by_offset: float, residual: float) -> tuple[float, ...]:
+    """A residual's vector. `slope` is its derivative by the camera-frame `point`."""
     a, b, c = slope
     x, y, z = point
+    return -a, -b, -c, b * z - c * y, c * x - a * z, a * y - b * x, by_offset, residual
+
+
+@inner_kernel
+def _by_point(row: tuple[float, ...], poses: Array, index: np.uint64) -> Vector:
+    """A residual's derivative by its point in the world, which is the opposite of that by the camera's place."""
     return (
-        -a,
-        -b,
-        -c,
-        b * z - c * y,
-        c * x - a * z,
-        a * y - b * x,
-        pose[0, 0] * a + pose[0, 1] * b + pose[0, 2] * c,
-        pose[1, 0] * a + pose[1, 1] * b + pose[1, 2] * c,
-        pose[2, 0] * a + pose[2, 1] * b + pose[2, 2] * c,
-        residual,
+        -(poses[index, 0, 0] * row[0] + poses[index, 0, 1] * row[1] + poses[index, 0, 2] * row[2]),
+        -(poses[index, 1, 0] * row[0] + poses[index, 1, 1] * row[1] + poses[index, 1, 2] * row[2]),
+        -(poses[index, 2, 0] * row[0] + poses[index, 2, 1] * row[1] + poses[index, 2, 2] * row[2]),
     )
 
 
 @inner_kernel
-def _linearise(problem: Problem, poses: Array, points: Array, offset: float, system: System) -> float:
-    """Add every observation to a zeroed `system`, and return the cost under the Cauchy loss."""
+def _linearise(problem: Problem, poses: Array, points: Array, offset: float, system: System, halves: Array) -> float:
+    """Add every observation to `halves` and to its point's information. Returns the cost under the Cauchy loss."""
     focal, cx, cy, baseline = problem.intrinsics
     pose_of, point_of, pixels, information, disparities, disparity_information = problem.observations
-    pose_blocks, point_blocks, coupling, centres, errors = system
-    focal_baseline, free_point = focal * baseline, problem.free_points
-    scale = problem.loss_scale**2
-    last, gradient = len(pose_blocks) - 1, len(pose_blocks)
-    cost = 0.0
+    _, errors, roots, centres, coupling, links, free_poses = system
+    focal_baseline, scale = focal * baseline, problem.loss_scale**2
+    cost, product = 0.0, 1.0
     for k in range(len(pixels)):
-        index, m = pose_of[k], point_of[k]
-        pose = poses[index]
-        dx, dy, dz = points[m, 0] - pose[0, 3], points[m, 1] - pose[1, 3], points[m, 2] - pose[2, 3]
-        x = pose[0, 0] * dx + pose[1, 0] * dy + pose[2, 0] * dz
-        y = pose[0, 1] * dx + pose[1, 1] * dy + pose[2, 1] * dz
-        z = pose[0, 2] * dx + pose[1, 2] * dy + pose[2, 2] * dz
+        index, m = np.uint64(pose_of[k]), np.uint64(point_of[k])
+        dx, dy = points[m, 0] - poses[index, 0, 3], points[m, 1] - poses[index, 1, 3]
+        dz = points[m, 2] - poses[index, 2, 3]
+        x = poses[index, 0, 0] * dx + poses[index, 1, 0] * dy + poses[index, 2, 0] * dz
+        y = poses[index, 0, 1] * dx + poses[index, 1, 1] * dy + poses[index, 2, 1] * dz
+        z = poses[index, 0, 2] * dx + poses[index, 1, 2] * dy + poses[index, 2, 2] * dz
         if not z > _NEAREST_DEPTH:
             errors[k] = np.inf
-            cost += scale * math.log1p(_BEHIND_ERROR**2 / scale)
+            cost += math.log1p(_BEHIND_ERROR**2 / scale)
             continue
 
         # Whitening by the information's Cholesky factor leaves three independent residuals of unit variance.
@@ -115,92 +128,111 @@ def _linearise(problem: Problem, poses: Array, points: Array, offset: float, sys
         f = focal * q
         du, dv = f * x + cx - pixels[k, 0], f * y + cy - pixels[k, 1]
         point, excess = (x, y, z), focal_baseline * q + offset - disparities[k] if dd > 0 else 0.0
-        a = _row((uu * f, uv * f, -f * q * (uu * x + uv * y)), point, pose, uu * du + uv * dv)
-        b = _row((0.0, vv * f, -f * q * vv * y), point, pose, vv * dv)
-        c = _row((0.0, 0.0, -dd * focal_baseline * q * q), point, pose, dd * excess)
-        square = a[9] ** 2 + b[9] ** 2 + c[9] ** 2
-        errors[k] = math.sqrt(square)
-        cost += scale * math.log(1.0 + square / scale)
-        weight = scale / (scale + square)
+        a = _row((uu * f, uv * f, -f * q * (uu * x + uv * y)), point, 0.0, uu * du + uv * dv)
+        b = _row((0.0, vv * f, -f * q * vv * y), point, 0.0, vv * dv)
+        c = _row((0.0, 0.0, -dd * focal_baseline * q * q), point, dd, dd * excess)
+        square = a[_RESIDUAL] ** 2 + b[_RESIDUAL] ** 2 + c[_RESIDUAL] ** 2
+        errors[k], weight = math.sqrt(square), scale / (scale + square)
+        product *= 1.0 + square / scale
+        if product > _LARGE_PRODUCT:
+            cost, product = cost + math.log(product), 1.0
 
-        pose_blocks[last, last] += weight * dd * dd
-        pose_blocks[last, gradient] += weight * dd * c[9]
-        if free_point:
+        wa, wb, wc, start = as_vector(a) * weight, as_vector(b) * weight, as_vector(c) * weight, _LANES * pose_of[k]
+        for i in range(_LANES):
+            products = wa * a[i] + wb * b[i] + wc * c[i]
+            store(halves, start + i, start, load(halves, start + i, start, _LANES) + products * 0.5)
+        if problem.free_points:
+            pa, pb, pc = _by_point(a, poses, index), _by_point(b, poses, index), _by_point(c, poses, index)
             for i in range(3):
-                centres[m, i] = pose[i, 3]
-                coupling[last, i, m] += weight * dd * c[6 + i]
-                for j in range(i, 4):
-                    point_blocks[m, i, j] += weight * (a[6 + i] * a[6 + j] + b[6 + i] * b[6 + j] + c[6 + i] * c[6 + j])
-        if index < problem.fixed_poses:
-            continue
-        start = 6 * (index - problem.fixed_poses)
-        for i in range(6):
-            row, wa, wb, wc = np.uint64(start + i), weight * a[i], weight * b[i], weight * c[i]
-            for j in range(6):
-                pose_blocks[row, np.uint64(start + j)] += wa * a[j] + wb * b[j] + wc * c[j]
-            pose_blocks[row, last] += wc * dd
-            pose_blocks[row, gradient] += wa * a[9] + wb * b[9] + wc * c[9]
-            if free_point:
-                for j in range(3):
-                    coupling[row, j, m] += wa * a[6 + j] + wb * b[6 + j] + wc * c[6 + j]
-    return cost
+                centres[m, i] = poses[index, i, 3]
+                store(coupling, k, _LANES * i, wa * pa[i] + wb * pb[i] + wc * pc[i])
+                for j in range(i, 3):
+                    roots[m, i, j] += weight * (pa[i] * pa[j] + pb[i] * pb[j] + pc[i] * pc[j])
+            links[len(points) + k], links[m], free_poses[k] = links[m], k, pose_of[k] - problem.fixed_poses
+    return scale * (cost + math.log(product))
 
 
-@kernel
-def _eliminate_points(system: System, points: Array) -> None:
-    """Turn `system.poses` into its Schur complement.
-
-    Each point's block becomes its Cholesky factor, with the diagonal inverted, and the coupling is
-    whitened by it.
-    """
-    pose_blocks, blocks, coupling, centres, _ = system
-    size, count = len(pose_blocks), len(blocks)
+@inner_kernel
+def _eliminate_points(problem: Problem, points: Array, system: System, halves: Array) -> None:
+    """Turn `halves` into their Schur complement. A point ties only the poses that saw it."""
+    _, _, roots, centres, coupling, links, _ = system
+    pose_of, count = problem.observations.poses, len(roots)
     for m in range(count):
         # Damping by the point's own distance holds one that has no parallax, and no other.
         x, y, z = points[m, 0] - centres[m, 0], points[m, 1] - centres[m, 1], points[m, 2] - centres[m, 2]
         damping = 1.0 / max(x * x + y * y + z * z, _NEAREST_DEPTH**2)
-        for i in range(3):
-            pivot = blocks[m, i, i]
-            for k in range(i):
-                pivot -= blocks[m, k, i] ** 2
-            blocks[m, i, i] = 1.0 / math.sqrt(max(pivot, 0.0) + damping)
-            for j in range(i + 1, 3):
-                if i > 0:
-                    blocks[m, i, j] -= blocks[m, 0, i] * blocks[m, 0, j]
-                blocks[m, i, j] *= blocks[m, i, i]
-            coupling[size, i, m] = blocks[m, i, 3]
-    for row in range(size + 1):
-        for m in range(count):
-            a = coupling[row, 0, m] * blocks[m, 0, 0]
-            b = (coupling[row, 1, m] - blocks[m, 0, 1] * a) * blocks[m, 1, 1]
-            c = (coupling[row, 2, m] - blocks[m, 0, 2] * a - blocks[m, 1, 2] * b) * blocks[m, 2, 2]
-            coupling[row, 0, m], coupling[row, 1, m], coupling[row, 2, m] = a, b, c
-    for i in range(size):
-        for j in range(i, size + 1):
-            total = 0.0
-            for k in range(3):
-                for m in range(count):
-                    total += coupling[i, k, m] * coupling[j, k, m]
-            pose_blocks[i, j] -= total
+        roots[m, 0, 0] = first = 1.0 / math.sqrt(roots[m, 0, 0] + damping)
+        roots[m, 0, 1], roots[m, 0, 2] = xy, xz = roots[m, 0, 1] * first, roots[m, 0, 2] * first
+        roots[m, 1, 1] = second = 1.0 / math.sqrt(max(roots[m, 1, 1] - xy * xy, 0.0) + damping)
+        roots[m, 1, 2] = yz = (roots[m, 1, 2] - xy * xz) * second
+        roots[m, 2, 2] = 1.0 / math.sqrt(max(roots[m, 2, 2] - xz * xz - yz * yz, 0.0) + damping)
+    for m in range(count):
+        k = links[m]
+        while k >= 0:
+            a = load(coupling, k, 0, _LANES) * roots[m, 0, 0]
+            b = (load(coupling, k, _LANES, _LANES) - a * roots[m, 0, 1]) * roots[m, 1, 1]
+            c = (load(coupling, k, 2 * _LANES, _LANES) - a * roots[m, 0, 2] - b * roots[m, 1, 2]) * roots[m, 2, 2]
+            store(coupling, k, 0, a)
+            store(coupling, k, _LANES, b)
+            store(coupling, k, 2 * _LANES, c)
+            other, column = links[m], _LANES * pose_of[k]
+            while True:
+                if other == k:
+                    a, b, c = a * 0.5, b * 0.5, c * 0.5
+                at, row = np.uint64(other), _LANES * pose_of[np.uint64(other)]
+                for i in range(_LANES):
+                    products = a * coupling[at, i] + b * coupling[at, _LANES + i] + c * coupling[at, 2 * _LANES + i]
+                    store(halves, row + i, column, load(halves, row + i, column, _LANES) - products)
+                if other == k:
+                    break
+                other = links[count + other]
+            k = links[count + k]
+
+
+@inner_kernel
+def _gather_blocks(halves: Array, fixed_poses: int, normal: Array) -> None:
+    """Add each lane's products where its unknown is. All poses share the offset and the gradient."""
+    size = len(normal)
+    for i in range(len(halves)):
+        row = _unknown(i, fixed_poses, size)
+        for j in range(len(halves) if 0 <= row < size else 0):
+            column = _unknown(j, fixed_poses, size)
+            if column >= 0:
+                normal[row, column] += halves[i, j] + halves[j, i]
+
+
+@inner_kernel
+def _unknown(place: int, fixed_poses: int, size: int) -> int:
+    """The column in the normal equations of a place in `halves`; negative for a fixed pose."""
+    pose, lane = place // _LANES, place % _LANES
+    return size - 1 + lane - _OFFSET if lane >= _OFFSET else 6 * (pose - fixed_poses) + lane
 
 
 @kernel
 def move_points(system: System, pose_step: Array, share: float, points: Array) -> None:
-    """Move `points` by `share` of the step that goes with `pose_step` in a reduced `system`.
+    """Move `points` by `share` of the step that goes with `pose_step`, which may leave out the offset.
 
     Along its ray a point moves in inverse distance, in which its projections are nearly linear.
     """
-    _, blocks, coupling, centres, _ = system
-    size = len(pose_step)
-    for m in range(len(blocks)):
-        a, b, c = coupling[-1, 0, m], coupling[-1, 1, m], coupling[-1, 2, m]
-        for row in range(size):
-            a += coupling[row, 0, m] * pose_step[row]
-            b += coupling[row, 1, m] * pose_step[row]
-            c += coupling[row, 2, m] * pose_step[row]
-        dz = -share * c * blocks[m, 2, 2]
-        dy = (-share * b - blocks[m, 1, 2] * dz) * blocks[m, 1, 1]
-        dx = (-share * a - blocks[m, 0, 1] * dy - blocks[m, 0, 2] * dz) * blocks[m, 0, 0]
+    _, _, roots, centres, coupling, links, free_poses = system
+    count, free = len(roots), len(pose_step) // 6
+    steps = np.zeros((free + 1, _LANES))  # the last is that of the fixed poses
+    for pose in range(free + 1):
+        for i in range(6 if pose < free else 0):
+            steps[pose, i] = pose_step[6 * pose + i]
+        steps[pose, _OFFSET], steps[pose, _RESIDUAL] = pose_step[-1] if len(pose_step) % 6 else 0.0, 1.0
+    for m in range(count):
+        a = b = c = load(steps, 0, 0, _LANES) * 0.0
+        k = links[m]
+        while k >= 0:
+            step = load(steps, free_poses[k] if free_poses[k] >= 0 else free, 0, _LANES)
+            a += load(coupling, k, 0, _LANES) * step
+            b += load(coupling, k, _LANES, _LANES) * step
+            c += load(coupling, k, 2 * _LANES, _LANES) * step
+            k = links[count + k]
+        dz = -share * total(c) * roots[m, 2, 2]
+        dy = (-share * total(b) - roots[m, 1, 2] * dz) * roots[m, 1, 1]
+        dx = (-share * total(a) - roots[m, 0, 1] * dy - roots[m, 0, 2] * dz) * roots[m, 0, 0]
         x, y, z = points[m, 0] - centres[m, 0], points[m, 1] - centres[m, 1], points[m, 2] - centres[m, 2]
         along = (x * dx + y * dy + z * dz) / max(x * x + y * y + z * z, _NEAREST_DEPTH**2)
         factor = 1.0 / min(max(1.0 - along, 1.0 / _MAX_RANGE_FACTOR), _MAX_RANGE_FACTOR)

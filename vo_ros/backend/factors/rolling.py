@@ -54,9 +54,9 @@ class Rolling(MotionSensor):
         if not self._accelerometer.is_running:
             return None
         if mounting is None:
-            self._factor = RollingFactor(interval, _LOOKS_AHEAD @ self._T_left_rect, _PER_RADIAN_UNMOUNTED)
+            self._factor = RollingFactor(interval, _LOOKS_AHEAD.dot(self._T_left_rect), _PER_RADIAN_UNMOUNTED)
         else:
-            self._factor = RollingFactor(interval, mounting @ self._T_left_rect, _PER_RADIAN)
+            self._factor = RollingFactor(interval, mounting.dot(self._T_left_rect), _PER_RADIAN)
         return (
             MotionReading(self._factor, may_slip=True) if self._is_blind and self._proven_way > _PROVING_WAY else None
         )
@@ -64,7 +64,7 @@ class Rolling(MotionSensor):
     def conclude(self, interval: Interval, outcome: Outcome) -> None:
         self._is_blind = not outcome.is_seen
         if self._factor is not None and not self._is_blind:
-            twist = base_twist(outcome.step, self._factor.T_base_camera)
+            _, twist = base_twist(outcome.step, self._factor.T_base_camera)
             self._proven_way += math.hypot(*twist[:3].tolist())
             if abs(twist[_SIDEWAYS].item()) > _SIDESTEP * self._factor.sigma(twist):
                 self._proven_way = -_PENALTY

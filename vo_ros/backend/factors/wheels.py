@@ -11,7 +11,8 @@ from vo_ros.backend.normal_equations import Linearised
 from vo_ros.backend.state import State, Vector
 from vo_ros.backend.window import Window
 from vo_ros.base.arrays import Array
-from vo_ros.geometry.poses import adjoint, invert, make_pose, pose_to_vector, rotation_exp, skew
+from vo_ros.base.kernels import kernel
+from vo_ros.geometry.poses import make_pose, pose_to_vector, rotation_exp
 
 _START_SIGMAS = np.array([0.05, 0.3])  # of the scale and the turn factor; a skid-steer's turns are far off
 _WALK = 1e-3  # of both, per root metre or radian, as the floor changes
@@ -66,7 +67,7 @@ class Wheels(MotionSensor):
             return None
         self._factors = self._factors or self._window.new_vector(np.ones(2), _START_SIGMAS)
         self._measured, T_base_camera = measured, T_base_left @ self._T_left_rect
-        turn = rotation_exp(invert(T_base_camera)[:3, :3] @ measured[3:] * self._window.state[self._factors][1])
+        turn = rotation_exp(measured[3:].dot(T_base_camera[:3, :3]) * self._window.state[self._factors][1])
         factor = WheelFactor(interval, measured, T_base_camera, self._factors)
         at_rest = max(distance, angle) < _LEAST_SIGMA
         return MotionReading(factor, turn, True, may_slip=True, was_refuted=self._distrusted_for > 0, at_rest=at_rest)
@@ -98,20 +99,40 @@ class Wheels(MotionSensor):
 def base_twist_rows(state: State, interval: Interval, T_base_camera: Array) -> tuple[Array, Array, Array]:
     """Columns, Jacobian and value of the base's twist times the interval."""
     columns, by_poses, motion = motion_rows(state, interval.first, interval.second)
-    to_base, by_motion = adjoint(T_base_camera), np.eye(6)
-    by_motion[:3, :3] -= skew(motion[3:] / 2)
-    by_motion[:3, 3:] = skew(motion[:3] / 2)
-    return columns, to_base @ by_motion @ by_poses, to_base @ _along_the_arc(motion)
+    by_motion, twist = base_twist(motion, T_base_camera)
+    return columns, by_motion.dot(by_poses), twist
 
 
-def base_twist(motion: Array, T_base_camera: Array) -> Array:
-    """The value alone, for the camera's (6,) translation and rotation vector."""
-    return adjoint(T_base_camera) @ _along_the_arc(motion)
+@kernel
+def base_twist(motion: Array, T_base_camera: Array) -> tuple[Array, Array]:
+    """The same for the camera's (6,) translation and rotation vector: the (6, 6) derivative by it, and the value."""
+    own, steady = np.zeros((6, 6)), _along_the_arc(motion)
+    for i in range(3):
+        after, before = (i + 1) % 3, (i + 2) % 3
+        own[i, i] = own[3 + i, 3 + i] = 1.0
+        own[i, after], own[i, before] = motion[3 + before] / 2, -motion[3 + after] / 2
+        own[i, 3 + after], own[i, 3 + before] = -motion[before] / 2, motion[after] / 2
+    jacobian, twist = np.zeros((6, 6)), np.zeros(6)
+    for i in range(3):
+        after, before = (i + 1) % 3, (i + 2) % 3
+        for k in range(3):
+            # One entry each of the adjoint's three blocks.
+            turn = T_base_camera[i, k]
+            lever = (
+                T_base_camera[after, 3] * T_base_camera[before, k] - T_base_camera[before, 3] * T_base_camera[after, k]
+            )
+            twist[i] += turn * steady[k] + lever * steady[3 + k]
+            twist[3 + i] += turn * steady[3 + k]
+            for j in range(6):
+                jacobian[i, j] += turn * own[k, j] + lever * own[3 + k, j]
+                jacobian[3 + i, j] += turn * own[3 + k, j]
+    return jacobian, twist
 
 
+@kernel
 def _along_the_arc(motion: Array) -> Array:
     """A translation and rotation vector as the steady twist that leads there, to second order."""
-    x, y, z, a, b, c = motion.tolist()
+    x, y, z, a, b, c = motion[0], motion[1], motion[2], motion[3], motion[4], motion[5]
     return np.array((x - (b * z - c * y) / 2, y - (c * x - a * z) / 2, z - (a * y - b * x) / 2, a, b, c))
 
 
