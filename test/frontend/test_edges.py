@@ -4,7 +4,7 @@ import pytest
 from scipy.ndimage import correlate1d, gaussian_filter, shift
 
 from benchmarks.pas.edges import middlebury_matches
-from vo_ros.frontend.edge_detection import MARGIN, find_peaks, smooth_rows
+from vo_ros.frontend.edge_detection import MARGIN, find_peaks, rank_peaks, smooth_rows
 from vo_ros.frontend.edge_matching import STRIDE
 from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
 from vo_ros.sensors.cameras import RectifiedRig
@@ -74,11 +74,26 @@ def test_the_disparity_range_follows_the_nearest_depth():
     assert (np.abs(stereo(frame, min_depth=0.2).match(frame).disparities - 130) < 1).sum() > 500
 
 
-def test_the_controller_holds_the_number_of_matches_when_the_scene_changes():
-    matcher = stereo(pair(texture(), 5), edge_count=400)
-    for frame in (pair(texture(), 5), pair(texture(seed=1) / 2, 90)):
-        counts = [len(matcher.match(frame)) for _ in range(8)]
-        assert counts[-1] == pytest.approx(400, rel=0.05)
+def test_the_number_of_matches_is_held_in_any_scene_whatever_came_before():
+    frames = pair(texture(), 5), pair(texture(seed=1) / 2, 90)
+    matcher = stereo(frames[0], edge_count=400)
+    for frame in frames:
+        edges = matcher.match(frame)
+        assert len(edges) == pytest.approx(400, rel=0.07)
+        assert np.array_equal(edges.disparities, stereo(frame, edge_count=400).match(frame).disparities)
+
+
+@pytest.mark.kernels
+def test_peaks_are_ranked_by_strength_within_their_tiles():
+    random = np.random.default_rng(0)
+    rows, columns = np.sort(random.integers(0, 100, 900)), random.integers(0, 200, 900)
+    peaks = np.column_stack((columns, rows, 8 * random.integers(-250, 250, 900))).astype(np.int16)
+    ranks, totals = rank_peaks(peaks, 200)
+    tiles = rows // 32 * 4 + columns // 64
+    for tile in np.unique(tiles):
+        order = np.argsort(-np.abs(peaks[tiles == tile, 2]), kind="stable")
+        assert ranks[tiles == tile][order].tolist() == list(range(len(order)))
+    assert totals.tolist() == [np.count_nonzero(ranks <= rank) for rank in range(len(totals))]
 
 
 def test_unrelated_and_blank_images_give_almost_no_match():

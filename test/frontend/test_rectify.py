@@ -6,7 +6,7 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.rectify import Rectifier, cropping_notes
+from vo_ros.frontend.rectify import Rectifier, cropping_notes, detached
 from vo_ros.frontend.remap import resampler
 from vo_ros.geometry.poses import make_pose, pose_from_vector, transform
 from vo_ros.sensors.cameras import Camera, Rig
@@ -92,3 +92,15 @@ def test_swapped_cameras_and_a_wrong_image_size_are_named():
         Rectifier(Rig(camera, camera, make_pose(None, (0.1, 0, 0))))
     with pytest.raises(InputError, match="200x150 but the calibration is for 400x300"):
         Rectifier(Rig(camera)).rectify(Frame(0, np.zeros((150, 200), np.uint8)))
+
+
+def test_a_right_image_that_is_resampled_on_demand_is_the_same_and_can_outlast_its_buffer():
+    camera = Camera(400, 300, MATRIX, np.array(LENSES["plumb_bob"]), "plumb_bob")
+    rectifier = Rectifier(Rig(camera, camera, make_pose(translation=np.array([-0.1, 0.002, 0.0]))))
+    frame = Frame(7, *np.random.default_rng(0).integers(0, 256, (2, 300, 400), np.uint8))
+    expected, kept = rectifier.rectify(frame), detached(rectifier.rectify_on_demand(frame))
+    assert np.array_equal(rectifier.rectify_on_demand(frame).right, expected.right)
+    frame.left[:] = frame.right[:] = 0
+    assert (kept.stamp, kept.depth) == (7, None)
+    assert np.array_equal(kept.left, expected.left)
+    assert np.array_equal(kept.right, expected.right)

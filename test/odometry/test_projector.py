@@ -12,7 +12,7 @@ from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, State
 from vo_ros.recordings.open import open_recording
 from vo_ros.sensors.streams.faults import FLASHING_PROJECTOR, PROJECTOR
-from vo_ros.sensors.streams.projector import Light, ProjectorWatch
+from vo_ros.sensors.streams.projector import Light, ProjectorWatch, bright_spots
 from vo_ros.sensors.wheels import WheelFeed
 
 
@@ -103,3 +103,14 @@ def test_specks_that_move_with_the_floor_are_no_projector():
 def test_another_renderers_dots_are_seen_and_sky_through_foliage_is_not(data, source, light):
     watch = ProjectorWatch()
     assert {watch.look(frame.left) for frame in open_recording(data / source, mono=True).frames()} == {light}
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("size", [(40, 40), (97, 75), (480, 640)])
+def test_spots_are_the_pixels_that_are_brighter_than_their_whole_ring(size):
+    image = np.random.default_rng(0).integers(0, 256, size, np.uint8)
+    ring = [(0, 4), (0, -4), (4, 0), (-4, 0), (3, 3), (3, -3), (-3, 3), (-3, -3)]
+    brightest = np.max([np.roll(image, shift, (0, 1)) for shift in ring], axis=0)
+    spots, cells = bright_spots(image)
+    assert np.array_equal(spots, (image.astype(int) - brightest > 10)[4 : -4 : size[0] // 32, 4:-4])
+    assert cells == 0  # noise has as many dark spots

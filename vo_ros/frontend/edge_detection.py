@@ -6,12 +6,13 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import inline_kernel, kernel
 from vo_ros.base.simd import convert, lanes_above, load, lowest_bit, maximum, store
 
-LANES = 16
+LANES = 32
 ROW_SCALE = 4  # units of a smoothed row per grey level
 RESPONSE_SCALE = 6 * ROW_SCALE  # units of the filter's response per grey level of a sharp step
 MARGIN = 10  # px at either end of a row, where a patch would not fit
 
 _TILE_SHIFT = 6  # tiles of 64 px share out the edges
+_LEAST_AREA = 4  # px for each peak: they are more than two apart, on every second row
 _BINS = 256  # of a tile's histogram of strengths
 _BIN_SHIFT = 3
 _GAIN_BITS = 8
@@ -64,50 +65,32 @@ def find_peaks(rows: Array, width: int, floor: int, peaks: Array) -> int:
 
 
 @kernel
-def keep_spread(peaks: Array, width: int, wanted: int) -> int:
-    """Move about `wanted` peaks to the front: the strongest of each tile, and as many from each as it can give."""
-    if len(peaks) <= wanted:
-        return len(peaks)
+def rank_peaks(peaks: Array, width: int) -> tuple[Array, Array]:
+    """Each peak's rank in its tile, the strongest being 0, and by rank how many peaks have that one or a better."""
     across = (width >> _TILE_SHIFT) + 1
-    tiles = across * ((2 * peaks[-1, 1] >> _TILE_SHIFT) + 1)
-    histograms, counts = np.zeros((tiles, _BINS), np.int32), np.zeros(tiles, np.int32)
+    tiles = across * ((2 * peaks[-1, 1] >> _TILE_SHIFT) + 1) if len(peaks) else 0
+    ranks, places = np.empty(len(peaks), np.int32), np.zeros((_BINS + 1, tiles), np.int32)
     for k in range(len(peaks)):
-        tile, strength = _tile_and_bin(peaks, k, across)
-        histograms[tile, strength] += 1
-        counts[tile] += 1
+        tile, weakness = _tile_and_bin(peaks, k, across)
+        places[weakness + 1, tile] += 1
+    for weakness in range(_BINS):
+        for tile in range(tiles):
+            places[weakness + 1, tile] += places[weakness, tile]
+    for k in range(len(peaks)):
+        tile, weakness = _tile_and_bin(peaks, k, across)
+        ranks[k] = places[weakness, tile]
+        places[weakness, tile] += 1
 
-    quota = _fair_share(counts, wanted)
-    weakest = np.zeros(tiles, np.int32)
+    totals = np.zeros((1 << 2 * _TILE_SHIFT) // _LEAST_AREA, np.int64)
     for tile in range(tiles):
-        strength, room = _BINS - 1, quota
-        while strength > 0 and histograms[tile, strength] < room:
-            room -= histograms[tile, strength]
-            strength -= 1
-        weakest[tile], counts[tile] = strength, room
-
-    kept = 0
-    for k in range(len(peaks)):
-        tile, strength = _tile_and_bin(peaks, k, across)
-        if strength > weakest[tile] or (strength == weakest[tile] and counts[tile] > 0):
-            counts[tile] -= strength == weakest[tile]
-            peaks[kept, 0], peaks[kept, 1], peaks[kept, 2] = peaks[k, 0], peaks[k, 1], peaks[k, 2]
-            kept += 1
-    return kept
+        for rank in range(places[_BINS, tile]):
+            totals[rank] += 1
+    for rank in range(1, len(totals)):
+        totals[rank] += totals[rank - 1]
+    return ranks, totals
 
 
 @inline_kernel
 def _tile_and_bin(peaks: Array, k: int, across: int) -> tuple[int, int]:
     tile = (2 * peaks[k, 1] >> _TILE_SHIFT) * across + (peaks[k, 0] >> _TILE_SHIFT)
-    return tile, min(abs(peaks[k, 2]) >> _BIN_SHIFT, _BINS - 1)
-
-
-@inline_kernel
-def _fair_share(counts: Array, wanted: int) -> int:
-    """The least limit on each of `counts` under which they still sum to `wanted`."""
-    low, high = 0, wanted
-    while low < high:
-        limit, given = (low + high) // 2, 0
-        for count in counts:
-            given += min(count, limit)
-        low, high = (low, limit) if given >= wanted else (limit + 1, high)
-    return low
+    return tile, max(_BINS - 1 - (abs(peaks[k, 2]) >> _BIN_SHIFT), 0)

@@ -9,8 +9,8 @@ from vo_ros.base.simd import convert, lanes_above, least, load, lowest_bit, mini
 PATCH = 16  # px along the row, half on either side of the edge
 STRIDE = 32  # places that are compared at once; rows are padded by as many
 
-_HALF = PATCH // 2
-_LEFT, _RIGHT = as_int(0), as_int(1)
+_HALF, _QUARTER = PATCH // 2, PATCH // 4
+_LEFT, _RIGHT, _QUARTERS = as_int(0), as_int(1), 2  # rows of the levels; the last is scratch
 _FAR = 32767  # a cost that never wins
 _UNIQUENESS = 1.25  # the best place elsewhere must cost this many times as much
 _MAX_COST = 0.7  # as a share of the patch's own contrast
@@ -24,7 +24,7 @@ _BEYOND_INFINITY = 1  # px of negative disparity, so that far edges still find t
 @kernel
 def match_peaks(left: Array, right: Array, width: int, peaks: Array, max_disparity: int, disparities: Array) -> None:
     """The sub-pixel disparity of each of `peaks` (n, 3: column, row, response), or NaN where none is sure."""
-    levels = np.zeros((2, left.shape[1]), np.int16)
+    levels = np.zeros((3, left.shape[1]), np.int16)
     costs = np.empty((1, width + 2 * STRIDE), np.int16)
     levelled = -1
     for k in range(len(peaks)):
@@ -55,10 +55,15 @@ def match_peaks(left: Array, right: Array, width: int, peaks: Array, max_dispari
 @inner_kernel
 def _find_levels(rows: Array, row: int, width: int, levels: Array, side: int) -> None:
     """Three quarters of each patch's mean. Taking off all of it would make any two steps look alike."""
+    for x in range(0, width - _QUARTER + 1, STRIDE):
+        sums = load(rows, row, x, STRIDE) >> 1
+        for tap in range(1, _QUARTER):
+            sums += load(rows, row, x + tap, STRIDE) >> 1
+        store(levels, _QUARTERS, x, sums)
     for x in range(_HALF, width - _HALF + 1, STRIDE):
-        sums = load(rows, row, x - _HALF, STRIDE) >> 1
-        for tap in range(1, PATCH):
-            sums += load(rows, row, x - _HALF + tap, STRIDE) >> 1
+        sums = load(levels, _QUARTERS, x - _HALF, STRIDE)
+        for tap in range(_QUARTER, PATCH, _QUARTER):
+            sums += load(levels, _QUARTERS, x - _HALF + tap, STRIDE)
         store(levels, side, x, (sums >> 3) - (sums >> 5))
 
 

@@ -13,16 +13,16 @@ from vo_ros.base.kernels import kernel
 from vo_ros.base.settings import Settings, setting
 from vo_ros.frontend.depth_range import max_disparity, min_depth_setting
 from vo_ros.frontend.depth_samples import sample_disparities
-from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, keep_spread, smooth_rows
+from vo_ros.frontend.edge_detection import RESPONSE_SCALE, find_peaks, rank_peaks, smooth_rows
 from vo_ros.frontend.edge_matching import STRIDE, match_peaks
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import NO_MASK, Mask
 
 _LEAST_DISPARITY = 0.05  # px; edges at infinity get this one, so that every point is finite
-_START_YIELD = 0.5  # matches per edge tried
-_LEAST_YIELD = 0.3  # bounds the work on a scene that does not match
-_CONTROLLER_GAIN = 0.5
+_BEYOND_INFINITY = -0.5  # px; a lower disparity is a wrong match
+_LEAST_YIELD = 0.3  # matches for each edge tried; bounds the work on a scene that does not match
+_WEAKER_YIELD = 0.85  # of the weaker edges, over that of the strongest
 _MAX_GAIN = 2.0  # between the cameras' exposures
 _EXPOSURE_ROWS = 16  # every so many rows tell an image's exposure
 _EXPOSURE_BANDS = 7
@@ -49,6 +49,8 @@ class Edges:
 
 
 class EdgeStereo:
+    """A frame's edges do not depend on the frames before it, so a frame that needs none can be left out."""
+
     def __init__(self, rig: RectifiedRig, settings: EdgeSettings) -> None:
         self._rig, self._settings = rig, settings
         self._width = rig.width
@@ -56,48 +58,62 @@ class EdgeStereo:
         self._rows = np.zeros((2, (rig.height - 1) // 2, rig.width + 2 * STRIDE), np.int16)
         # Suppression leaves at most every third pixel of a row.
         self._peaks = np.empty((self._rows.shape[1] * (rig.width // 3 + 1), 3), np.int16)
-        self._yield, self._mask = _START_YIELD, NO_MASK
 
     def match(self, frame: Frame, mask: Mask = NO_MASK) -> Edges:
-        if mask is not self._mask:
-            self._yield, self._mask = _START_YIELD, mask
-        left = self._rows[0]
-        smooth_rows(frame.left, 1.0, 0.0, left)
+        wanted, peaks = self._settings.edge_count, self._find(frame.left, mask)
+        if frame.depth is None:
+            assert frame.right is not None, "edge stereo needs a right image or a depth image"
+            smooth_rows(frame.right, *_exposure_correction(frame.left, frame.right), self._rows[1])
+        # The strongest edges of each tile show what share can be matched, and so how many more must be tried.
+        ranks, totals = rank_peaks(peaks, self._width)
+        disparities, worst = np.full(len(peaks), np.nan, np.float32), totals.searchsorted(wanted)
+        tried, matched = self._try(frame, peaks, ranks <= worst, disparities)
+        if len(peaks) > tried:
+            more = (wanted - matched) / max(_WEAKER_YIELD * matched / tried, _LEAST_YIELD)
+            further = ranks <= totals.searchsorted(tried + more)
+            self._try(frame, peaks, further & (ranks > worst), disparities)
+        return Edges(frame.stamp, *_matched_edges(peaks, disparities))
 
-        found = find_peaks(left, self._width, int(self._settings.edge_contrast * RESPONSE_SCALE), self._peaks)
-        if mask.clear is not None:
-            peaks = self._peaks[:found]
-            peaks = peaks.compress(mask.clear[1::2][peaks[:, 1], peaks[:, 0]], axis=0)
-            found = len(peaks)
-            self._peaks[:found] = peaks
-        tried = keep_spread(self._peaks[:found], self._width, int(self._settings.edge_count / self._yield))
-        peaks = self._peaks[:tried]
-        disparities = self._from_right(frame, peaks) if frame.depth is None else self._from_depth(frame.depth, peaks)
+    def _find(self, image: Array, mask: Mask) -> Array:
+        """(n, 3) column, row and response of the edges in the left `image`."""
+        rows, floor = self._rows[0], int(self._settings.edge_contrast * RESPONSE_SCALE)
+        smooth_rows(image, 1.0, 0.0, rows)
+        peaks = self._peaks[: find_peaks(rows, self._width, floor, self._peaks)]
+        return peaks if mask.clear is None else peaks.compress(mask.clear[1::2][peaks[:, 1], peaks[:, 0]], axis=0)
 
-        matched = np.flatnonzero(disparities > -0.5)
-        if tried:
-            self._yield += _CONTROLLER_GAIN * (max(len(matched) / tried, _LEAST_YIELD) - self._yield)
-        kept = peaks.take(matched, axis=0).astype(np.float32)
-        return Edges(
-            frame.stamp, _pixels(kept), np.maximum(disparities[matched], _LEAST_DISPARITY), kept[:, 2] / RESPONSE_SCALE
+    def _try(self, frame: Frame, peaks: Array, chosen: Array, disparities: Array) -> tuple[int, int]:
+        """Fill in the `disparities` of the `chosen` peaks. Returns how many were tried, and how many matched."""
+        rows = chosen.nonzero()[0]
+        peaks = peaks.take(rows, axis=0)
+        disparities[rows] = found = (
+            self._from_right(peaks) if frame.depth is None else self._from_depth(frame.depth, peaks)
         )
+        return len(rows), int(np.count_nonzero(found > _BEYOND_INFINITY))
 
-    def _from_right(self, frame: Frame, peaks: Array) -> Array:
-        assert frame.right is not None, "edge stereo needs a right image or a depth image"
-        (left, right), disparities = self._rows, np.empty(len(peaks), np.float32)
-        smooth_rows(frame.right, *_exposure_correction(frame.left, frame.right), right)
-        match_peaks(left, right, self._width, peaks, self._max_disparity, disparities)
+    def _from_right(self, peaks: Array) -> Array:
+        disparities = np.empty(len(peaks), np.float32)
+        match_peaks(self._rows[0], self._rows[1], self._width, peaks, self._max_disparity, disparities)
         return disparities
 
     def _from_depth(self, depth: Array, peaks: Array) -> Array:
-        disparities = sample_disparities(self._rig, depth, _pixels(peaks)).values.astype(np.float32)
+        pixels = _matched_edges(peaks, np.zeros(len(peaks), np.float32))[0]
+        disparities = sample_disparities(self._rig, depth, pixels).values.astype(np.float32)
         if self._settings.min_depth:
             disparities[disparities > self._max_disparity] = np.nan
         return disparities
 
 
-def _pixels(peaks: Array) -> Array:
-    return np.column_stack((peaks[:, 0] - 0.5, 2 * peaks[:, 1] + 1))
+@kernel
+def _matched_edges(peaks: Array, disparities: Array) -> tuple[Array, Array, Array]:
+    """The pixels, disparities and strengths of those peaks that have a disparity."""
+    pixels, count = np.empty((len(peaks), 2), np.float32), 0
+    kept, strengths = np.empty(len(peaks), np.float32), np.empty(len(peaks), np.float32)
+    for k in range(len(peaks)):
+        if disparities[k] > _BEYOND_INFINITY:
+            pixels[count, 0], pixels[count, 1] = peaks[k, 0] - 0.5, 2 * peaks[k, 1] + 1
+            kept[count], strengths[count] = max(disparities[k], _LEAST_DISPARITY), peaks[k, 2] / RESPONSE_SCALE
+            count += 1
+    return pixels[:count], kept[:count], strengths[:count]
 
 
 @kernel

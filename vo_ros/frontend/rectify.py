@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -22,6 +23,31 @@ _DECIMALS, _PIXEL_DECIMALS = 6, 3  # that every calibration format keeps
 _ANGLE_STEP = 2.0**-15  # rad; a hundredth of a pixel, far below what a calibration can tell
 
 
+class DeferredPair(Frame):
+    """A frame whose right image is resampled when it is first read. Between keyframes it seldom is."""
+
+    _resample: Resampler
+    _raw_right: Array
+
+    def __init__(self, stamp: int, left: Array, resample: Resampler, raw_right: Array) -> None:
+        vars(self).update(stamp=stamp, left=left, depth=None, _resample=resample, _raw_right=raw_right)
+
+    @cached_property
+    def right(self) -> Array:  # type: ignore[override]
+        return self._resample(self._raw_right)
+
+    def detached(self) -> "DeferredPair":
+        return DeferredPair(self.stamp, self.left, self._resample, self._raw_right.copy())
+
+
+def detached(frame: Frame) -> Frame:
+    """A rectified frame that stays as it is when the caller fills its buffers again."""
+    if isinstance(frame, DeferredPair):
+        return frame.detached()
+    images = (None if image is None else image.copy() for image in (frame.right, frame.depth))
+    return Frame(frame.stamp, frame.left.copy(), *images)
+
+
 class Rectifier:
     """Resamples frames with maps that are computed once.
 
@@ -37,8 +63,23 @@ class Rectifier:
         self._depth_maps = rig.left.maps(rotations[0], self.rig) if rig.has_depth and self._resamplers[0] else None
 
     def rectify(self, frame: Frame) -> Frame:
+        raw = zip(self._checked(frame), self._resamplers, strict=True)
+        images = [image if resample is None else resample(image) for image, resample in raw]
+        if self.rig.has_depth:
+            return Frame(frame.stamp, images[0], depth=self._rectify_depth(frame))
+        return Frame(frame.stamp, *images)
+
+    def rectify_on_demand(self, frame: Frame) -> Frame:
+        """The same, for a reader that may never look at the right image."""
+        resamplers = [each for each in self._resamplers if each is not None]
+        if len(resamplers) < 2:
+            return self.rectify(frame)
+        left, right = self._checked(frame)
+        return DeferredPair(frame.stamp, resamplers[0](left), resamplers[1], right)
+
+    def _checked(self, frame: Frame) -> list[Array]:
         images = []
-        for image, camera, resample in zip((frame.left, frame.right), self._cameras, self._resamplers, strict=False):
+        for image, camera in zip((frame.left, frame.right), self._cameras, strict=False):
             if image is None:
                 raise InputError("the frame has no right image; give both images, or use the method mono")
             if image.ndim != 2 or image.dtype != np.uint8:
@@ -49,11 +90,8 @@ class Rectifier:
                     f"{camera.width}x{camera.height}; calibrate at the size in use"
                 )
             # Kernels are compiled for one kind of array; any other kind would compile them again.
-            image = np.require(image, requirements=("C", "W"))
-            images.append(image if resample is None else resample(image))
-        if self.rig.has_depth:
-            return Frame(frame.stamp, images[0], depth=self._rectify_depth(frame))
-        return Frame(frame.stamp, *images)
+            images.append(image if image.flags.carray else image.copy())
+        return images
 
     def _rectify_depth(self, frame: Frame) -> Array:
         if (depth := frame.depth) is None:

@@ -8,7 +8,7 @@ import itertools
 import math
 from typing import Any
 
-from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.backend.factors.relative_poses import separation
 from vo_ros.backend.prediction import SUSPECT, Prediction, is_consistent
 from vo_ros.base.arrays import Array
 from vo_ros.odometry.rivals import ROOM_SIZE, WHOLE_SCORE, Evidence, Rated, View
@@ -24,6 +24,7 @@ _PEAKS = 3  # of the search's score, in one look
 _TELLING_PARALLAX, _TELLING_TURN = 0.05, 0.015  # share of the depth and rad, by which two poses must differ
 _OPEN_TIME = 1.0  # s for which the choice may wait for that
 _EVIDENCE, _OWN_EVIDENCE = 4, 8  # features that only one motion explains: with the sensors' backing, and without
+_STRAY_SHARE = 0.05  # of the features of a fit that the sensors still allow
 _LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes
 _VAST_SIZE = 4.0  # m; more than a lorry has
 # When the sensors are believed.
@@ -101,7 +102,7 @@ class Arbiter:
     def _by_sensors(self, first: Rated, view: View) -> Rated | None:
         """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
         rival = next(view.rivals(first, view.prediction.regions[0]), None)
-        if rival is not None and not rival.surprise.is_consistent:
+        if rival is not None and (not rival.surprise.is_consistent or _is_stray(rival, first)):
             rival = None
         if rival is not None and view.evidence(rival, first).features >= _EVIDENCE:
             return rival
@@ -117,8 +118,8 @@ class Arbiter:
             return False  # a knock can saturate an IMU
         if prediction.regions[0].measures_travel and not prediction.is_inertial:
             return False  # wheels alone may be spinning
-        step = pose_error(prediction.keyframe_pose, candidate.fit.pose)[1].tolist()
-        is_fixed = max(math.hypot(*step[:3]) / candidate.depth, math.hypot(*step[3:])) < _FIXED
+        distance, angle = separation(prediction.keyframe_pose, candidate.fit.pose)
+        is_fixed = max(distance / candidate.depth, angle) < _FIXED
         trusts = self._trusts_sensors(prediction)
         # What is fixed to the camera while the robot moves is not the world, nor is what moves while it rests.
         if prediction.is_inertial and not is_consistent(first.surprise.travel):
@@ -170,6 +171,11 @@ class Arbiter:
         return best._replace(surprise=best.surprise._replace(misled_by=missed))
 
 
+def _is_stray(rival: Rated, first: Rated) -> bool:
+    """Any scene has a few features that fit a prediction which has drifted."""
+    return first.surprise.is_consistent and rival.candidate.features < _STRAY_SHARE * first.candidate.features
+
+
 def _outweighs(theirs: Evidence, ours: Evidence) -> bool:
     """Whether it is enough to speak against trusted sensors."""
     is_far_more = theirs.size > _MUCH_LARGER * ours.size or theirs.features > _MUCH_LARGER * ours.features
@@ -191,5 +197,5 @@ def _is_likelier(rival: Rated, theirs: Evidence, held: Rated, ours: Evidence, vi
 
 def _apart(candidate: Candidate, pose: Array) -> float:
     """How far the candidate is from `pose`, where from 1 on its features tell the two apart."""
-    step = pose_error(pose, candidate.fit.pose)[1].tolist()
-    return max(math.hypot(*step[:3]) / (_TELLING_PARALLAX * candidate.depth), math.hypot(*step[3:]) / _TELLING_TURN)
+    distance, angle = separation(pose, candidate.fit.pose)
+    return max(distance / (_TELLING_PARALLAX * candidate.depth), angle / _TELLING_TURN)

@@ -10,13 +10,13 @@ from vo_ros.geometry.poses import pose_from_vector
 from vo_ros.odometry.estimate import UNKNOWN_VARIANCE, Estimate, Estimator, Hints, State
 from vo_ros.sensors.frames import Frame
 
-_UNKNOWN = UNKNOWN_VARIANCE * np.eye(6)
+_UNKNOWN, _NO_MOTION = UNKNOWN_VARIANCE * np.eye(6), np.eye(4)
 
 
 class FlashFilter:
     def __init__(self) -> None:
         self._last: Estimate | None = None  # that the estimator gave
-        self._guess: Array | None = np.eye(4)  # of the motion since then
+        self._guess: Array | None = _NO_MOTION  # of the motion since then
 
     def track(self, estimator: Estimator, frame: Frame, hints: Hints, is_flash: bool) -> Estimate:
         guess = hints.readings.guess
@@ -26,7 +26,7 @@ class FlashFilter:
         if is_flash and self._last is not None:
             self._guess = guess
             return _carried_on(self._last, frame.stamp, has_wheels=len(hints.readings.wheels) > 0)
-        self._last, self._guess = estimator.track(frame, hints), np.eye(4)
+        self._last, self._guess = estimator.track(frame, hints), _NO_MOTION
         return self._last
 
 

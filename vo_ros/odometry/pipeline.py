@@ -98,7 +98,7 @@ class Odometry:
         if guess is not None and not (np.shape(guess) == (4, 4) and np.isfinite(guess).all()):
             raise InputError("the guess is not a finite 4x4 pose; leave it out where the motion is unknown")
         watch = Stopwatch()
-        rectified = frame if self._rectifier is None else self._rectifier.rectify(frame)
+        rectified = frame if self._rectifier is None else self._rectifier.rectify_on_demand(frame)
         seen = self._streams.inspect(frame, rectified, (self.imu, self.wheels))
         watch.lap("rectify")
         readings = Readings(self.imu, self.wheels, guess, seen.clock_offset)

@@ -8,7 +8,7 @@ from typing import Generic
 
 import numpy as np
 
-from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.backend.factors.relative_poses import separation
 from vo_ros.backend.prediction import Prediction, Surprise
 from vo_ros.base.arrays import Array
 from vo_ros.odometry.arbiter import Arbiter
@@ -153,6 +153,5 @@ def _has_slid(candidate: Candidate, prediction: Prediction) -> bool:
 
 def _displacement(spot: Array, candidate: Candidate) -> float:
     """How far the candidate is from `spot`, where up to 1 is standing still."""
-    step = pose_error(spot, candidate.fit.pose)[1].tolist()
-    travel = min(_STILL_TRAVEL, _STILL_PARALLAX * candidate.depth)
-    return max(math.hypot(*step[:3]) / travel, math.hypot(*step[3:]) / _STILL_TURN)
+    distance, angle = separation(spot, candidate.fit.pose)
+    return max(distance / min(_STILL_TRAVEL, _STILL_PARALLAX * candidate.depth), angle / _STILL_TURN)

@@ -1,6 +1,6 @@
 """A rolling shutter: each row is taken at its own time, and so from its own pose."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -65,7 +65,9 @@ class Readout:
         def straight(image: Array) -> Array:
             return cv2.remap(image, across, down, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
-        return replace(frame, left=straight(frame.left), right=None if frame.right is None else straight(frame.right))
+        return Frame(
+            frame.stamp, straight(frame.left), None if frame.right is None else straight(frame.right), frame.depth
+        )
 
     def _delays(self, pixels: Array) -> Array:
         """(n, 1) s after the stamp."""

@@ -4,6 +4,8 @@ import pytest
 from benchmarks.common import InMemory, load, track
 from benchmarks.pas import paper, recovery, wireframe
 from vo_ros.base.errors import InputError
+from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
+from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.pipeline import Odometry
@@ -128,3 +130,16 @@ def test_a_guess_that_is_no_pose_is_refused_and_changes_nothing():
     with pytest.raises(InputError, match="guess"):
         odometry.track(drive.frame(1), guess=np.full((4, 4), np.nan))
     assert odometry.track(drive.frame(1)).state is State.TRACKING
+
+
+def test_edges_are_found_only_where_they_are_needed_and_the_poses_do_not_depend_on_that():
+    drive = InMemory(simulate("office", 0, 40, size=(320, 240)))
+    on_demand, odometry, poses = track(drive), Odometry(drive.rig), []
+    stereo = EdgeStereo(odometry.rectified_rig, EdgeSettings())
+    for item in drive:
+        if isinstance(item, Frame):
+            poses.append(odometry.track(item, first_stage=stereo.match(Rectifier(drive.rig).rectify(item))).pose)
+        else:
+            odometry.add_gyro(item)
+    assert np.array_equal(poses, on_demand.trajectory.poses)
+    assert 0.05 < np.mean(["edges" in each.milliseconds for each in on_demand.estimates]) < 0.6

@@ -89,7 +89,8 @@ class BodyLearner(Estimator):
         if self._watch is not None and self._trial is not None and self._trial.catches_up(hints.readings):
             self._judge(self._trial, self._watch, estimate)
         watch.lap("mask")
-        return dataclasses.replace(estimate, warnings=warnings, milliseconds=estimate.milliseconds | watch.milliseconds)
+        estimate.milliseconds.update(watch.milliseconds)
+        return estimate if warnings == estimate.warnings else dataclasses.replace(estimate, warnings=warnings)
 
     def imu_state(self) -> ImuState | None:
         return self.estimator.imu_state()

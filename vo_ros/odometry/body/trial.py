@@ -8,6 +8,7 @@ from typing import NamedTuple
 from vo_ros.backend.factors.sensor import Readings
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
+from vo_ros.frontend.rectify import detached
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.body.watch import Suspect
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
@@ -32,10 +33,8 @@ class KeptFrames:
         self.items: list[Kept] = []
 
     def add(self, frame: Frame, estimate: Estimate) -> Kept:
-        right, depth = (None if image is None else image.copy() for image in (frame.right, frame.depth))
-        copied = Frame(frame.stamp, frame.left.copy(), right, depth)  # the caller may fill its buffers again
         items = self.items = [each for each in self.items if frame.stamp - each.frame.stamp < _OLDEST]
-        items.append(Kept(copied, estimate))
+        items.append(Kept(detached(frame), estimate))
         self.thin(_MOST_KEPT)
         return items[-1]
 

@@ -23,6 +23,7 @@ _MAX_DISTANCE = 50  # bits
 _RATIO = 0.9  # of the best distance to the second best, at most
 _RANSAC_THRESHOLD = 2.5  # px; keypoints are whole pixels, and not always the same spot of a corner
 _ENOUGH_CONFIRMED = 3 * LEAST_FEATURES
+_MAJORITY = 0.5
 _MAX_ZOOM = 2.0  # a patch that has grown or shrunk by more cannot be placed
 _LEAST_SCORE = 0.15  # in a scene full of like corners, up to a tenth of the landmarks fit a wrong pose by chance
 
@@ -38,12 +39,14 @@ class Located(NamedTuple):
     expected: int  # landmarks in view from the pose
 
 
-def match_pose(rig: RectifiedRig, landmarks: Landmarks, view: View, region: Region | None) -> Array | None:
+def match_pose(
+    rig: RectifiedRig, landmarks: Landmarks, view: View, region: Region | None, samples: int
+) -> Array | None:
     """A rough pose from matched descriptors. They are sought in the `region`, or without one everywhere."""
     guide = None
     if region is not None:
         pixels, depths = project(rig, region.pose, landmarks.points)
-        radii = _LEAST_RADIUS + rig.focal * (3 * region.turn_sigma + region.reach / depths)
+        radii = _LEAST_RADIUS + region.pixels(rig.focal, depths)
         guide = Guide(pixels, radii, view.keypoints.pixels)
     matches = match_descriptors(landmarks.descriptors, view.descriptors, landmarks.masks, guide)
     rows, keypoints, *_ = matches.distinct(_MAX_DISTANCE, _RATIO)
@@ -52,7 +55,12 @@ def match_pose(rig: RectifiedRig, landmarks: Landmarks, view: View, region: Regi
     if confirmed.sum() >= _ENOUGH_CONFIRMED:
         rows, keypoints = rows[confirmed], keypoints[confirmed]
     points, pixels = landmarks.points[rows], view.keypoints.pixels[keypoints]
-    found = resect(rig, points, pixels, _RANSAC_THRESHOLD)
+    if region is not None and len(points) >= _ENOUGH_CONFIRMED:
+        # Where a robust fit from the prediction explains most matches, RANSAC could find nothing else.
+        near = refine_pose(rig, region.pose, points, pixels, loss_scale=1.0)
+        if np.count_nonzero(near.errors < _RANSAC_THRESHOLD) >= _MAJORITY * len(points):
+            return near.poses[0]
+    found = resect(rig, points, pixels, _RANSAC_THRESHOLD, samples)
     if found is None or found.inliers.sum() < LEAST_FEATURES:
         return None
     return refine_pose(rig, found.model, points[found.inliers], pixels[found.inliers], loss_scale=1.0).poses[0]

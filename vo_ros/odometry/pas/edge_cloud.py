@@ -1,5 +1,6 @@
 """A frame's edges as points in space."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,15 +15,30 @@ _NEAR_SHARE = 0.25
 
 
 class EdgeCloud:
+    """Nothing is computed until it is asked for. Most frames between two keyframes need no edges."""
+
     def __init__(
-        self, rig: RectifiedRig, image: Array, edges: Edges, mask: Mask = NO_MASK, readout: Readout | None = None
+        self,
+        rig: RectifiedRig,
+        image: Array,
+        edges: Edges | Callable[[], Edges],
+        mask: Mask = NO_MASK,
+        readout: Readout | None = None,
     ) -> None:
-        self._rig = rig
+        self._rig, self._edges = rig, edges
         self.image = image  # the rectified left one
-        self.edges = edges
         self.mask = mask  # the edges keep clear of it already
         self.readout = readout
-        self.polarities = (edges.strengths > 0).astype(np.int64)
+
+    @property
+    def edges(self) -> Edges:
+        if not isinstance(self._edges, Edges):
+            self._edges = self._edges()
+        return self._edges
+
+    @cached_property
+    def polarities(self) -> Array:
+        return (self.edges.strengths > 0).astype(np.int64)
 
     def __len__(self) -> int:
         return len(self.edges)

@@ -32,7 +32,7 @@ class KernelRefiner(Refiner):
         self._depth = 0.0
 
     def prepare(self, frame: Frame, cloud: EdgeCloud, turn_rate: float) -> None:
-        chosen, self._depth = cloud.sample(_POINTS), cloud.near_depth
+        chosen, self._depth = cloud.sample(_POINTS), cloud.near_depth if len(cloud) else 0.0
         self._pixels, self._points, self._classes = (
             cloud.edges.pixels[chosen],
             cloud.points[chosen],

@@ -11,7 +11,7 @@ from vo_ros.geometry.poses import invert, transform
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.search import NEAREST, Grid, Query, search
 from vo_ros.odometry.pas.settings import PasSettings
-from vo_ros.odometry.pas.table import PEAK, draw_table, empty_table
+from vo_ros.odometry.pas.table import PEAK, Table, draw_table, empty_table
 from vo_ros.sensors.cameras import RectifiedRig
 
 # By refinement, the kernel's radius and how far one step of the grid moves a near point, in pixels.
@@ -20,7 +20,10 @@ _RESOLUTIONS = {"none": (7.0, 1.5), "kernel": (7.0, 2.5), "photometric": (12.0, 
 _STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
 _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02
-_RIVAL_THRIFT = 8  # stray edges have no peak, and would use up any budget; a real one is found early
+_RIVAL_THRIFT, _WIDE_RIVAL_THRIFT = (
+    8,
+    2,
+)  # stray edges have no peak, and would use up any budget; a real one is found early
 _EXPLAINED = 0.85  # of the highest score
 
 
@@ -30,14 +33,22 @@ class EdgeKeyframe:
     def __init__(self, rig: RectifiedRig, settings: PasSettings) -> None:
         self._rig, self._settings = rig, settings
         radius, self._step = _RESOLUTIONS[settings.refinement]
-        self.table = empty_table(rig, radius, classes=2)
+        self._table, self._is_drawn = empty_table(rig, radius, classes=2), True
+        self._image = np.empty((rig.height, rig.width), np.uint8)
         self.pose = np.eye(4)  # T_map_camera
         self.cloud: EdgeCloud | None = None
 
     def replace(self, cloud: EdgeCloud, pose: Array) -> None:
-        self.cloud, self.pose = cloud, pose
-        cloud.image = cloud.image.copy()  # the caller may fill its buffer again
-        draw_table(self.table, cloud.points, cloud.polarities)
+        self._image[:] = cloud.image  # the caller may fill its buffer again
+        self.cloud, self.pose, cloud.image, self._is_drawn = cloud, pose, self._image, False
+
+    @property
+    def table(self) -> Table:
+        """Drawn when it is first needed. While the predictions are good, it never is."""
+        if not self._is_drawn and self.cloud is not None:
+            draw_table(self._table, self.cloud.points, self.cloud.polarities)
+            self._is_drawn = True
+        return self._table
 
     def search_translation(self, cloud: EdgeCloud, region: Region, rivals_of: Sequence[Array] = ()) -> Array:
         """PAS: the T_map_camera with the region's rotation and the best translation within its reach.
@@ -53,7 +64,7 @@ class EdgeKeyframe:
         chosen = cloud.sample(self._settings.search_points)
         budget = self._settings.search_budget
         if rivals_of:
-            budget //= _RIVAL_THRIFT if region.reach < cloud.near_depth / 2 else 1
+            budget //= _RIVAL_THRIFT if region.reach < cloud.near_depth / 2 else _WIDE_RIVAL_THRIFT
             left = np.flatnonzero(np.max([self._scores(cloud, pose) for pose in rivals_of], axis=0) < _EXPLAINED * PEAK)
             chosen = left[:: len(left) // self._settings.search_points + 1]
         found = search(self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, budget)

@@ -12,28 +12,22 @@ _NEIGHBOURHOOD = 0.2  # share of a point's range
 _LEAST_MOVING = 4  # patches side by side; fewer may be mismatches
 
 
+@kernel
 def among(points: Array, others: Array, moving: Array, share: float) -> Array:
     """(n,) which `points` have neighbours in (m, 3) `others` of which more than `share` are `moving` (m,).
 
     All points are relative to the camera.
     """
-    return _among(points, np.ascontiguousarray(others.T), moving, share)
-
-
-@kernel
-def _among(points: Array, others: Array, moving: Array, share: float) -> Array:
-    """`others` is (3, m)."""
-    result = np.zeros(len(points), np.bool_)
-    count = 0
+    result, columns, count = np.zeros(len(points), np.bool_), np.empty((3, len(others))), 0
     for j in range(len(moving)):
         count += moving[j]
-    if count < _LEAST_MOVING:  # tested here, so that a rehearsal without movers loads the kernel too
-        return result
-    for i in range(len(points)):
+        for axis in range(3):
+            columns[axis, j] = others[j, axis]
+    for i in range(len(points) if count >= _LEAST_MOVING else 0):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         reach, movers, neighbours = _NEIGHBOURHOOD**2 * (x * x + y * y + z * z), 0, 0
         for j in range(len(moving)):
-            near = (others[0, j] - x) ** 2 + (others[1, j] - y) ** 2 + (others[2, j] - z) ** 2 < reach
+            near = (columns[0, j] - x) ** 2 + (columns[1, j] - y) ** 2 + (columns[2, j] - z) ** 2 < reach
             movers += near & moving[j]
             neighbours += near
         result[i] = movers >= _LEAST_MOVING and movers > share * neighbours

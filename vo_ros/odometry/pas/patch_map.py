@@ -20,6 +20,7 @@ from vo_ros.odometry.pas.patch_geometry import (
     predict_patches,
     weigh_disparities,
 )
+from vo_ros.odometry.pas.pyramids import Pyramid, PyramidRing
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import NO_MASK, Mask
@@ -57,7 +58,10 @@ class Matches(NamedTuple):
     information: Array  # (n, 2, 2) 1/px^2
 
     def where(self, mask: Array) -> "Matches":
-        return Matches(*(column.compress(mask, axis=0) for column in self))
+        rows = mask.nonzero()[0]
+        if len(rows) == len(mask):
+            return self
+        return Matches(self.patches.take(rows), self.pixels.take(rows, axis=0), self.information.take(rows, axis=0))
 
     def joined(self, other: "Matches") -> "Matches":
         order = np.concatenate((self.patches, other.patches)).argsort()
@@ -78,7 +82,7 @@ class PatchMap:
     def __init__(self, rig: RectifiedRig, patch_count: int, ring_size: int, landmarks: LandmarkMap) -> None:
         self._rig, self._patch_count, self._size, self._landmarks = rig, patch_count, ring_size, landmarks
         self._image_size = (int(rig.width), int(rig.height))
-        self._images: list[Array] = []  # by level: (ring size, height, width), a ring of keyframes
+        self._images = PyramidRing(ring_size)  # of the keyframes
         self._host_poses = np.tile(np.eye(4), (ring_size, 1, 1))
         self._keyframes = 0
         self._blur = self._keyframe_blur = (
@@ -88,6 +92,7 @@ class PatchMap:
             NO_MATCHES.patches, NO_MATCHES.patches, NO_MATCHES.pixels, np.empty(0), np.empty(0, bool)
         )
         self.points = np.empty((0, 3))  # of each patch, in the map
+        self._offsets = self.points  # the same from the newest keyframe's camera
         self.still = NO_MATCHES.patches  # indices of those that are not marked as moving
         self.proven = 0  # the first so many patches have agreed with a later keyframe, so they stand still
         self.readout: Readout | None = None  # of the current frame
@@ -100,7 +105,7 @@ class PatchMap:
         self._blur = min((self._rig.focal * turn_rate / _BLURRING_FLOW) ** 3, _MOST_BLUR)
 
     def follow(
-        self, pyramid: list[Array], level: int, pose: Array, chosen: Array, mask: Mask = NO_MASK
+        self, pyramid: Pyramid, level: int, pose: Array, chosen: Array, mask: Mask = NO_MASK
     ) -> tuple[Matches, float]:
         """Look for the `chosen` patches around where `pose` puts them. Also gives their median shift at `level`."""
         T_camera_map, scale = invert(pose), 0.5**level
@@ -143,7 +148,7 @@ class PatchMap:
 
     def among(self, patches: Array, moving: Array, share: float) -> Array:
         """(n,) which of `patches` are `moving` (n,), or lie among those that are."""
-        offsets = self.points.take(patches, axis=0) - self._landmarks.poses[-1][:3, 3]
+        offsets = self._offsets.take(patches, axis=0)
         return moving | among(offsets, offsets, moving, share)
 
     def distances(self, matches: Matches, pose: Array, other_pose: Array) -> Array:
@@ -203,16 +208,14 @@ class PatchMap:
         before = transform(invert(self._landmarks.poses[-1]), self.points.compress(judged, axis=0))
         return among(points, before, failed.compress(judged), _MOVING_SHARE)
 
-    def take(self, pyramid: list[Array], cut: Cut) -> None:
+    def take(self, pyramid: Pyramid, cut: Cut) -> None:
         """Go on with those patches of `cut` that the window has kept, once it has taken their keyframe."""
-        if not self._images:
-            self._images = [np.zeros((self._size, *image.shape), np.uint8) for image in pyramid]
-        for ring, image in zip(self._images, pyramid, strict=True):
-            ring[self._keyframes % self._size] = image
+        self._images.put(self._keyframes % self._size, pyramid)
         self._keyframes, self._keyframe_blur = self._keyframes + 1, self._blur
         poses, ids = self._landmarks.poses, self._landmarks.seen_by_newest()
         self._host_poses[np.arange(self._keyframes - len(poses), self._keyframes) % self._size] = poses
         rows = cut.patches.ids.searchsorted(ids)
         self._patches, self.points = cut.patches.take(rows), self._landmarks.points_of(ids)
+        self._offsets = self.points - poses[-1, :3, 3]
         self.proven = int(rows.searchsorted(len(cut.keyframe.ids)))
         self.still = np.flatnonzero(~self.moving)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 
 from vo_ros.backend.bundle import LOSS_SCALE, Adjusted, refine_pose
@@ -13,6 +12,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.odometry.pas.degeneracy import without_blind_direction
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.odometry.pas.patch_map import NO_MATCHES, Cut, Matches, PatchMap
+from vo_ros.odometry.pas.pyramids import Pyramid
 from vo_ros.odometry.pas.refiner import WEAK_SCORE, Alignment, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.sensors.cameras import RectifiedRig
@@ -29,6 +29,7 @@ _GATE = 4.0  # standard deviations from where the sensors expect a patch
 _INDIFFERENT, _TELLING = 1.0, 3.0  # standard deviations between a patch's places under two poses
 _GATED_SHARE, _TAKEN_SHARE = 0.33, 0.2  # of a patch's neighbours, with which it is gated out or taken by another motion
 _CORNER = 0.05  # determinant of a patch's information, over the square of its trace
+_RICH_CORNERS, _RICH_SCORE = 0.3, 0.75  # the first is a share of the patches that are wanted
 _ITERATIONS = 3
 _LEVEL_STEP = 2  # a pose that fits one level is good enough for the next but one
 _SURE_TURN = 4.0  # px; with a less certain rotation, alignment starts at the coarsest level
@@ -43,25 +44,26 @@ class _PatchAlignment(Alignment):
 
 
 class PhotometricRefiner(Refiner):
+    reach = _COARSE_REACH
+
     def __init__(self, rig: RectifiedRig, settings: PasSettings, landmarks: LandmarkMap) -> None:
-        self._rig = rig
+        self._rig, self._patch_count = rig, settings.patch_count
         self._map = PatchMap(rig, settings.patch_count, settings.window_size, landmarks)
         self._levels = int(np.clip(np.log2(min(rig.width, rig.height) / _COARSEST_SIDE) + 1, 1, _MAX_LEVELS))
-        self._pyramid: list[Array] = []
+        self._image = Pyramid(np.empty((0, 0), np.uint8))
         self._frame: Frame | None = None
         self._cloud: EdgeCloud | None = None
         self._cut: Cut | None = None  # the last keyframe's patches
+        self._near_depth = 1.0  # m, in the last keyframe
 
     @property
     def landmarks(self) -> Array:
         return self._map.points
 
     def prepare(self, frame: Frame, cloud: EdgeCloud, turn_rate: float) -> None:
-        self._pyramid, self._frame, self._cloud = [frame.left], frame, cloud
+        self._image, self._frame, self._cloud = Pyramid(frame.left), frame, cloud
         self._map.expect_blur(turn_rate)
         self._map.readout = cloud.readout
-        while len(self._pyramid) < self._levels:
-            self._pyramid.append(cv2.pyrDown(self._pyramid[-1]))
 
     def reaches(self, region: Region) -> bool:
         return region.measures_travel and self._doubt(region) < _COARSE_REACH
@@ -74,6 +76,10 @@ class PhotometricRefiner(Refiner):
             # Blur or darkness makes patches fail too, so the marks may be wrong.
             return self._rated(*self._align(start, region, np.arange(len(self._map))), region)
         return alignment
+
+    def is_rich(self, alignment: Alignment) -> bool:
+        corners = np.count_nonzero(_are_corners(_matches(alignment).information))
+        return alignment.score >= _RICH_SCORE and bool(corners >= _RICH_CORNERS * self._patch_count)
 
     def refine_rival(self, start: Array, region: Region, others: Sequence[Alignment]) -> Alignment | None:
         # Lines that fit the others, such as skirting boards, are needed to hold the rival in all but its travel.
@@ -102,9 +108,7 @@ class PhotometricRefiner(Refiner):
         return np.flatnonzero(free)
 
     def _doubt(self, region: Region) -> float:
-        """The most pixels by which near patches may be off their predicted places."""
-        assert self._cloud is not None
-        return self._rig.focal * (3 * region.turn_sigma + region.reach / self._cloud.near_depth)
+        return region.pixels(self._rig.focal, self._near_depth)
 
     def _align(self, pose: Array, region: Region, patches: Array) -> tuple[Adjusted, Matches]:
         # Only proven patches lead the way, so that something which moves through the view cannot.
@@ -131,7 +135,7 @@ class PhotometricRefiner(Refiner):
     def _follow(self, level: int, pose: Array, region: Region, patches: Array) -> tuple[Matches, float]:
         """Where sensors predict the pose, a patch that no such pose explains is dropped before it can sway the fit."""
         assert self._cloud is not None
-        matches, shift = self._map.follow(self._pyramid, level, pose, patches, self._cloud.mask)
+        matches, shift = self._map.follow(self._image, level, pose, patches, self._cloud.mask)
         if region.covariance is not None:
             moving = self._map.innovations(matches, region.pose, region.covariance) >= _GATE
             if region.measures_travel:
@@ -163,7 +167,7 @@ class PhotometricRefiner(Refiner):
         trusted = (
             count >= _MIN_EXPECTED_PATCHES if self.reaches(region) else count >= _MIN_PATCHES and share >= _MIN_SCORE
         )
-        rating = count, score, self._cloud.near_depth, share < WEAK_SCORE
+        rating = count, score, self._near_depth, share < WEAK_SCORE
         return _PatchAlignment(
             fit, *rating, matches.pixels, overlap, trusted, matches, is_degenerate=cleared is not None
         )
@@ -189,7 +193,7 @@ class PhotometricRefiner(Refiner):
     def _standing(self, marked: Array, pose: Array) -> Matches:
         """Those of the `marked` patches that have stood still since the keyframe after all."""
         assert self._cloud is not None
-        matches, _ = self._map.follow(self._pyramid, 0, pose, marked, self._cloud.mask)
+        matches, _ = self._map.follow(self._image, 0, pose, marked, self._cloud.mask)
         matches = matches.where(self._map.innovations(matches, pose, np.zeros((6, 6))) < OUTLIER_SIGMAS)
         rows, moved = marked.searchsorted(matches.patches), np.ones(len(marked), bool)
         moved[rows] = False
@@ -197,7 +201,9 @@ class PhotometricRefiner(Refiner):
 
     def renew(self) -> None:
         assert self._cut is not None
-        self._map.take(self._pyramid, self._cut)
+        assert self._cloud is not None
+        self._map.take(self._image, self._cut)
+        self._near_depth = self._cloud.near_depth
 
     def _cut_patches(self, pose: Array, kept: Matches, failed: Array) -> Keyframe:
         assert self._frame is not None

@@ -24,6 +24,8 @@ class Alignment(Candidate):
 class Refiner(ABC):
     """One that keeps no landmarks of its own needs only the first two methods."""
 
+    reach = 0.0  # px by which near points may be off at its start, without the search
+
     @abstractmethod
     def prepare(self, frame: Frame, cloud: EdgeCloud, turn_rate: float) -> None:
         """Make this the current frame. It may be blurred by the `turn_rate`, in rad/s."""
@@ -34,6 +36,10 @@ class Refiner(ABC):
 
     def reaches(self, region: Region) -> bool:
         """Whether it finds any pose of `region` from its middle, so that the search can be spared."""
+        return False
+
+    def is_rich(self, alignment: Alignment) -> bool:
+        """Whether many corners agree with it, and little disagrees."""
         return False
 
     def refine_rival(self, start: Array, region: Region, others: Sequence[Alignment]) -> Alignment | None:

@@ -1,18 +1,22 @@
-"""Perspective Alignment Search: search the translation around the prediction, refine, and renew the keyframe."""
+"""Perspective Alignment Search: search the translation around the prediction, refine, and renew the keyframe.
+
+While the predictions are within the refinement's reach, it goes first, and the search follows only if it fails.
+"""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from vo_ros.backend.bundle import PoseFit
-from vo_ros.backend.factors.relative_poses import pose_error
+from vo_ros.backend.factors.relative_poses import separation
 from vo_ros.backend.landmarks import Keyframe, LandmarkMap
 from vo_ros.backend.prediction import Prediction, Region
 from vo_ros.base.arrays import Array
 from vo_ros.frontend.depth_range import MAP_DISPARITY
-from vo_ros.frontend.edges import EdgeStereo
+from vo_ros.frontend.edges import Edges, EdgeStereo
 from vo_ros.geometry.poses import make_pose
 from vo_ros.odometry.estimate import Hints
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
@@ -26,11 +30,13 @@ from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.odometry.tracker import Candidates, Measurement, Tracker
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.masks import Mask
 
 _MIN_EDGES = 20
 _NEW_EDGES = 20
 _KERNEL_ITERATIONS = 10
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
+_RICH_PARALLAX = 0.16  # the same where there are corners to spare; a bare room needs each new one at once
 _STANDING = 0.1  # of the spacing of keyframes
 _OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreement, a new one is due
 
@@ -48,21 +54,20 @@ class PasTracker(Tracker[Alignment]):
         else:
             self._refiner = KernelRefiner(self._keyframe, _KERNEL_ITERATIONS if settings.refinement == "kernel" else 0)
         self._cloud: EdgeCloud | None = None
+        self._prediction: Prediction | None = None
         self._accepted: Alignment | None = None
         self._sought = self._refiner.landmarks  # in the last frame, before its keyframe renewed them
 
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[Alignment]:
-        edges = self._stereo.match(frame, hints.mask) if hints.first_stage is None else hints.first_stage
-        self.watch.lap("edges")
-        self._cloud, self._accepted = EdgeCloud(self._rig, frame.left, edges, hints.mask, hints.readout), None
-        if len(edges) < _MIN_EDGES:
-            return Candidates((), (), lambda: False)
-        self._refiner.prepare(frame, self._cloud, prediction.turn_rate)
+        edges = functools.partial(self._match, frame, hints.mask) if hints.first_stage is None else hints.first_stage
+        is_predictable = self._accepted is not None and self._was_foreseen(self._accepted, prediction.elapsed)
+        cloud = EdgeCloud(self._rig, frame.left, edges, hints.mask, hints.readout)
+        self._cloud, self._prediction, self._accepted = cloud, prediction, None
+        self._refiner.prepare(frame, cloud, prediction.turn_rate)
         self._sought = self._refiner.landmarks
-        self.watch.lap("refine")
-        near = (each for each in self._alignments(self._cloud, prediction.regions) if each.is_trusted)
-        far = self._recovered(self._cloud, prediction.regions[0])
-        return Candidates(near, far, lambda: True, self._rivals, self._refiner.evidence, self._keeps_keyframe)
+        near = (each for each in self._alignments(cloud, prediction.regions, is_predictable) if each.is_trusted)
+        far = self._recovered(cloud, prediction.regions[0])
+        return Candidates(near, far, self._shows_scene, self._rivals, self._refiner.evidence, self._keeps_keyframe)
 
     def accept(self, candidate: Alignment) -> Measurement:
         self._accepted = candidate
@@ -71,8 +76,11 @@ class PasTracker(Tracker[Alignment]):
         return self._as_keyframe(candidate.fit, self._refiner.measure_keyframe(candidate))
 
     def begin(self, pose: Array) -> Measurement | None:
-        if self._cloud is None or len(self._cloud) < _MIN_EDGES or (keyframe := self._refiner.begin(pose)) is None:
+        if not self._shows_scene() or (keyframe := self._refiner.begin(pose)) is None:
             return None
+        self.watch.milliseconds.setdefault(
+            "search", 0.0
+        )  # so that each run reports this stage, even one that never needs it
         return self._as_keyframe(PoseFit.at(pose), keyframe)
 
     def renew(self) -> None:
@@ -91,8 +99,31 @@ class PasTracker(Tracker[Alignment]):
         moving = ruled_out(self._rig, self._cloud.mask, self._sought, agreeing, pose)
         return draw_alignment(self._cloud, agreeing, moving, self._keyframe, pose)
 
-    def _alignments(self, cloud: EdgeCloud, regions: tuple[Region, ...]) -> Iterator[Alignment]:
-        for region in regions:
+    def _match(self, frame: Frame, mask: Mask) -> Edges:
+        self.watch.lap("refine")
+        edges = self._stereo.match(frame, mask)
+        self.watch.lap("edges")
+        return edges
+
+    def _shows_scene(self) -> bool:
+        return self._cloud is not None and len(self._cloud) >= _MIN_EDGES
+
+    def _was_foreseen(self, alignment: Alignment, next_interval: float = 0.0) -> bool:
+        """Whether its prediction was within the refinement's reach, and would be over the `next_interval` too."""
+        assert self._prediction is not None
+        distance, angle = separation(self._prediction.regions[0].pose, alignment.fit.pose)
+        growth = max(next_interval / self._prediction.elapsed, 1.0) ** 2
+        return self._rig.focal * (angle + distance / alignment.depth) * growth < self._refiner.reach
+
+    def _alignments(self, cloud: EdgeCloud, regions: tuple[Region, ...], is_predictable: bool) -> Iterator[Alignment]:
+        region, is_sensed = regions[0], self._refiner.reaches(regions[0])
+        if is_sensed or is_predictable:
+            alignment = self._refine(region.pose, region)
+            if (not alignment.is_weak and self._keeps_keyframe(alignment)) or self._shows_scene():
+                yield alignment
+        if not self._shows_scene():
+            return
+        for region in regions[is_sensed:]:
             yield self._refine(self._search(cloud, region), region)
         if self._settings.search:
             # Without a gyro the rotation may be too wrong for the search, and yet near enough for refinement.
@@ -102,7 +133,7 @@ class PasTracker(Tracker[Alignment]):
             yield self._refine(self._search(cloud, turned), region)
 
     def _recovered(self, cloud: EdgeCloud, region: Region) -> Iterator[Alignment]:
-        if budget := self._settings.recovery_budget:
+        if (budget := self._settings.recovery_budget) and self._shows_scene():
             alignment = recover(self._rig, self._keyframe, self._refiner, cloud, region, budget)
             self.watch.lap("search")
             if alignment is not None:
@@ -112,7 +143,7 @@ class PasTracker(Tracker[Alignment]):
         """The next peaks of the score, each from the edges that those before it leave unexplained."""
         assert self._cloud is not None
         known = [first]
-        while True:
+        while self._shows_scene():
             start = self._search(self._cloud, region, [each.fit.pose for each in known])
             rival = self._refiner.refine_rival(start, region, known)
             self.watch.lap("refine")
@@ -137,17 +168,17 @@ class PasTracker(Tracker[Alignment]):
         assert self._cloud is not None
         if candidate.is_degenerate and self._keyframe.count_unexplained(self._cloud, candidate.fit.pose) > _NEW_EDGES:
             return False  # they may show what the keyframe's cannot
-        spacing = self._spacing(candidate.fit.pose)
+        spacing = self._spacing(candidate.fit.pose, _PARALLAX)
+        if spacing >= 1 and self._was_foreseen(candidate) and self._refiner.is_rich(candidate):
+            spacing = self._spacing(candidate.fit.pose, _RICH_PARALLAX)
         return spacing < 1 and candidate.overlap >= (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
 
-    def _spacing(self, pose: Array) -> float:
+    def _spacing(self, pose: Array, parallax: float) -> float:
         """How far `pose` is from the keyframe, where 1 calls for a new one."""
         assert self._keyframe.cloud is not None
-        step = pose_error(self._keyframe.pose, pose)[1].tolist()
-        distance = min(self._settings.keyframe_distance, _PARALLAX * self._keyframe.cloud.near_depth)
-        return max(
-            math.hypot(*step[:3]) / distance, math.degrees(math.hypot(*step[3:])) / self._settings.keyframe_angle
-        )
+        distance, angle = separation(self._keyframe.pose, pose)
+        most = min(self._settings.keyframe_distance, parallax * self._keyframe.cloud.near_depth)
+        return max(distance / most, math.degrees(angle) / self._settings.keyframe_angle)
 
     def _as_keyframe(self, fit: PoseFit, keyframe: Keyframe) -> Measurement:
         assert self._cloud is not None

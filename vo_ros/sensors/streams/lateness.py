@@ -70,7 +70,7 @@ class Lateness:
 
     def look(self, frame: Frame, is_frozen: bool = False) -> Fault | None:
         self._wait -= 1
-        if frame.right is not None and self._wait <= 0:
+        if self._wait <= 0 and frame.right is not None:
             view = thumbnail(frame.left)
             if self._last is None and self._view is not None and not has_changed(self._view, view):
                 self._wait = _STILL_PAUSE

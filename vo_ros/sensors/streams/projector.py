@@ -4,19 +4,21 @@ Dots only add light. So the darkest that a neighbourhood shows is the scene itse
 """
 
 import enum
-import functools
 
 import cv2
 import numpy as np
 
 from vo_ros.base.arrays import Array
+from vo_ros.base.kernels import kernel
+from vo_ros.base.simd import convert, lanes_above, load, lowest_bit, maximum, minimum
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.streams.thumbnails import has_changed, thumbnail
 
 _USUAL_SIDE = 480  # px, the shorter one of an image; in a larger one the next two grow with it
 _RADIUS = 4  # px around a dot's centre, at which its light has faded
 _OPENING = 7  # px to each side; neighbouring dots merge, and a smaller square leaves such clusters
-_RING = ((0, 1), (0, -1), (1, 0), (-1, 0), (0.7, 0.7), (0.7, -0.7), (-0.7, 0.7), (-0.7, -0.7))
+_RING = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.7, 0.7), (0.7, -0.7), (-0.7, 0.7), (-0.7, -0.7)])
+_LANES = 32
 _ROWS, _GRID = 32, 4  # that are looked at, and the cells a side in which their spots are counted
 _CONTRAST = 10  # grey levels between a spot and all of its ring
 _DENSITY = 0.008  # share of a cell's pixels
@@ -53,7 +55,7 @@ class ProjectorWatch:
         if self._since_dots > 2 * _MEMORY and self._since_dots % _STRIDE:
             self._since_plain = 0
             return Light.PLAIN
-        spots, cells = _bright_spots(image)
+        spots, cells = bright_spots(image)
         if cells < (_CELLS if self._reference is None else _CELLS_ONCE_SEEN):
             self._since_plain = 0
             if self._since_dots >= _MEMORY:
@@ -92,22 +94,40 @@ def _scaled(pixels: int, image: Array) -> int:
     return round(pixels * max(min(image.shape) / _USUAL_SIDE, 1.0))
 
 
-def _bright_spots(image: Array) -> tuple[Array, int]:
+def bright_spots(image: Array) -> tuple[Array, int]:
     """Which pixels of some rows are brighter than all around them, and how many cells hold such spots only."""
     (height, width), radius = image.shape, _scaled(_RADIUS, image)
     if min(height, width) < _ROWS + 2 * radius:
         return np.zeros((0, 0), bool), 0
-    centre, *ring = (
-        image[radius + y : height - radius + y : height // _ROWS, radius + x : width - radius + x]
-        for x, y in [(0, 0), *((round(radius * x), round(radius * y)) for x, y in _RING)]
-    )
-    spots = cv2.subtract(centre, functools.reduce(cv2.max, ring)) > _CONTRAST
-    pits = cv2.subtract(functools.reduce(cv2.min, ring), centre) > _CONTRAST
-    bright, dark = _by_cell(spots), _by_cell(pits)
-    return spots, int(np.count_nonzero((bright > _DENSITY * spots.size / _GRID**2) & (bright > _BRIGHT_TO_DARK * dark)))
+    step = height // _ROWS
+    spots = np.zeros((len(range(radius, height - radius, step)), width - 2 * radius), bool)
+    return spots, _mark_spots(np.ascontiguousarray(image), radius, step, spots)
 
 
-def _by_cell(marks: Array) -> Array:
-    rows, columns = np.divmod(np.flatnonzero(marks), marks.shape[1])
-    cells = rows * _GRID // marks.shape[0] * _GRID + columns * _GRID // marks.shape[1]
-    return np.bincount(cells, minlength=_GRID**2)
+@kernel
+def _mark_spots(image: Array, radius: int, step: int, spots: Array) -> int:
+    """Fill in `spots`, which has every `step`th row within a margin of `radius`. Returns the cells with dots."""
+    height, width = spots.shape
+    counts = np.zeros((2, _GRID * _GRID), np.int64)  # of bright spots and of dark ones
+    for row in range(height):
+        y = radius + row * step
+        for start in range(0, width, _LANES):
+            x = radius + min(start, width - _LANES)
+            brightest = darkest = load(image, y + radius, x, _LANES)
+            for k in range(1, len(_RING)):
+                ring = load(image, y + round(radius * _RING[k, 1]), x + round(radius * _RING[k, 0]), _LANES)
+                brightest, darkest = maximum(brightest, ring), minimum(darkest, ring)
+            centre = convert(load(image, y, x, _LANES), np.int16)
+            bright = lanes_above(centre - convert(brightest, np.int16), _CONTRAST)
+            found = bright | lanes_above(convert(darkest, np.int16) - centre, _CONTRAST)
+            found &= -1 << start + radius - x  # the last block overlaps the one before
+            while found:
+                lane = lowest_bit(found)
+                column, is_bright = x - radius + lane, bright >> lane & 1
+                spots[row, column] = is_bright
+                counts[1 - is_bright, row * _GRID // height * _GRID + column * _GRID // width] += 1
+                found &= found - 1
+    cells, least = 0, _DENSITY * spots.size / _GRID**2
+    for cell in range(_GRID * _GRID):
+        cells += counts[0, cell] > max(least, _BRIGHT_TO_DARK * counts[1, cell])
+    return cells

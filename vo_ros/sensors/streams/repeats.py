@@ -49,6 +49,9 @@ class Repeats:
 
 
 def is_repeat(rows: Array, others: Array) -> bool:
+    # Bytes compare at once, and one row tells nearly all images apart.
+    if rows.shape != others.shape or rows[len(rows) // 2].tobytes() != others[len(rows) // 2].tobytes():
+        return False
     return np.array_equal(rows, others) and int(np.ptp(rows)) >= _LEAST_CONTRAST
 
 

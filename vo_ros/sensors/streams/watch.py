@@ -28,6 +28,7 @@ class StreamWatch:
         self._projector, self._depth = ProjectorWatch(), DepthWatch()
         self._stamp: int | None = None
         self._offset = 0
+        self._is_stereo: bool | None = None
 
     @property
     def has_projector(self) -> bool:
@@ -37,14 +38,20 @@ class StreamWatch:
         """A frame out of order raises `InputError` and changes nothing. `histories` are joined over a clock step."""
         step, gap = self._follow_clock(rectified, histories)
         warnings: tuple[str, ...] = (clock_sentence(step),) if step else (gap_sentence(gap),) if gap else ()
-        steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right, rectified.depth)
+        steady = rectified
+        if self._offset:
+            steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right, rectified.depth)
+        # The rectified right image is made when it is read, so it is read only where the raw one will not do.
+        if self._is_stereo is None:
+            self._is_stereo = rectified.right is not None
+        raw = raw if self._is_stereo else Frame(raw.stamp, raw.left)
         light = self._projector.look(steady.left)
         if light is not Light.PLAIN and self.has_projector:
             warnings += (FLASHING_PROJECTOR if light is Light.FLASH else PROJECTOR,)
         frame = without_dots(steady) if light is Light.DOTTED else steady
-        if steady.right is not None and is_same_image(raw):
+        if is_same_image(raw):
             return Inspected(frame, self._offset, SAME_IMAGE, bool(gap), light, warnings)
-        frozen = self._repeats.look(steady) or self._depth.look(steady)
+        frozen = self._repeats.look(raw) or self._depth.look(steady)
         late = None if light is Light.FLASH else self._lateness.look(frame, is_frozen=frozen is not None)
         return Inspected(frame, self._offset, frozen or late, bool(gap), light, warnings)
 
