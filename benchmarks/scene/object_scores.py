@@ -54,6 +54,27 @@ def spoiled(frames: Sequence[Sequence[Label]], seed: int) -> list[list[Label]]:
     ]
 
 
+def with_candidates(frames: Sequence[Sequence[Label]], seed: int) -> tuple[list[list[Label]], list[list[Box]]]:
+    """By frame, a made-up tracker's boxes with 3 px of noise on each side, and a made-up detector's candidates.
+
+    A candidate's score is its squared overlap with the detector's best box, which has 3 px of noise of its own.
+    """
+    random, tracked, candidates = np.random.default_rng(seed), [], []
+    for labels in frames:
+        tracked.append([])
+        candidates.append([])
+        for label in labels:
+            box = label.box
+            noisy, best = box.sides + random.normal(0.0, 3.0, (2, 4))
+            sides = best + np.tile(box.sides[2:] - box.sides[:2], 2) * random.normal(0.0, 0.08, (30, 4))
+            scores = np.clip(overlaps(best[None], sides)[0] ** 2 + random.normal(0.0, 0.05, 30), 0.01, 1.0)
+            # Those that overlap the tracker's box too little would become objects of their own.
+            near = np.flatnonzero(overlaps(noisy[None], sides)[0] > 0.6)
+            tracked[-1].append(label._replace(box=box.with_sides(noisy)))
+            candidates[-1] += [Box(box.label, *sides[index], scores[index]) for index in near]
+    return tracked, candidates
+
+
 def depth_errors(found: Sequence[Sequence[SceneObject]], frames: Sequence[Sequence[Label]]) -> tuple[float, float]:
     """The mean relative error in percent, near and far. A label is scored by the object whose box is most like it."""
     depths, errors = [], []

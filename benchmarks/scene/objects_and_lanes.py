@@ -1,22 +1,25 @@
-"""Objects and lanes: `python -m benchmarks.scene.objects_and_lanes [objects] [lanes] [speed]`."""
+"""Objects and lanes: `python -m benchmarks.scene.objects_and_lanes [objects] [lanes] [real_lanes] [speed]`."""
 
 import dataclasses
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from benchmarks.common import DATA, load, print_table, warm_up
 from benchmarks.scene.lane_scores import LaneScores
-from benchmarks.scene.object_scores import Label, depth_errors, kitti_labels, simulated_labels, spoiled
+from benchmarks.scene.object_scores import Label, depth_errors, kitti_labels, simulated_labels, spoiled, with_candidates
+from benchmarks.scene.real_lane_scores import COUNTS, count_lanes, read_markings
 from vo_ros.geometry.planes import GroundPlane
 from vo_ros.odometry.pipeline import Odometry
 from vo_ros.recordings.recording import Recording
-from vo_ros.scene.lanes.tracker import LaneTracker
+from vo_ros.scene.lanes.tracker import Lane, LaneTracker
 from vo_ros.scene.objects.localiser import ObjectLocaliser
 from vo_ros.scene.settings import LaneSettings, ObjectSettings
 from vo_ros.scene.sight import Sight
+from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
 from vo_ros.simulation import simulate
@@ -25,12 +28,30 @@ HEIGHT = 1.65  # m, of KITTI's camera and of the simulated one
 MOUNTED = GroundPlane.pitched(0.0, HEIGHT)
 LABELS = DATA / "kitti_tracking/label_02/0000.txt"
 NOISE_SEEDS, ROAD_SEEDS = (0, 1, 2), (5, 6, 7)
-ABLATION = (
-    ("fixed ground", "ground", MOUNTED),
-    ("adaptive ground", "ground", None),
-    ("joint fit", "boxes", None),
-    ("joint fit and tracked features (default)", "all", None),
-)
+SONG = {
+    "object_tracking": "flow",
+    "object_window": 5.0,
+    "object_views": 50,
+    "object_candidates": True,
+    "object_joint_ground": True,
+}
+OBJECT_ROWS = {
+    "fixed ground": {"object_cues": "ground"},
+    "adaptive ground": {"object_cues": "ground"},
+    "boxes and priors": {"object_cues": "boxes"},
+    "and patches (default)": {},
+    "default with dense flow": {"object_tracking": "flow"},
+    "default with 50 views": {"object_window": 5.0, "object_views": 50},
+    "default with scores": {"object_candidates": True},
+    "default with joint ground": {"object_joint_ground": True},
+    "all four": SONG,
+}
+LANE_ROWS = {
+    "stripes, paint check (default)": {},
+    "stripes alone": {"paint_check": False},
+    "Hough, paint check": {"lane_detector": "hough"},
+    "Hough alone": {"lane_detector": "hough", "paint_check": False},
+}
 
 
 def sights(recording: Recording, frames: Sequence[Sequence[Label]] = ()) -> tuple[RectifiedRig, Iterable[Sight]]:
@@ -48,16 +69,17 @@ def sights(recording: Recording, frames: Sequence[Sequence[Label]] = ()) -> tupl
     return odometry.rectified_rig, run()
 
 
-def ablate(recording: Recording, frames: Sequence[Sequence[Label]]) -> np.ndarray:
-    """The near and the far error for each row of the ablation."""
+def ablate(recording: Recording, frames: Sequence[Sequence[Label]], candidates: Sequence[list[Box]] = ()) -> np.ndarray:
+    """The near and the far error for each of `OBJECT_ROWS`. Only the rows that fit scores get the `candidates`."""
     rig, seen = sights(recording, frames)
     seen, errors = list(seen), []
-    for _, cues, plane in ABLATION:
-        localiser = ObjectLocaliser(rig, ObjectSettings(object_cues=cues))
-        found = [
-            localiser.locate(dataclasses.replace(sight, ground=plane or sight.ground), [label.box for label in labels])
-            for sight, labels in zip(seen, frames, strict=True)
-        ]
+    for name, values in OBJECT_ROWS.items():
+        settings = ObjectSettings(**values | ({} if candidates else {"object_candidates": False}))
+        localiser, found = ObjectLocaliser(rig, settings), []
+        for index, (sight, labels) in enumerate(zip(seen, frames, strict=True)):
+            boxes = [label.box for label in labels] + (candidates[index] if settings.object_candidates else [])
+            ground = MOUNTED if name == "fixed ground" else sight.ground
+            found.append(localiser.locate(dataclasses.replace(sight, ground=ground), boxes))
         errors.append(depth_errors(found, frames))
     return np.array(errors)
 
@@ -65,36 +87,50 @@ def ablate(recording: Recording, frames: Sequence[Sequence[Label]]) -> np.ndarra
 def objects() -> None:
     drive, labels = load("0005"), kitti_labels(LABELS)
     road = simulate("road", ROAD_SEEDS[0], frames=100, stereo=False)
-    noisy = np.array([ablate(drive, spoiled(labels, seed)) for seed in NOISE_SEEDS])
-    columns = [ablate(drive, labels), noisy.mean(axis=0)]
-    columns.append(ablate(road, [simulated_labels(road.objects(index)) for index in range(road.length)]))
+    columns = {
+        "labels": ablate(drive, labels),
+        "noisy": np.mean([ablate(drive, spoiled(labels, seed)) for seed in NOISE_SEEDS], axis=0),
+        "scored": ablate(drive, *with_candidates(labels, NOISE_SEEDS[0])),
+        "simulated": ablate(road, [simulated_labels(road.objects(index)) for index in range(road.length)]),
+    }
     print_table(
         "Objects: mean relative depth error in %",
-        ["", *(f"{boxes}, {reach}" for boxes in ("labels", "noisy", "simulated") for reach in ("near", "far"))],
-        [(name, *errors) for (name, _, _), errors in zip(ABLATION, np.hstack(columns).tolist(), strict=True)],
-    )
-    ratios = noisy[:, -1] / columns[0][-1]
-    print_table(
-        "Noisy boxes: error over that with the labels",
-        ["seed", "near", "far"],
-        zip(NOISE_SEEDS, *ratios.T, strict=True),
+        ["", *(f"{boxes}, {reach}" for boxes in columns for reach in ("near", "far"))],
+        [(name, *errors) for name, errors in zip(OBJECT_ROWS, np.hstack([*columns.values()]).tolist(), strict=True)],
     )
 
 
 def lanes() -> None:
-    rows = []
+    scores = {name: LaneScores() for name in LANE_ROWS}
     for seed in ROAD_SEEDS:
-        road, scores = simulate("road", seed, stereo=False), LaneScores()
-        rig, seen = sights(road)
-        tracker = LaneTracker(rig, LaneSettings())
-        for index, sight in enumerate(seen):
-            scores.add(rig, tracker.track(sight), road.lanes(index), road.depth(index))
-        *shares, kinds = (
-            100 * np.mean(each) for each in (scores.found, scores.found_whole, scores.false, scores.kinds)
-        )
-        rows.append((seed, *shares, np.mean(scores.errors), np.percentile(scores.errors, 95), kinds))
-    header = ["seed", "found", "with hidden parts", "false", "lateral error, m", "95th percentile", "right kind"]
+        road = simulate("road", seed, stereo=False)
+        for index, (rig, _, found) in enumerate(_all_lanes(road)):
+            truth = road.lanes(index), road.depth(index)
+            for name in LANE_ROWS:
+                scores[name].add(rig, found[name], *truth)
+    rows = []
+    for name, each in scores.items():
+        *shares, kinds = (100 * np.mean(part) for part in (each.found, each.found_whole, each.false, each.kinds))
+        rows.append((name, *shares, np.mean(each.errors), np.percentile(each.errors, 95), kinds))
+    header = ["", "found", "with hidden parts", "false", "lateral error, m", "95th percentile", "right kind"]
     print_table("Lanes within 25 m on simulated roads; shares in %", header, rows)
+
+
+def real_lanes() -> None:
+    counts = {name: Counter() for name in LANE_ROWS}
+    for drive, markings in read_markings().items():
+        for index, (rig, sight, found) in enumerate(_all_lanes(load(drive))):
+            for name in LANE_ROWS if index in markings else ():
+                counts[name] += count_lanes(rig, sight, found[name], markings[index])
+    rows = [(name, *(each[key] for key in COUNTS)) for name, each in counts.items()]
+    print_table("Lanes on KITTI, against model-labelled markings", ["", *COUNTS], rows)
+
+
+def _all_lanes(recording: Recording) -> Iterable[tuple[RectifiedRig, Sight, dict[str, list[Lane]]]]:
+    """For each frame, the lanes of each of `LANE_ROWS`."""
+    rig, seen = sights(recording)
+    trackers = {name: LaneTracker(rig, LaneSettings(**values)) for name, values in LANE_ROWS.items()}
+    return ((rig, sight, {name: each.track(sight) for name, each in trackers.items()}) for sight in seen)
 
 
 def speed() -> None:
@@ -119,6 +155,6 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    for part in (objects, lanes, speed):
+    for part in (objects, lanes, real_lanes, speed):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

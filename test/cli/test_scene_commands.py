@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 import pytest
 
+from benchmarks.scene.objects_and_lanes import SONG
 from vo_ros.recordings.folder_writer import write_folder
 from vo_ros.simulation import simulate
 
@@ -86,6 +87,24 @@ def test_unusable_boxes_are_counted_and_said(cli, summary, road, folder):
     ):
         assert f"boxes.txt: skipped {words}" in outcome.err
     assert summary()["skipped_boxes"] >= 4
+
+
+def test_songs_methods_run_on_a_trackers_boxes_and_a_detectors_candidates(cli, road, folder):
+    random = np.random.default_rng(0)
+    candidates = [
+        f"{index} -1 {each.kind} 0 0 0 {' '.join(map(str, each.box + step * np.ptp(each.box[1::2])))} "
+        f"0 0 0 0 0 0 0 {math.exp(-50 * step @ step)}\n"
+        for index in range(FRAMES)
+        for each in road.objects(index)
+        for step in random.uniform(-0.04, 0.04, (8, 4))
+    ]
+    boxes = write_boxes(road, rest="0 0 0 0 0 0 0 1", more="".join(candidates))
+    flags = [f"--set={name}={value}" for name, value in SONG.items()]
+    assert cli("objects", folder, "--boxes", boxes, "--no-pictures", *flags).code == 0
+    assert [row[:3] for row in rows()] == [row[:3] for row in rows(boxes) if row[1] != "-1"]
+    nearest = min(road.objects(FRAMES - 1), key=lambda each: each.T_camera_object[2, 3])
+    (row,) = (row for row in rows() if row[:2] == [str(FRAMES - 1), str(nearest.track)])
+    assert float(row[15]) == pytest.approx(nearest.T_camera_object[2, 3], rel=0.1)
 
 
 def test_bad_input_is_refused_before_anything_is_written(cli, road, folder):

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.scenes import CAR, RIG, box_of, on_ground, sight_at
+from support.scenes import CAR, HEIGHT, RIG, box_of, on_ground, sight_at
 
+from benchmarks.scene.objects_and_lanes import SONG
 from vo_ros.base.errors import InputError
 from vo_ros.frontend.rectify import Rectifier
+from vo_ros.geometry.planes import GroundPlane
 from vo_ros.scene.objects import screening
 from vo_ros.scene.objects.lens import raw_box, rectified_box
 from vo_ros.scene.objects.localiser import ObjectLocaliser
@@ -160,6 +162,49 @@ def test_a_detectors_many_boxes_of_one_car_become_their_weighted_mean():
     assert found.box.sides == pytest.approx(box.sides + 1)
 
 
+def test_the_scores_of_candidates_undo_a_trackers_wrong_box():
+    def error(count):
+        random, stage = np.random.default_rng(0), localiser(object_candidates=True, object_cues="boxes")
+        for index in range(6):
+            sight = sight_at(index, on_ground(0.6 * index))
+            true = box_of(sight, on_ground(15 + 0.6 * index))
+            steps = random.normal(0, 4, (count, 4))
+            candidates = [Box("car", *(true.sides + step), math.exp(-step @ step / 72)) for step in steps]
+            (found,) = stage.locate(sight, [Box("car", *(true.sides + np.array([-5, -5, 5, 5])), track=3), *candidates])
+        return abs(found.T_camera_object[2, 3] - 15)
+
+    assert error(count=30) < 0.3 * error(count=0)
+
+
+def test_other_cars_correct_a_tilted_ground_for_one_of_an_unusual_size():
+    def error(is_joint):
+        stage = localiser(object_joint_ground=is_joint, object_cues="boxes")
+        for index in range(4):
+            sight = sight_at(index, on_ground(0.6 * index))
+            boxes = [box_of(sight, on_ground(25 + 0.6 * index, y), track=y + 12) for y in (-12, -8, -4, 4, 8, 12)]
+            boxes.append(box_of(sight, on_ground(25 + 0.6 * index), 0.88 * np.array(CAR), track=99))
+            found = stage.locate(dataclasses.replace(sight, ground=GroundPlane.pitched(-0.008, HEIGHT)), boxes)
+        return abs(found[-1].T_camera_object[2, 3] - 25)
+
+    assert error(True) < 0.6 * error(False)
+
+
+def test_more_views_average_more_noise_away():
+    def error(views):
+        random = np.random.default_rng(0)
+        found, _, _ = follow(
+            lambda seconds: on_ground(30 + 6 * seconds),
+            frames=50,
+            spoil=lambda box: box.with_sides(box.sides + random.normal(0, 2, 4)),
+            object_cues="boxes",
+            object_window=5.0,
+            object_views=views,
+        )
+        return found.covariance[0, 0]
+
+    assert error(50) < 0.7 * error(4)
+
+
 def test_unusable_boxes_are_counted_by_reason():
     stage, good = localiser(object_min_score=0.2), Box("Car", 400, 170, 500, 240, track=1)
     boxes = [
@@ -204,10 +249,10 @@ _ANY_BOX = st.builds(
 )
 
 
-@given(st.lists(st.lists(_ANY_BOX, max_size=3), max_size=8), st.sampled_from(["all", "ground"]))
-def test_any_boxes_give_finite_objects(frames, cues):
+@given(st.lists(st.lists(_ANY_BOX, max_size=3), max_size=8), st.sampled_from([{}, {"object_cues": "ground"}, SONG]))
+def test_any_boxes_give_finite_objects(frames, settings):
     stage, noise = (
-        localiser(object_cues=cues),
+        localiser(**settings),
         np.random.default_rng(0).integers(0, 256, (RIG.height, RIG.width), np.uint8),
     )
     for index, boxes in enumerate(frames):

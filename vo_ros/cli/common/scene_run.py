@@ -17,6 +17,7 @@ from vo_ros.recordings.box_files import BoxFile, read_boxes
 from vo_ros.recordings.image_files import ImageRecording
 from vo_ros.scene.objects.classes import Catalogue
 from vo_ros.scene.objects.lens import rectified_box
+from vo_ros.scene.objects.scores import suppress
 from vo_ros.scene.settings import ObjectSettings
 from vo_ros.scene.sight import Sight
 from vo_ros.sensors.boxes import Box
@@ -39,7 +40,8 @@ class Step(NamedTuple):
 class SceneRun(Run):
     def __init__(self, source: Path, boxes: Path | None, stage: type[Settings], flags: dict[str, Any]) -> None:
         configuration = configure(method="mono", extra=[stage], **flags)
-        self._catalogue = Catalogue(ObjectSettings.pick(configuration.extra).object_classes)
+        objects = ObjectSettings.pick(configuration.extra)
+        self._catalogue, self._has_candidates = Catalogue(objects.object_classes), objects.object_candidates
         self._path, self._file = boxes, read_boxes(boxes) if boxes else BoxFile({}, [])
         super().__init__(source, configuration)
         listed = self.recording.listed_stamps if isinstance(self.recording, ImageRecording) else []
@@ -52,7 +54,9 @@ class SceneRun(Run):
         for count, frame in enumerate(self.frames()):
             number = self._number(frame, count)
             boxes = [self._prepared(box) for box in self._file.frames.get(number, ())]
-            if (estimate := self.track(frame, boxes=boxes)) and self.odometry.rectified:
+            # The ground plane would take each candidate for another object.
+            distinct = suppress(boxes) if self._has_candidates else boxes
+            if (estimate := self.track(frame, boxes=distinct)) and self.odometry.rectified:
                 self.warn(*self._file.notes)
                 yield Step(number, Sight.of(self.odometry.rectified, estimate, mounted), boxes)
         last = number + self.configuration.run.every - 1

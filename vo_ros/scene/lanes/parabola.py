@@ -26,6 +26,10 @@ _MEMORY = 8  # frames in which a control point is in view and not seen, before i
 _EXCUSED = 0.4  # of a frame, where it is out of view or the rest of the lane is seen
 _FINE = 100  # places at which a lane may begin
 _STEADINESS_GAIN = 0.25  # a frame
+_PAINT_MEMORY = 0.8  # a frame
+_DOUBT = 4.0  # m that count against every lane, so that a glimpse proves nothing
+_IS_PAINT, _STAYS_PAINT = 0.35, 0.15  # of the metres looked at; shadows and glare spoil the look of a proven lane
+_VERY_STEADY = 0.75  # kerbs and highlights are seldom found again so well, so such a lane counts as proven
 
 
 class Parabola:
@@ -38,6 +42,8 @@ class Parabola:
         self._sigmas, self._misses = np.empty(0), np.empty(0)
         self._bend, self._bend_sigma = np.zeros(3), _BEND
         self.steadiness = 0.5  # of late, the share of its control points in view that a frame finds again
+        self.is_paint = False
+        self._paint = np.zeros(2)  # of late, the metres that looked like paint, and those looked at
         self.support(segments)
 
     @property
@@ -94,6 +100,12 @@ class Parabola:
         self._sigmas = np.append(_sigmas_at(points), self._sigmas)[kept]
         self._misses = np.append(np.zeros(len(points)), self._misses)[kept]
         self._fit()
+
+    def weigh_paint(self, painted: float, seen: float) -> None:
+        """Of the metres `seen` of it in this frame, `painted` looked like paint."""
+        self._paint = _PAINT_MEMORY * self._paint + (painted, seen)
+        share = self._paint[0] / (self._paint[1] + _DOUBT)
+        self.is_paint = bool(share > (_STAYS_PAINT if self.is_paint or self.steadiness > _VERY_STEADY else _IS_PAINT))
 
     def trim(self, in_view: Array) -> bool:
         """Drop the control points that are behind, or long unseen though `in_view`. False if nothing is left."""

@@ -22,19 +22,20 @@ from vo_ros.scene.lanes.birds_eye import (
     image_from_ground,
     mapped,
 )
+from vo_ros.scene.lanes.hough import hough_lines
 from vo_ros.scene.sight import Sight
 from vo_ros.sensors.boxes import Box, inside_boxes
 from vo_ros.sensors.cameras import RectifiedRig
 
 _DARK = 20.0  # grey levels that are added before the logarithm, so that noise in the dark is no stripe
-_LOG_GREY = np.log1p(np.arange(256, dtype=np.float32) / _DARK + 0.01)  # above 0, which marks what is out of view
 _CONTRAST = 0.2  # of the logarithm, so the same in sun and in shade
 _OVER_CLUTTER = 2.0  # times the roughness of the ground on the stripe's smoother side
 _SIDE = 0.24  # m from a stripe's middle to the ground beside it
 _SMEAR = 0.1  # m; a stripe that is smeared by more is sought at twice the width
 _SLANT = 0.15  # rad between a lane and the camera's heading, as in a bend
 _X, _Y = REACH - CELL_AHEAD * np.arange(SIZE[1])[:, None], HALF_WIDTH - CELL_ACROSS * np.arange(SIZE[0])
-_CROSSING_SIDE = 0.6  # m; stop lines are wider
+CROSSING_WIDTHS = 2.5  # times as wide as other markings are stop lines
+_CROSSING_SIDE = CROSSING_WIDTHS * _SIDE
 _CROSSING_REACH = 17.5  # m
 _LEAST_ROWS = 2  # of the image, in that distance
 _PIECE = 2.5  # m; the longest segment, which keeps a curve's pieces straight
@@ -63,22 +64,37 @@ class Segments(NamedTuple):
         return self.ends[:, :1] + shares[:, None] * (self.ends[:, 1:] - self.ends[:, :1])
 
 
-def find_segments(rig: RectifiedRig, sight: Sight, boxes: Sequence[Box] = ()) -> Segments:
+def find_segments(rig: RectifiedRig, sight: Sight, boxes: Sequence[Box] = (), detector: str = "stripes") -> Segments:
     """The segments of both views, without those inside `boxes`."""
-    brightness, homography = cv2.LUT(sight.frame.left, _LOG_GREY), image_from_ground(rig, sight)
-    along = _along(birds_eye_view(rig, sight, brightness), rig.focal * sight.ground.height)
-    ends = np.concatenate((along, _across(brightness, homography)))
-    segments = Segments(ends[~inside_boxes(mapped(homography, ends.mean(axis=1)), boxes)])
+    ends = _stripes(rig, sight) if detector == "stripes" else _ordered(Segments(hough_lines(rig, sight)))
+    segments = Segments(ends[~inside_boxes(mapped(image_from_ground(rig, sight), ends.mean(axis=1)), boxes)])
     return Segments(segments.ends[np.argsort(-segments.lengths, kind="stable")[:_MOST_SEGMENTS]])
+
+
+def log_grey(values: Array) -> Array:
+    """Differences of these are ratios of brightness. They are above 0, which marks what is out of view."""
+    return np.log1p(values / _DARK + 0.01)
+
+
+def _ordered(lines: Segments) -> Array:
+    """Lines from their nearer ends, and without the short ones."""
+    ends = lines.ends[lines.lengths > _SHORTEST]
+    return np.where(ends[:, :1, :1] <= ends[:, 1:, :1], ends, ends[:, ::-1])
+
+
+def _stripes(rig: RectifiedRig, sight: Sight) -> Array:
+    brightness = cv2.LUT(sight.frame.left, log_grey(np.arange(256, dtype=np.float32)))
+    along = _along(birds_eye_view(rig, sight, brightness), rig.focal * sight.ground.height)
+    return np.concatenate((along, _across(brightness, image_from_ground(rig, sight))))
 
 
 def _along(view: Array, resolution: float) -> Array:
     """An image row covers x * x / `resolution` metres, which smears a stripe unless that points at the camera."""
     side = round(_SIDE / CELL_ACROSS)
-    crests = _crests(view, side, _CONTRAST)
+    crests = _crests_in_view(view, side, _CONTRAST)
     is_smeared = _SMEAR * resolution < _X * (np.abs(_Y) + _SLANT * _X)
     if rows := np.count_nonzero(is_smeared.any(axis=1)):
-        np.copyto(crests[:rows], _crests(view[:rows], 2 * side, _CONTRAST / 2), where=is_smeared[:rows])
+        np.copyto(crests[:rows], _crests_in_view(view[:rows], 2 * side, _CONTRAST / 2), where=is_smeared[:rows])
     return _pieces(crests, H_GROUND_CELL, axis=0)
 
 
@@ -93,19 +109,23 @@ def _across(brightness: Array, homography: Array) -> Array:
             first = max(top - 3 * side, 0)
             band = _crests(cv2.transpose(brightness[first : bottom + 3 * side]), side, _CONTRAST).T
             crests[top:bottom] = band[top - first : bottom - first]
-    return _pieces(crests, np.linalg.inv(homography), axis=1)
+    sky = int(crests.any(axis=1).argmax())  # the rows above the first crest are not worth labelling
+    return _pieces(crests[sky:], np.linalg.inv(homography) @ ((1, 0, 0), (0, 1, sky), (0, 0, 1)), axis=1)
+
+
+def _crests_in_view(view: Array, side: int, contrast: float) -> Array:
+    return _crests(view, side, contrast) & cv2.erode((view > 0).view(np.uint8), np.ones((3, 3 * side | 1), np.uint8))
 
 
 def _crests(image: Array, side: int, contrast: float) -> Array:
     """uint8: the middles of upright stripes that are brighter than the plain ground `side` columns to both sides."""
     smooth = cv2.blur(image, (side // 2 | 1, 3))
-    in_view = cv2.erode((image > 0).view(np.uint8), np.ones((3, 3 * side | 1), np.uint8))
     wide = cv2.copyMakeBorder(smooth, 0, 0, 2 * side, 2 * side, cv2.BORDER_REPLICATE)
     far_left, left, _, right, far_right = (wide[:, k * side :][:, : image.shape[1]] for k in range(5))
     height = smooth - cv2.max(left, right)
     rough = cv2.blur(cv2.min(cv2.absdiff(left, far_left), cv2.absdiff(right, far_right)), (side | 1, 9))
     is_peak = height >= cv2.dilate(height, np.ones((1, side | 1), np.uint8))
-    return (is_peak & (height > contrast + _OVER_CLUTTER * rough) & (in_view > 0)).astype(np.uint8)
+    return (is_peak & (height > contrast + _OVER_CLUTTER * rough)).view(np.uint8)
 
 
 def _pieces(crests: Array, H_ground_crest: Array, axis: int) -> Array:

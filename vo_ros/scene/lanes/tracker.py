@@ -12,6 +12,7 @@ from vo_ros.geometry.planes import GroundPlane
 from vo_ros.geometry.poses import invert, make_pose, transform
 from vo_ros.scene.lanes.birds_eye import image_from_ground, mapped
 from vo_ros.scene.lanes.matching import match_segments
+from vo_ros.scene.lanes.paint import looks_painted
 from vo_ros.scene.lanes.parabola import Parabola
 from vo_ros.scene.lanes.relief import find_relief, lifted
 from vo_ros.scene.lanes.segments import Segments, find_segments
@@ -50,11 +51,12 @@ class Lane:
 
 class LaneTracker:
     def __init__(self, rig: RectifiedRig, settings: LaneSettings) -> None:
-        self._rig = rig
+        self._rig, self._settings = rig, settings
         self._scale = ROAD_MARKING_WIDTH / settings.marking_width  # makes a floor with tape look like a road
         self.sight: Sight | None = None  # the last one, at that scale
         self.segments = Segments(np.empty((0, 2, 2)))  # in its ground frame
         self._ages = np.empty(0, int)
+        self._paint = np.empty((0, 2))  # of each segment, the metres that look like paint, and those looked at
         self._parabolas: list[Parabola] = []
         self._frames = self._next_number = 0
 
@@ -62,24 +64,30 @@ class LaneTracker:
         """The lanes at this frame. Nothing inside `boxes` is taken for one."""
         before, earlier = self.sight, self.segments
         self.sight = sight = self._scaled(sight)
-        self.segments = find_segments(self._rig, sight, boxes)
+        self.segments = find_segments(self._rig, sight, boxes, self._settings.lane_detector)
         if before is None or before.is_tracked != sight.is_tracked:
             # The pose jumps when the odometry finds its scale, and drifts while it is lost.
             self._parabolas, self._ages = [], np.ones(len(self.segments.ends), int)
             return []
         self._ages = 1 + np.append(self._ages, 0)[match_segments(self._rig, before, earlier, sight, self.segments)]
+        self._weigh_segments(sight)
         is_free = self._follow(invert(sight.T_world_ground) @ before.T_world_ground, sight, boxes)
         self._frames += 1
         if self._frames % _KEYFRAME_EVERY == 0 or not self._parabolas:
             self._add(is_free)
         self._drop_doubles()
         shown = [each for each in self._parabolas if each.painted >= _LEAST_SHOWN and each.steadiness >= _STEADY]
-        return self._described(shown, sight)
+        return self._described([each for each in shown if each.is_paint or not self._settings.paint_check], sight)
 
     def _scaled(self, sight: Sight) -> Sight:
         pose = make_pose(sight.pose[:3, :3], self._scale * sight.pose[:3, 3])
         ground = GroundPlane(sight.ground.normal, self._scale * sight.ground.height)
         return dataclasses.replace(sight, pose=pose, ground=ground)
+
+    def _weigh_segments(self, sight: Sight) -> None:
+        is_near = (self.segments.middles[:, 0] < _FARTHEST_NEW) & self._settings.paint_check
+        near, self._paint = Segments(self.segments.ends[is_near]), np.zeros((len(is_near), 2))
+        self._paint[is_near] = np.column_stack((near.lengths * looks_painted(self._rig, sight, near), near.lengths))
 
     def _follow(self, T_new_old: Array, sight: Sight, boxes: Sequence[Box]) -> Array:
         """Give each lane the segments that fit it, and trim it. Returns which of them fit none."""
@@ -97,9 +105,11 @@ class LaneTracker:
     def _grow(self, parabola: Parabola, is_free: Array) -> None:
         """Each round of segments shows better where the lane goes on."""
         is_eligible = (self._ages > 1) | (parabola.steadiness > _PROVEN)
+        was_free = is_free.copy()
         while (fitting := is_free & is_eligible & (parabola.misfits(self.segments) < 1)).any():
             parabola.support(Segments(self.segments.ends[fitting]))
             is_free &= ~fitting
+        parabola.weigh_paint(*self._paint[was_free & ~is_free].sum(axis=0))
 
     def _add(self, is_free: Array) -> None:
         """Start lanes on tracked segments, the longest first. Each takes those that continue it."""

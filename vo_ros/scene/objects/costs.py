@@ -1,4 +1,4 @@
-"""The cost of one object's window: boxes, ground, features, and priors on size and motion.
+"""The cost of one object's window: boxes, detection scores, ground, features, and priors on size and motion.
 
 The unknowns are the size (3), a pose for each view (4 each) and the points (3 each), in that order.
 """
@@ -19,6 +19,7 @@ CUT_OFF = 8.0  # px from the image's border, within which an object may go on be
 _IMAGE_SHARE, _BOX_SHARE = 0.003, 0.025
 _CUT_BOX = 3.0  # times that, where part of the object is out of view
 _LEAST_SCORE = 0.05
+_PEAK_SHARE = 0.25  # of the width of a peak of the scores, by which its middle is off
 _GROUND_HEIGHT, _GROUND_SLOPE, _GROUND_CAMBER = 0.04, 0.008, 0.015  # of the camera's height; m per m ahead; sideways
 _ACCELERATION = np.array([1.0, 1.0, 0.2])  # m/s per root of a second
 _JITTER = 0.001  # rad by which the odometry's rotation is off between two views
@@ -47,14 +48,15 @@ def cut_sides(rig: RectifiedRig, boxes: Array) -> Array:
     return (boxes - (0, 0, rig.width - 1, rig.height - 1)) * _OUTWARDS > -CUT_OFF
 
 
-def _evaluated(linear: Term, values: Array) -> Term:
-    return linear._replace(residuals=linear.residuals + (linear.jacobians @ values[linear.columns][..., None])[..., 0])
+def ground_sigmas(camera_height: float) -> Array:
+    """(3,) of the odometry's plane: its slope ahead, its slope sideways, and its height in metres."""
+    return np.array([_GROUND_SLOPE, _GROUND_CAMBER, _GROUND_HEIGHT * camera_height])
 
 
 class Costs:
     """Standard deviations that depend on the unknowns are fixed at the window's present estimate."""
 
-    def __init__(self, rig: RectifiedRig, kind: ObjectClass, window: Window) -> None:
+    def __init__(self, rig: RectifiedRig, kind: ObjectClass, window: Window, on_ground: bool = True) -> None:
         self._rig, self._kind, self._window = rig, kind, window
         self.size_columns, self.pose_columns, self._point_columns = unpack(np.arange(len(pack(window))), len(window))
         self._cameras, self._grounds = window.views["T_camera_level"], window.views["T_ground_level"]
@@ -63,12 +65,14 @@ class Costs:
         self._box_weights = self._weigh_boxes()
         self._gaps = np.diff(window.seconds)
         self._pairs = np.hstack((self.pose_columns[:-1], self.pose_columns[1:]))
-        self._feet = (self._grounds[:, :3, :3] @ window.poses[:, :3, None])[..., 0] + self._grounds[:, :3, 3]
-        self._scale_terms = [self._size_prior(), self._ground()]
+        self.feet = (self._grounds[:, :3, :3] @ window.poses[:, :3, None])[..., 0] + self._grounds[:, :3, 3]
+        levers = np.column_stack((self.feet[:, :2], np.ones(len(window))))
+        self.foot_sigmas = np.linalg.norm(levers * ground_sigmas(invert(self._cameras[-1])[2, 3]), axis=1)
+        self._scale_terms = [self._size_prior(), *([self.ground()] if on_ground else [])]
         self._shape_terms = [*self._smoothness(), *self._surface()]
         travel = np.linalg.norm(np.diff(window.poses[:, :2], axis=0), axis=1)
         slack = self._gaps * (1.0 if kind.is_vehicle else _FREEDOM)
-        shake = _JITTER * np.linalg.norm(self._feet[1:], axis=1)
+        shake = _JITTER * np.linalg.norm(self.feet[1:], axis=1)
         self._steering_sigmas = np.column_stack(
             (
                 _SPEED * self._gaps * np.sqrt(len(self._gaps)),
@@ -80,9 +84,9 @@ class Costs:
 
     def terms(self, values: Array) -> list[Term]:
         size, poses, points = unpack(values, len(self._window))
-        terms = [self._boxes(size, poses), self._heading_prior(poses)]
-        terms += [_evaluated(term, values) for term in self._scale_terms]
-        terms += [self._scale_free(_evaluated(term, values), size) for term in self._shape_terms]
+        terms = [*self._boxes(size, poses), self._heading_prior(poses)]
+        terms += [term.at(values) for term in self._scale_terms]
+        terms += [self._scale_free(term.at(values), size) for term in self._shape_terms]
         terms += [self._scale_free(self._steering(poses), size)] if len(poses) > 1 else []
         return [*terms, self._features(poses, points)] if len(points) else terms
 
@@ -99,16 +103,26 @@ class Costs:
         sigmas[self._cut[:, [0, 2]].any(axis=1)] *= _CUT_BOX
         return np.sqrt(np.clip(scores, _LEAST_SCORE, 1.0))[:, None] / sigmas
 
-    def _boxes(self, size: Array, poses: Array) -> Term:
+    def _boxes(self, size: Array, poses: Array) -> list[Term]:
         """Each side of a box touches the hull's outermost corner. A side that is cut may be passed."""
         seen, views = project(self._rig, self._cameras, poses, self._hull * size), np.arange(len(poses))[:, None]
         corners = (seen.pixels[..., _AXES] * _OUTWARDS).argmax(axis=1)
-        errors = seen.pixels[views, corners, _AXES] - self._window.views["box"]
+        sides = seen.pixels[views, corners, _AXES]
+        errors = sides - self._window.views["box"]
         weights = self._box_weights * ~(self._cut & (errors * _OUTWARDS > 0))
         by_size = seen.by_point[views, corners, _AXES] * self._hull[corners]
-        jacobians = np.concatenate((by_size, seen.by_pose[views, corners, _AXES]), axis=2) * weights[..., None]
+        slopes = np.concatenate((by_size, seen.by_pose[views, corners, _AXES]), axis=2)
         columns = np.hstack((np.broadcast_to(self.size_columns, (len(poses), 3)), self.pose_columns))
-        return Term((errors * weights).reshape(-1, 1), jacobians.reshape(-1, 1, 7), columns.repeat(4, axis=0), _TRUST)
+        jacobians = (slopes * weights[..., None]).reshape(-1, 1, 7)
+        boxes = Term((errors * weights).reshape(-1, 1), jacobians, columns.repeat(4, axis=0), _TRUST)
+        return [boxes, self._scores(sides, slopes, columns)] if self._window.views["peak_height"].any() else [boxes]
+
+    def _scores(self, sides: Array, slopes: Array, columns: Array) -> Term:
+        """The hull's box has a high score: this is the negative logarithm of its peak. A cut box's peak is no guide."""
+        views = self._window.views
+        weights = np.sqrt(views["peak_height"]) * ~self._cut.any(axis=1) / _PEAK_SHARE
+        roots = views["peak_root"] * weights[:, None, None]
+        return Term((roots @ (sides - views["peak_sides"])[..., None])[..., 0], roots @ slopes, columns, 2 * _TRUST)
 
     def _features(self, poses: Array, points: Array) -> Term:
         views, tracks = np.nonzero(self._window.is_seen)
@@ -141,11 +155,9 @@ class Costs:
         root = np.linalg.cholesky(np.linalg.inv(self._kind.covariance)).T
         return Term(-(root @ self._kind.size)[None], root[None], self.size_columns[None])
 
-    def _ground(self) -> Term:
+    def ground(self) -> Term:
         """The object stands on each view's plane, which is the less sure the farther it is extended."""
-        camera_height = invert(self._cameras[-1])[2, 3]
-        spreads = np.square(self._feet[:, :2] * (_GROUND_SLOPE, _GROUND_CAMBER)).sum(axis=1)
-        rows = self._grounds[:, 2:3] / np.sqrt((_GROUND_HEIGHT * camera_height) ** 2 + spreads)[:, None, None]
+        rows = self._grounds[:, 2:3] / self.foot_sigmas[:, None, None]
         return Term(rows[..., 3], rows[..., :3], self.pose_columns[:, :3], _TRUST, 1 / len(rows))
 
     def _smoothness(self) -> list[Term]:
@@ -154,7 +166,7 @@ class Costs:
             return []
         before, after = 1 / self._gaps[:-1], 1 / self._gaps[1:]
         rates = np.column_stack((before, -before - after, after))
-        shake = _JITTER * np.linalg.norm(self._feet[1:-1], axis=1) * (before + after)
+        shake = _JITTER * np.linalg.norm(self.feet[1:-1], axis=1) * (before + after)
         variances = np.outer((self._gaps[:-1] + self._gaps[1:]) / 2, _ACCELERATION**2) + np.square(shake)[:, None]
         jacobians = (rates[:, None, :] / np.sqrt(variances)[..., None]).reshape(-1, 1, 3)
         places = self.pose_columns[:, :3]

@@ -1,6 +1,7 @@
 """Features on one object: the object is aligned as a whole, and then each is sought along its epipolar line."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -16,8 +17,6 @@ from vo_ros.scene.objects.window import Window
 from vo_ros.sensors.boxes import Box, inside_boxes
 from vo_ros.sensors.cameras import RectifiedRig
 
-_FEATURES = 12  # that are followed at once
-_MOST_POINTS = 24  # with those that were lost
 _LEAST_SIDE = 20.0  # px of a box with features
 _MARGINS = np.array([0.15, 0.15, -0.15, -0.2])  # of a box, which show mostly background and shadow
 _GRID = np.indices((20, 14)).reshape(2, -1).T / (19, 13)  # where the object is aligned
@@ -30,8 +29,17 @@ _PIXEL_SIGMA = 0.7  # px; paint reflects, and the odometry shakes
 _MISFIT = 4.0  # standard deviations
 
 
+class Found(NamedTuple):
+    pixels: Array  # (n, 2)
+    good: Array  # (n,) bool
+    covariances: Array  # (n, 2, 2)
+
+
 class Features:
     """Keeps the points of a `Window`, and the patch with which each began."""
+
+    most_live, most_points = 12, 24  # that are followed at once, and with those that were lost
+    first_sigma = _PIXEL_SIGMA
 
     def __init__(self, rig: RectifiedRig) -> None:
         self._rig = rig
@@ -44,20 +52,26 @@ class Features:
         """Find the features of the last view but one in the newest."""
         if self._before is None or len(window) < 2 or not (live := np.flatnonzero(window.is_seen[-2])).size:
             return
-        rig, T_before_object, pixels = self._rig, window.T_camera_object(-2), window.pixels[-2, live]
+        rig, T_before_object = self._rig, window.T_camera_object(-2)
         surface = transform(T_before_object, self._on_surface(window, -2, self._grid))
         motion = align(rig, self._before, image, surface, window.T_camera_object() @ invert(T_before_object))
         if motion is None:
             return
         T_level_object = invert(window.views["T_camera_level"][-1]) @ motion @ T_before_object
         window.poses[-1, :3] = T_level_object[:3, 3]
+        pixels, good, covariances = self._find(window, live, self._before, image, motion)
+        window.pixels[-1, live[good]] = pixels[good]
+        window.sharpness[-1, live[good]] = np.linalg.cholesky(np.linalg.inv(covariances[good])).transpose(0, 2, 1)
 
+    def _find(self, window: Window, live: Array, before: Pyramid, image: Pyramid, motion: Array) -> Found:
+        """The `live` points in `image`. `motion` takes the object from the earlier camera's frame to this one's."""
+        rig, T_before_object, pixels = self._rig, window.T_camera_object(-2), window.pixels[-2, live]
         depths = np.maximum(transform(T_before_object, window.points[live])[:, 2:], NEAREST)
         tried = rig.rays(pixels)[:, None] * (depths + window.size[0] * _DEPTH_STEPS)[..., None]
         tried = transform(motion, tried)
         tried[..., 2] = np.maximum(tried[..., 2], NEAREST)
         line = rig.project(tried.reshape(-1, 3)).reshape(len(live), -1, 2)
-        looks = describe(self._before.grey, pixels, np.ones(len(live)))
+        looks = describe(before.grey, pixels, np.ones(len(live)))
         best = (describe(image.grey, line, depths / tried[..., 2]) @ looks[..., None]).argmax(axis=1)[:, 0]
         starts = line[np.arange(len(live)), best]
 
@@ -65,9 +79,8 @@ class Features:
         found = align_patches(self._patches[live], image.grey, starts, shrinkage[:, None, None] * np.eye(2))
         good = found.found & (np.linalg.norm(found.pixels - starts, axis=1) < _OFF_THE_LINE)
         good &= np.abs(np.log(shrinkage)) < np.log(_MOST_ZOOM)
-        covariances = np.linalg.inv(found.information[good] + 1e-3 * np.eye(2)) + _PIXEL_SIGMA**2 * np.eye(2)
-        window.pixels[-1, live[good]] = found.pixels[good]
-        window.sharpness[-1, live[good]] = np.linalg.cholesky(np.linalg.inv(covariances)).transpose(0, 2, 1)
+        information = np.where(good[:, None, None], found.information, 0.0) + 1e-3 * np.eye(2)
+        return Found(found.pixels, good, np.linalg.inv(information) + _PIXEL_SIGMA**2 * np.eye(2))
 
     def renew(self, window: Window, image: Pyramid, hiding: Sequence[Box]) -> None:
         """After the fit: drop the points that do not move with the object, and find new ones outside `hiding`."""
@@ -78,10 +91,12 @@ class Features:
         is_clear = len(self._grid) > _LEAST_VISIBLE * len(grid) and (box[2:] - box[:2]).min() > _LEAST_SIDE
         self._prune(window, is_clear, hiding)
         taken = window.pixels[-1, window.is_seen[-1]]
-        if is_clear and len(taken) <= _FEATURES * 2 // 3:
-            pixels = _corners(image.grey, inner, taken, hiding)
+        if is_clear and len(taken) <= self.most_live * 2 // 3:
+            pixels = self._corners(image.grey, inner, taken)
+            is_usable = inside(pixels, image.grey.shape, PATCH_RADIUS) & ~inside_boxes(pixels, hiding)
+            pixels = pixels[is_usable][: self.most_live - len(taken)]
             points = self._on_surface(window, -1, pixels)
-            window.add_points(points, pixels, 1 / _PIXEL_SIGMA)
+            window.add_points(points, pixels, 1 / self.first_sigma)
             self._patches = np.concatenate((self._patches, cut_patches(image.grey, pixels)))
             self._first_depths = np.append(self._first_depths, transform(window.T_camera_object(), points)[:, 2])
 
@@ -97,8 +112,16 @@ class Features:
         live, views = window.is_seen[-1], window.is_seen.sum(axis=0)
         worth = np.where(live, np.inf, views) * 1.0
         worth[(misfits.max(axis=0) > _MISFIT) | (~live & (views < 3))] = 0.0
-        kept = np.sort(np.argsort(-worth, kind="stable")[: min(_MOST_POINTS, np.count_nonzero(worth))])
+        kept = np.sort(np.argsort(-worth, kind="stable")[: min(self.most_points, np.count_nonzero(worth))])
         self._keep(window, kept)
+
+    def _corners(self, grey: Array, area: Array, taken: Array) -> Array:
+        """(n, 2) whole pixels in `area` and away from the `taken` ones, the best first."""
+        left, top, right, bottom = np.rint(area).astype(int)
+        spacing = max(4.0, 0.5 * np.sqrt((right - left) * (bottom - top) / self.most_live))
+        found = cv2.goodFeaturesToTrack(grey[top : bottom + 1, left : right + 1], 4 * self.most_live, _QUALITY, spacing)
+        pixels = np.empty((0, 2)) if found is None else found[:, 0].astype(float) + np.array([left, top])
+        return pixels[(np.linalg.norm(pixels[:, None] - taken, axis=2) > spacing).all(axis=1)]
 
     def _keep(self, window: Window, kept: Array) -> None:
         window.keep_points(kept)
@@ -113,15 +136,3 @@ def warm_up(grey: Array) -> None:
     """Load or compile the kernel that features need."""
     middle = np.array([grey.shape[::-1]]) // 2
     align_patches(cut_patches(grey, middle), grey, middle)
-
-
-def _corners(grey: Array, area: Array, taken: Array, hiding: Sequence[Box]) -> Array:
-    """(n, 2) whole pixels in `area` that bring the `taken` ones up to the full count."""
-    left, top, right, bottom = np.rint(area).astype(int)
-    spacing = max(4.0, 0.5 * np.sqrt((right - left) * (bottom - top) / _FEATURES))
-    found = cv2.goodFeaturesToTrack(grey[top : bottom + 1, left : right + 1], 4 * _FEATURES, _QUALITY, spacing)
-    pixels = np.empty((0, 2)) if found is None else found[:, 0].astype(float) + np.array([left, top])
-    is_free = (np.linalg.norm(pixels[:, None] - taken, axis=2) > spacing).all(axis=1)
-    return pixels[is_free & inside(pixels, grey.shape, PATCH_RADIUS) & ~inside_boxes(pixels, hiding)][
-        : _FEATURES - len(taken)
-    ]

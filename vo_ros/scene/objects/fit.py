@@ -11,7 +11,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.objects.classes import ObjectClass
 from vo_ros.scene.objects.costs import Costs, cut_sides, pack, unpack
-from vo_ros.scene.objects.solver import Solution, minimise
+from vo_ros.scene.objects.solver import Solution, Solve, minimise
 from vo_ros.scene.objects.window import Window
 from vo_ros.sensors.cameras import RectifiedRig
 
@@ -54,9 +54,13 @@ def foot_on_ground(rig: RectifiedRig, kind: ObjectClass, window: Window, by_heig
 def refine(rig: RectifiedRig, kind: ObjectClass, window: Window, steps: int = _STEPS) -> Solution:
     """Improve the estimate in `window`."""
     solution = minimise(Costs(rig, kind, window).terms, pack(window), steps)
-    size, window.poses, window.points = unpack(solution.values.copy(), len(window))
-    window.size = np.clip(size, np.array(kind.size) / _SIZE_RANGE, np.array(kind.size) * _SIZE_RANGE)
+    adopt(kind, window, solution.values)
     return solution
+
+
+def adopt(kind: ObjectClass, window: Window, values: Array) -> None:
+    size, window.poses, window.points = unpack(values.copy(), len(window))
+    window.size = np.clip(size, np.array(kind.size) / _SIZE_RANGE, np.array(kind.size) * _SIZE_RANGE)
 
 
 def refine_afresh(rig: RectifiedRig, kind: ObjectClass, window: Window) -> Solution:
@@ -82,28 +86,29 @@ def refine_afresh(rig: RectifiedRig, kind: ObjectClass, window: Window) -> Solut
     return refine(rig, kind, window)
 
 
-def place(window: Window, solution: Solution, is_tracked: bool) -> Placement:
+def place(window: Window, solve: Solve, is_tracked: bool) -> Placement:
     """The estimate, moved towards the one in which the object stands, as far as that is likely.
 
     One camera cannot tell a small, near object from a large, far one, but only one of them stands still.
     The window itself keeps the free estimate, so that a wrong verdict does not last.
     """
-    count = len(solution.values)
+    values = pack(window)
+    count = len(values)
     _, columns, _ = unpack(np.arange(count), len(window))
     asked = np.zeros((count, 6))  # the newest pose, and the way gone on the ground since the oldest
     asked[columns[-1], np.arange(4)] = asked[columns[-1, :2], (4, 5)] = 1.0
     asked[columns[0, :2], (4, 5)] -= 1.0
-    shared = solution.solve(asked)
+    shared = solve(asked)
     joint = asked.T @ shared
     if len(window) < 2 or not is_tracked:
         return Placement(window.poses[-1], window.size, window.velocity, joint[:4, :4])
 
-    way, travel = solution.values @ asked[:, 4:], np.linalg.norm(invert(window.views["T_ground_level"][0])[:2, 3])
+    way, travel = values @ asked[:, 4:], np.linalg.norm(invert(window.views["T_ground_level"][0])[:2, 3])
     standing = joint[4:, 4:] + (_STANDING + _ODOMETRY_ERROR * travel) ** 2 * np.eye(2)
     moving = standing + (_USUAL_SPEED * window.seconds[0]) ** 2 * np.eye(2)
     belief = float(expit(_log_likelihood(way, standing) - _log_likelihood(way, moving)))
     gain = shared[:, 4:] @ np.linalg.inv(standing)
-    size, poses, _ = unpack(pack(window) - belief * gain @ way, len(window))
+    size, poses, _ = unpack(values - belief * gain @ way, len(window))
     pose_gain = gain[columns[-1]]
     shift = pose_gain @ way
     covariance = joint[:4, :4] - belief * pose_gain @ joint[4:, :4] + belief * (1 - belief) * np.outer(shift, shift)

@@ -8,6 +8,8 @@ from vo_ros.base.clock import to_stamp
 from vo_ros.scene.objects.alignment import Pyramid
 from vo_ros.scene.objects.association import associate
 from vo_ros.scene.objects.classes import ObjectClass
+from vo_ros.scene.objects.joint import fit_jointly
+from vo_ros.scene.objects.scores import fit_peaks
 from vo_ros.scene.objects.screening import Screening
 from vo_ros.scene.objects.track import SceneObject, Track
 from vo_ros.scene.settings import ObjectSettings
@@ -32,6 +34,7 @@ class ObjectLocaliser:
         """One object for each usable box, in order of their numbers. Stamps must increase."""
         # The lower a box ends, the nearer its object is, and the nearer hides the farther.
         usable = sorted(self.screening.usable(boxes), key=lambda box: -box.bottom)
+        peaks = fit_peaks(usable, self.screening.candidates)
         self._tracks = [track for track in self._tracks if 0 <= sight.frame.stamp - track.stamp <= _PATIENCE]
         if sight.is_tracked != self._was_tracked:
             # The pose jumps when the odometry finds its scale, and drifts while it is lost.
@@ -39,10 +42,14 @@ class ObjectLocaliser:
             for track in self._tracks:
                 track.restart()
         image = Pyramid.of(sight.frame.left) if usable and self._settings.object_cues == "all" else None
-        objects = [
-            track.update(sight, box, self._kind(box), image if rank < _MOST_WITH_FEATURES else None, usable[:rank])
-            for rank, (box, track) in enumerate(zip(usable, self._tracks_of(sight, usable), strict=True))
-        ]
+        tracks = self._tracks_of(sight, usable)
+        for rank, (box, track) in enumerate(zip(usable, tracks, strict=True)):
+            track.observe(sight, box, self._kind(box), peaks[rank], image if rank < _MOST_WITH_FEATURES else None)
+        if tracks and self._settings.object_joint_ground and self._settings.object_cues != "ground":
+            solves = fit_jointly(self._rig, [(track.kind, track.window) for track in tracks], sight.ground.height)
+            for track, solve in zip(tracks, solves, strict=True):
+                track.solve = solve
+        objects = [track.conclude(sight, usable[rank], usable[:rank]) for rank, track in enumerate(tracks)]
         return sorted(objects, key=lambda each: each.track)
 
     def _kind(self, box: Box) -> ObjectClass:

@@ -8,6 +8,7 @@ import numpy as np
 
 from vo_ros.scene.objects.association import merge_duplicates
 from vo_ros.scene.objects.classes import Catalogue
+from vo_ros.scene.objects.scores import suppress
 from vo_ros.scene.settings import ObjectSettings
 from vo_ros.sensors.boxes import Box
 from vo_ros.sensors.cameras import RectifiedRig
@@ -31,7 +32,8 @@ class Screening:
         self.catalogue = Catalogue(settings.object_classes)
         self.skipped: Counter[str] = Counter()  # boxes so far; each key continues "boxes are skipped: "
         self._limits = np.tile((rig.width - 1.0, rig.height - 1.0), 2)
-        self._least_score = settings.object_min_score
+        self._least_score, self._keeps_candidates = settings.object_min_score, settings.object_candidates
+        self.candidates: list[Box] = []  # with `object_candidates`, all sound boxes of the last frame
 
     def usable(self, boxes: Iterable[Box]) -> list[Box]:
         """The boxes of one frame, cut to the image and under their classes' names, one for each object."""
@@ -42,7 +44,8 @@ class Screening:
                 self._count(reason, 1)
             else:
                 kept.append(cut)
-        merged = sorted(merge_duplicates(kept), key=lambda box: -box.score)
+        self.candidates = kept if self._keeps_candidates else []
+        merged = sorted((suppress if self._keeps_candidates else merge_duplicates)(kept), key=lambda box: -box.score)
         self._count(TOO_MANY, len(merged) - _MOST_BOXES)
         return merged[:_MOST_BOXES]
 

@@ -12,8 +12,11 @@ from vo_ros.geometry.poses import adjoint, invert, make_pose
 from vo_ros.scene.objects.alignment import Pyramid
 from vo_ros.scene.objects.classes import ObjectClass
 from vo_ros.scene.objects.cuboids import as_matrix, outline
+from vo_ros.scene.objects.dense import DenseFeatures
 from vo_ros.scene.objects.features import Features
 from vo_ros.scene.objects.fit import Placement, foot_on_ground, place, refine, refine_afresh
+from vo_ros.scene.objects.scores import Peak
+from vo_ros.scene.objects.solver import Solution, Solve
 from vo_ros.scene.objects.window import Window
 from vo_ros.scene.settings import ObjectSettings
 from vo_ros.scene.sight import Sight
@@ -48,11 +51,14 @@ class Track:
         self.box = np.zeros(4)
         self._votes: Counter[tuple[str, ObjectClass]] = Counter()
         self._is_reversed = False
+        self._image: Pyramid | None = None
+        self.solve: Solve | None = None  # of the latest fit
         self.restart()
 
     def restart(self) -> None:
         """Forget where the object was, but not what it is."""
-        self._window, self._features, self._age = Window(np.ones(3)), Features(self._rig), 0
+        self.window, self._age = Window(np.ones(3)), 0
+        self._features = (DenseFeatures if self._settings.object_tracking == "flow" else Features)(self._rig)
 
     @property
     def kind(self) -> ObjectClass:
@@ -60,11 +66,11 @@ class Track:
 
     @property
     def is_young(self) -> bool:
-        return len(self._window) < _YOUNG
+        return len(self.window) < _YOUNG
 
     def predicted_box(self, sight: Sight) -> Array:
         """The last box, moved as the cuboid's image is expected to move."""
-        rig, window = self._rig, self._window
+        rig, window = self._rig, self.window
         if not len(window):
             return self.box
         T_camera_object = invert(sight.pose) @ window.T_world_level @ as_matrix(window.predicted(sight.frame.stamp))
@@ -74,22 +80,24 @@ class Track:
         )
         return now if not self.is_young else self.box + now - before
 
-    def update(
-        self, sight: Sight, box: Box, kind: ObjectClass, image: Pyramid | None, hiding: Sequence[Box]
-    ) -> SceneObject:
-        """Take in the next box. Features are followed in `image`, if there is one, but not inside `hiding`."""
+    def observe(self, sight: Sight, box: Box, kind: ObjectClass, peak: Peak, image: Pyramid | None) -> None:
+        """Take in the next box, and fit the object on its own. Features are followed in `image`, if there is one."""
         if not self.is_young and self._has_jumped(sight, box):
             self.restart()
         self._votes[box.label, kind] += 1
-        (label, kind), _ = self._votes.most_common(1)[0]
         self.stamp, self.box = sight.frame.stamp, box.sides
-        self._window.add_view(sight, box)
-        self._window.thin(self._settings.object_window)
+        self.window.add_view(sight, box, peak)
+        self.window.thin(self._settings.object_window, self._settings.object_views)
         self._age += 1
-        if self._settings.object_cues == "ground":
-            placement = self._stand_on_ground(kind)
-        else:
-            placement = self._fit(kind, sight.is_tracked, image if kind.is_vehicle else None, hiding)
+        self._image = image if self.kind.is_vehicle else None
+        self.solve = None if self._settings.object_cues == "ground" else self._fit(self.kind, self._image).factored()
+
+    def conclude(self, sight: Sight, box: Box, hiding: Sequence[Box]) -> SceneObject:
+        """The object after all of this frame's fits. No features are kept inside `hiding`."""
+        (label, kind), _ = self._votes.most_common(1)[0]
+        placement = place(self.window, self.solve, sight.is_tracked) if self.solve else self._stand_on_ground(kind)
+        if self._image is not None:
+            self._features.renew(self.window, self._image, hiding)
         return self._described(sight, label, box, placement)
 
     def _has_jumped(self, sight: Sight, box: Box) -> bool:
@@ -97,12 +105,12 @@ class Track:
         return bool(np.abs((box.sides - self.predicted_box(sight)) / extents).mean() > _JUMP)
 
     def _stand_on_ground(self, kind: ObjectClass) -> Placement:
-        window = self._window
+        window = self.window
         window.size, window.poses[-1] = np.array(kind.size), foot_on_ground(self._rig, kind, window, by_height=False)
         return Placement(window.poses[-1], window.size, np.zeros(3), np.zeros((4, 4)))
 
-    def _fit(self, kind: ObjectClass, is_tracked: bool, image: Pyramid | None, hiding: Sequence[Box]) -> Placement:
-        rig, window = self._rig, self._window
+    def _fit(self, kind: ObjectClass, image: Pyramid | None) -> Solution:
+        rig, window = self._rig, self.window
         if len(window) == 1:
             window.size, window.poses[0] = np.array(kind.size), foot_on_ground(rig, kind, window, by_height=True)
             self._features.forget(window)
@@ -115,11 +123,7 @@ class Track:
                 refine(rig, kind, window)
             self._features.follow(window, image)
         is_due = len(window) == 1 or self._age == _YOUNG + 1 or self._age % _AFRESH_EVERY == 0
-        solution = (refine_afresh if is_due else refine)(rig, kind, window)
-        placement = place(window, solution, is_tracked)
-        if image is not None:
-            self._features.renew(window, image, hiding)
-        return placement
+        return (refine_afresh if is_due else refine)(rig, kind, window)
 
     def _described(self, sight: Sight, label: str, box: Box, placement: Placement) -> SceneObject:
         pose, rotation = placement.pose.copy(), sight.T_camera_ground[:3, :3]

@@ -6,10 +6,10 @@ from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_seconds
 from vo_ros.geometry.poses import invert, transform
 from vo_ros.scene.objects.cuboids import as_matrix
+from vo_ros.scene.objects.scores import NO_PEAK, Peak
 from vo_ros.scene.sight import Sight
 from vo_ros.sensors.boxes import Box
 
-_MOST_VIEWS = 16
 _VIEW = np.dtype(
     [
         ("stamp", np.int64),
@@ -17,6 +17,9 @@ _VIEW = np.dtype(
         ("T_ground_level", float, (4, 4)),
         ("box", float, 4),
         ("score", float),
+        ("peak_height", float),
+        ("peak_sides", float, 4),
+        ("peak_root", float, (4, 4)),
     ]
 )
 
@@ -60,7 +63,7 @@ class Window:
         """The pose at a later stamp."""
         return self.poses[-1] + np.append(self.velocity, 0.0) * to_seconds(stamp - int(self.views["stamp"][-1]))
 
-    def add_view(self, sight: Sight, box: Box) -> None:
+    def add_view(self, sight: Sight, box: Box, peak: Peak = NO_PEAK) -> None:
         """The object starts at its predicted pose, and with none of its points seen."""
         pose = self.predicted(sight.frame.stamp) if len(self) else np.zeros(4)
         T_old_new = invert(self.T_world_level) @ sight.T_world_ground
@@ -70,16 +73,16 @@ class Window:
         self.poses[:, 3] -= np.arctan2(T_old_new[1, 0], T_old_new[0, 0])
         for name in ("T_camera_level", "T_ground_level"):
             self.views[name] = self.views[name] @ T_old_new
-        view = (sight.frame.stamp, sight.T_camera_ground, np.eye(4), box.sides, box.score)
+        view = (sight.frame.stamp, sight.T_camera_ground, np.eye(4), box.sides, box.score, *peak)
         self.views = np.append(self.views, np.array([view], _VIEW))
         self.pixels = np.concatenate((self.pixels, np.zeros((1, len(self.points), 2))))
         self.sharpness = np.concatenate((self.sharpness, np.zeros((1, len(self.points), 2, 2))))
 
-    def thin(self, duration: float) -> None:
+    def thin(self, duration: float, most_views: int) -> None:
         """Drop what is older than `duration`. Among too many views, leave gaps that grow with their age."""
         seconds = self.seconds
         kept = seconds >= -duration
-        if kept.all() and len(self) > _MOST_VIEWS:
+        if kept.all() and len(self) > most_views:
             kept[1 + np.argmin((seconds[2:] - seconds[:-2]) / np.sqrt(-seconds[1:-1]))] = False
         self.views, self.poses = self.views[kept], self.poses[kept]
         self.pixels, self.sharpness = self.pixels[kept], self.sharpness[kept]
