@@ -8,6 +8,7 @@ from numba.core import event
 
 from vo_ros.base.kernel_list import PATH, entry
 from vo_ros.base.kernels import READYING
+from vo_ros.cli import warmup
 from vo_ros.odometry.estimate import State
 from vo_ros.odometry.methods import METHOD_NAMES
 from vo_ros.odometry.pipeline import Odometry
@@ -31,8 +32,6 @@ class Calls(event.Listener):
 
 def find(method, parts):
     """A process readies each kernel once, so this needs one of its own."""
-    from vo_ros.cli import warmup  # only now, since test/arm has no use for the command line
-
     drive, found = warmup.make_drive(), {}
     with event.install_listener(READYING, Calls()) as calls:
         odometry, tracked = Odometry(drive.rig, method, **next(warmup.variants(method, drive.camera_height))), 0

@@ -25,14 +25,14 @@ cc -O2 -shared -fPIC -DPLUGIN_VERSION="$plugin_version" -o "$work/count.so" test
 export NUMBA_CACHE_DIR="$work/cache" OPENBLAS_NUM_THREADS=1
 
 on_arm() {
-    PYTHONHOME="$work/root/usr" PYTHONPATH="$work/packages:.:test" \
+    PYTHONHOME="$work/root/usr" PYTHONPATH="$work/packages:." \
         NUMBA_CPU_NAME=cortex-a72 NUMBA_CPU_FEATURES=+neon OPENBLAS_CORETYPE=ARMV8 \
         qemu-aarch64 -cpu cortex-a72 -L "$work/root" "$work/root/usr/bin/python3.11" "$@"
 }
 
 # With AVX2, which is the most that qemu has. -S leaves out ROS's start-up file, which would restart Python outside qemu.
 on_x86() {
-    PYTHONPATH="$(echo .venv/lib/*/site-packages):.:test" OPENBLAS_CORETYPE=Haswell NUMBA_CPU_NAME=haswell \
+    PYTHONPATH="$(echo .venv/lib/*/site-packages):." OPENBLAS_CORETYPE=Haswell NUMBA_CPU_NAME=haswell \
         NUMBA_CPU_FEATURES=+ssse3,+avx2,+fma ${QEMU_PLUGIN:+qemu-x86_64 -cpu max} .venv/bin/python -S "$@"
 }
 

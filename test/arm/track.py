@@ -1,5 +1,6 @@
 """`track.py DRIVE RESULT` tracks a recording and keeps what it found. Again under count.c, it adds the instructions."""
 
+import contextlib
 import dataclasses
 import json
 import os
@@ -9,10 +10,9 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from kernel_list import Calls
 from numba.core import event
 
-from vo_ros.base.kernel_list import compile_entry
+from vo_ros.base.kernel_list import compile_entry, entry
 from vo_ros.base.kernels import READYING
 from vo_ros.frontend.edges import EdgeSettings, EdgeStereo
 from vo_ros.frontend.rectify import Rectifier
@@ -74,21 +74,25 @@ def read(drive):
 
 def results(rig, items):
     rectifier, first = Rectifier(rig), next(item for item in items if isinstance(item, Frame))
-    with event.install_listener(READYING, Calls()) as calls:
+    with event.install_recorder(READYING) as readied:
         edges = EdgeStereo(rectifier.rig, EdgeSettings()).match(rectifier.rectify(first))
         poses = {name: track(rig, items, *run).tolist() for name, run in RUNS.items()}
     found = {"pixels": edges.pixels.tolist(), "disparities": edges.disparities.tolist()}
-    return found | {"poses": poses, "kernels": calls.entries}
+    entries = {entry(each.data["dispatcher"], each.data["args"]) for _, each in readied.buffer}
+    return found | {"poses": poses, "kernels": sorted(entries)}
 
 
 def counts(rig, items, entries):
     with event.install_recorder(READYING) as readied:
         for each in entries:  # now, or loading them would be counted
-            compile_entry(each)
+            with contextlib.suppress(AttributeError):  # a type that only another kernel can pass
+                compile_entry(each)
     kernels = {each.data["dispatcher"] for _, each in readied.buffer}
     frames = sum(isinstance(item, Frame) for item in items) - FIRST_COUNTED
     for name in COUNTED:
-        track(rig, items, *RUNS[name], FIRST_COUNTED)
+        with event.install_recorder(READYING) as late:
+            track(rig, items, *RUNS[name], FIRST_COUNTED)
+        assert not late.buffer, "a kernel was not loaded ahead, so its instructions would go to another"
         yield name, instructions(kernels, frames)
 
 
