@@ -59,8 +59,9 @@ class EdgeStereo:
         # Suppression leaves at most every third pixel of a row.
         self._peaks = np.empty((self._rows.shape[1] * (rig.width // 3 + 1), 3), np.int16)
 
-    def match(self, frame: Frame, mask: Mask = NO_MASK) -> Edges:
-        wanted, peaks = self._settings.edge_count, self._find(frame.left, mask)
+    def match(self, frame: Frame, mask: Mask = NO_MASK, factor: float = 1.0) -> Edges:
+        """About `factor` times `edge_count` edges."""
+        wanted, peaks = round(factor * self._settings.edge_count), self._find(frame.left, mask)
         if frame.depth is None:
             assert frame.right is not None, "edge stereo needs a right image or a depth image"
             smooth_rows(frame.right, *_exposure_correction(frame.left, frame.right), self._rows[1])

@@ -20,10 +20,7 @@ _RESOLUTIONS = {"none": (7.0, 1.5), "kernel": (7.0, 2.5), "photometric": (12.0, 
 _STEPS_BY_AXIS = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])  # motion along and about the optical axis shows less
 _MAX_REACH = 2000  # steps; keeps indices within 16 bits
 _PULL = 0.02
-_RIVAL_THRIFT, _WIDE_RIVAL_THRIFT = (
-    8,
-    2,
-)  # stray edges have no peak, and would use up any budget; a real one is found early
+_RIVAL_THRIFT = 8  # stray edges have no peak, and would use up any budget; a real one is found early
 _EXPLAINED = 0.85  # of the highest score
 
 
@@ -64,7 +61,7 @@ class EdgeKeyframe:
         chosen = cloud.sample(self._settings.search_points)
         budget = self._settings.search_budget
         if rivals_of:
-            budget //= _RIVAL_THRIFT if region.reach < cloud.near_depth / 2 else _WIDE_RIVAL_THRIFT
+            budget //= _RIVAL_THRIFT if region.reach < cloud.near_depth / 2 else 1
             left = np.flatnonzero(np.max([self._scores(cloud, pose) for pose in rivals_of], axis=0) < _EXPLAINED * PEAK)
             chosen = left[:: len(left) // self._settings.search_points + 1]
         found = search(self.table, Query(cloud.points[chosen], cloud.polarities[chosen]), grid, budget)

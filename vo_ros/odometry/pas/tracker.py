@@ -34,6 +34,7 @@ from vo_ros.sensors.masks import Mask
 
 _MIN_EDGES = 20
 _NEW_EDGES = 20
+_CLEAR_SCORE, _CROWDED_EDGES = 0.75, 2.5  # after a lower score, so many times the usual edges are matched
 _KERNEL_ITERATIONS = 10
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
 _RICH_PARALLAX = 0.16  # the same where there are corners to spare; a bare room needs each new one at once
@@ -59,7 +60,11 @@ class PasTracker(Tracker[Alignment]):
         self._sought = self._refiner.landmarks  # in the last frame, before its keyframe renewed them
 
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[Alignment]:
-        edges = functools.partial(self._match, frame, hints.mask) if hints.first_stage is None else hints.first_stage
+        edges = hints.first_stage
+        if self._may_be_crowded():
+            edges = functools.partial(self._match, frame, hints.mask, _CROWDED_EDGES)
+        elif edges is None:
+            edges = functools.partial(self._match, frame, hints.mask, 1.0)
         is_predictable = self._accepted is not None and self._was_foreseen(self._accepted, prediction.elapsed)
         cloud = EdgeCloud(self._rig, frame.left, edges, hints.mask, hints.readout)
         self._cloud, self._prediction, self._accepted = cloud, prediction, None
@@ -99,9 +104,14 @@ class PasTracker(Tracker[Alignment]):
         moving = ruled_out(self._rig, self._cloud.mask, self._sought, agreeing, pose)
         return draw_alignment(self._cloud, agreeing, moving, self._keyframe, pose)
 
-    def _match(self, frame: Frame, mask: Mask) -> Edges:
+    def _may_be_crowded(self) -> bool:
+        """Whether things that move may take most edges, so that the faint ones of the room behind are needed too."""
+        is_clear = self._accepted is not None and self._accepted.score >= _CLEAR_SCORE
+        return not is_clear and self._settings.refinement == "photometric"
+
+    def _match(self, frame: Frame, mask: Mask, factor: float) -> Edges:
         self.watch.lap("refine")
-        edges = self._stereo.match(frame, mask)
+        edges = self._stereo.match(frame, mask, factor)
         self.watch.lap("edges")
         return edges
 

@@ -87,7 +87,7 @@ class LiveCalibration:
         rectifier, rigs = self._current
         if self._looks_at_tf:
             self._hold_against_tf(rigs.given, frame_ids[0], frame_ids[-1])
-        return rigs, rectifier.rectify(frame)
+        return rigs, rectifier.rectify_on_demand(frame)
 
     @property
     def needs_tf(self) -> bool:
