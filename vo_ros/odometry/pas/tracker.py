@@ -3,10 +3,10 @@
 While the predictions are within the refinement's reach, it goes first, and the search follows only if it fails.
 """
 
-import dataclasses
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -128,7 +128,8 @@ class PasTracker(Tracker[Alignment]):
     def _alignments(self, cloud: EdgeCloud, regions: tuple[Region, ...], is_predictable: bool) -> Iterator[Alignment]:
         region, is_sensed = regions[0], self._refiner.reaches(regions[0])
         if is_sensed or is_predictable:
-            alignment = self._refine(region.pose, region)
+            turn_sigma = min(region.turn_sigma, self._refiner.reach / 3 / self._rig.focal)
+            alignment = self._refine(region.pose, region if is_sensed else replace(region, turn_sigma=turn_sigma))
             if (not alignment.is_weak and self._keeps_keyframe(alignment)) or self._shows_scene():
                 yield alignment
         if not self._shows_scene():
@@ -139,7 +140,7 @@ class PasTracker(Tracker[Alignment]):
             # Without a gyro the rotation may be too wrong for the search, and yet near enough for refinement.
             alignment = self._refine(region.pose, region)
             yield alignment
-            turned = dataclasses.replace(region, pose=make_pose(alignment.fit.pose[:3, :3], region.pose[:3, 3]))
+            turned = replace(region, pose=make_pose(alignment.fit.pose[:3, :3], region.pose[:3, 3]))
             yield self._refine(self._search(cloud, turned), region)
 
     def _recovered(self, cloud: EdgeCloud, region: Region) -> Iterator[Alignment]:
