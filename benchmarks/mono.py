@@ -6,10 +6,12 @@
 import dataclasses
 import functools
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import cv2
 import numpy as np
 
-from benchmarks.common import KITTI_STEREO, InMemory, load, print_table, track, warm_up
+from benchmarks.common import KITTI_STEREO, InMemory, best_ms, load, print_table, track, warm_up
 from vo_ros.analysis.scores import associate, distances_along, drift, pooled
 from vo_ros.frontend.rectify import Rectifier
 from vo_ros.geometry.poses import invert, rotation_angle
@@ -177,6 +179,21 @@ def speed():
     if not all(np.array_equal(run.trajectory.poses, runs[0].trajectory.poses) for run in runs):
         raise SystemExit("the trajectories differ")
     print("\nAll six trajectories are the same to the last bit.")
+    print(
+        f"Work that shares nothing runs {second_core_gain(recording):.2f} times as fast on two of this machine's cores."
+    )
+
+
+def second_core_gain(recording):
+    """The most that two threads can gain here. Virtual cores may be the two halves of one."""
+    images = [frame.left for frame in recording.frames()][:30]
+
+    def find_corners(_=None):
+        return [cv2.goodFeaturesToTrack(image, 500, 0.01, 5) for image in images]
+
+    with ThreadPoolExecutor(2) as pool:
+        alone, both = (best_ms(lambda jobs=jobs: list(pool.map(find_corners, range(jobs))), 3) for jobs in (1, 2))
+    return 2 * alone / both
 
 
 def main():

@@ -2,8 +2,8 @@
 
 import copy
 
+import cv2
 import numpy as np
-from scipy.spatial import cKDTree
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import inline_kernel, kernel
@@ -114,7 +114,9 @@ class LocalMap:
         depths = np.full(len(pixels), FAR)
         known = np.flatnonzero(self.stable & self.live)
         if len(known) and len(pixels):
-            nearest = known[cKDTree(self.pixels[-1, known]).query(pixels)[1]]
+            # SciPy's tree is no quicker for so few, and importing it adds to the peak of memory.
+            places = pixels.astype(np.float32), self.pixels[-1, known].astype(np.float32)
+            nearest = known[cv2.batchDistance(*places, cv2.CV_32F, normType=cv2.NORM_L2SQR, K=1)[1][:, 0].astype(int)]
             depths = transform(invert(self.poses[-1]), self.points[nearest])[:, 2]
         observed = np.full((len(self.poses), len(pixels), 2), np.nan)
         observed[-1] = pixels

@@ -173,16 +173,22 @@ def _place_rectangles(table: Table, problem: _Problem, middle: Array, half: Arra
     swing = math.sqrt(half[3] ** 2 + half[4] ** 2 + half[5] ** 2)
     curve = swing * (math.sqrt(middle[3] ** 2 + middle[4] ** 2 + middle[5] ** 2) / 2 + swing)
     slack = _ROUNDING if swing + half[0] + half[1] + half[2] > 0 else 0.0
+    turns = swing > 0 or middle[3] != 0 or middle[4] != 0 or middle[5] != 0
     points, origin, places = problem.points, problem.origin, problem.places
     for k in range(0, points.shape[1], _LANES):
-        a, b, c = load(points, 0, k, _LANES), load(points, 1, k, _LANES), load(points, 2, k, _LANES)
-        x = a * R[0][0] + b * R[0][1] + c * R[0][2]
-        y = a * R[1][0] + b * R[1][1] + c * R[1][2]
-        z = a * R[2][0] + b * R[2][1] + c * R[2][2]
-        rest = load(points, 3, k, _LANES) * curve
-        dx = abs(z) * half[4] + abs(y) * half[5] + rest + half[0]
-        dy = abs(z) * half[3] + abs(x) * half[5] + rest + half[1]
-        dz = abs(y) * half[3] + abs(x) * half[4] + rest + (half[2] + slack * NEAREST)
+        x, y, z = load(points, 0, k, _LANES), load(points, 1, k, _LANES), load(points, 2, k, _LANES)
+        dx = dy = dz = x * 0.0
+        if turns:
+            x, y, z = (
+                x * R[0][0] + y * R[0][1] + z * R[0][2],
+                x * R[1][0] + y * R[1][1] + z * R[1][2],
+                x * R[2][0] + y * R[2][1] + z * R[2][2],
+            )
+            rest = load(points, 3, k, _LANES) * curve
+            dx = abs(z) * half[4] + abs(y) * half[5] + rest
+            dy = abs(z) * half[3] + abs(x) * half[5] + rest
+            dz = abs(y) * half[3] + abs(x) * half[4] + rest
+        dx, dy, dz = dx + half[0], dy + half[1], dz + (half[2] + slack * NEAREST)
         x, y, z = x + (origin[0] + middle[0]), y + (origin[1] + middle[1]), z + (origin[2] + middle[2])
         nearest = maximum(maximum(z - dz, NEAREST), load(points, 4, k, _LANES))
         farthest = minimum(maximum(z + dz, NEAREST), load(points, 5, k, _LANES))

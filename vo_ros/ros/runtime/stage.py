@@ -297,19 +297,20 @@ def run(make_node: Callable[[], HasNode]) -> None:
         node.warm_ups.append(gc.freeze)  # a full collection over numba's objects would take several frames' time
     node.is_interrupted = lambda: bool(interruptions)
     node.begin()
-    _spin(node)
+    executor = SingleThreadedExecutor()
+    _spin(node, executor)
     # Fast DDS can deadlock while other nodes leave too. rclpy then holds the GIL, which this watchdog does not need.
     faulthandler.dump_traceback_later(_STOP_LIMIT, exit=True)
     node.destroy_node()
+    executor.shutdown()  # left to the garbage collector, its parts may end in an order that makes it raise
     rclpy.shutdown()
     faulthandler.cancel_dump_traceback_later()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
 
 
-def _spin(node: StageNode) -> None:
+def _spin(node: StageNode, executor: SingleThreadedExecutor) -> None:
     """Until Ctrl-C. The executor sleeps on a thread of its own, since Python handles signals only while this runs."""
-    executor = SingleThreadedExecutor()
     executor.add_node(node)
 
     def spin() -> None:
