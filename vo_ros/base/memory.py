@@ -31,6 +31,8 @@ def _unchanged_mappings(library: str) -> Iterator[tuple[int, int]]:
             changed = False
         elif first in ("Anonymous:", "Swap:"):
             changed |= second != "0"
+        elif first == "Rss:":
+            changed |= second == "0"  # nothing to give up; and qemu says 0 for everything, changed pages too
         elif first == "VmFlags:" and addresses and not changed:
             start, end = addresses.split("-")
             yield int(start, 16), int(end, 16)

@@ -90,7 +90,9 @@ class Arbiter:
             or chosen.candidate.score >= WHOLE_SCORE
             or view.evidence(chosen, None).size >= ROOM_SIZE
         ):
-            self._proven_for, self._vouched_at = self._proven_for + prediction.elapsed, self._time
+            # Sensors that were misled a moment ago go on surprising the right fit, and that proves nothing.
+            agrees = chosen.surprise.total < SUSPECT
+            self._proven_for, self._vouched_at = self._proven_for + prediction.elapsed * agrees, self._time
 
     def _is_audit_due(self, candidate: Candidate) -> bool:
         if candidate.score >= (_CLEAR_SCORE if self._proven_for >= _PROVING_TIME else WHOLE_SCORE):

@@ -121,7 +121,10 @@ class Odometry:
         return self.given_mask | self.estimator.learned_mask
 
     def debug_image(self) -> Array | None:
-        """A BGR picture of what the last frame was matched on: used in green, moving in red, masked in magenta."""
+        """A BGR picture of what the last frame was matched on: used in green, moving in red, masked in magenta.
+
+        It reads the frame's images, so call it before their buffers are filled again.
+        """
         picture = self.estimator.debug_image()
         if picture is not None:
             if (ignored := self.mask.ignored) is not None:

@@ -7,7 +7,7 @@ from vo_ros.base.arrays import Array
 from vo_ros.odometry.pas.edge_cloud import EdgeCloud
 from vo_ros.sensors.cameras import RectifiedRig
 
-_MAX_EDGES = 1200  # of each frame, since all pairs are compared
+_MAX_EDGES = 2000  # of each frame, since all pairs are compared
 _SIDE = 5  # samples across the neighbourhood that is compared
 _SPACING = 0.015  # rad between the samples of a far edge
 _BLUR = 0.6  # of that spacing

@@ -41,7 +41,7 @@ class GroundPlaneNode:
         self._tracking = Tracking(node, method, self._height_from_tf)
         self._output = RobotOutput(node, "landmarks", self._tracking.imu_at_frame)
         self._planes = node.publisher(PoseStamped, "ground_plane", depth=camera.depth)
-        node.warm_ups.append(lambda: cues.warm_up(rehearsal.RIG))
+        node.warm_ups += [rehearsal.rehearse_streams, lambda: cues.warm_up(rehearsal.RIG)]
         if composed:
             node.warm_ups.append(
                 lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames(), rehearsal.rehearsal_readings())

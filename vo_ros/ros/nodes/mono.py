@@ -26,6 +26,7 @@ class MonoNode:
         self._tracking = Tracking(node, UNSCALED)
         self._poses = node.publisher(Odometry, "mono/odom", depth=camera.depth)
         self._points = node.publisher(PointCloud2, "mono/points", depth=camera.depth)
+        node.warm_ups.append(rehearsal.rehearse_streams)
         node.warm_ups.append(
             lambda: warm_up(rehearsal.RIG, rehearsal.rehearsal_frames(), rehearsal.rehearsal_readings())
         )

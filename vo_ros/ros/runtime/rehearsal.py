@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from vo_ros.backend.factors.sensor import Readings
+from vo_ros.backend.preintegration import preintegrate
 from vo_ros.backend.settings import GRAVITY
 from vo_ros.base.clock import to_stamp
 from vo_ros.base.settings import Value
@@ -19,6 +20,7 @@ from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame, ImuSample
 from vo_ros.sensors.imu import ImuHistory, ImuMounting
 from vo_ros.sensors.masks import NO_MASK
+from vo_ros.sensors.streams.projector import bright_spots
 from vo_ros.sensors.wheels import WheelHistory
 
 RIG = RectifiedRig(width=320, height=240, focal=250.0, cx=159.5, cy=119.5, baseline=0.1)
@@ -43,8 +45,17 @@ def rehearse_odometry(method: Method, settings: Mapping[str, Value]) -> None:
         for frame in rehearsal_frames():
             odometry.track(frame)
     odometry.debug_image()
+    rehearse_streams()  # `odom_imu` sums the samples by itself
     if isinstance(odometry.estimator, BodyLearner):  # it matches edges only once it has a suspect
         EdgeStereo(RIG, EdgeSettings()).match(frame)
+
+
+def rehearse_streams() -> None:
+    """The checks of the images and the IMU's sum, which an estimator's rehearsal may leave out."""
+    frame, span = next(rehearsal_frames()), rehearsal_readings().imu.span(0, _PERIOD)
+    assert span is not None
+    bright_spots(frame.left)
+    preintegrate(*span)
 
 
 def rehearse_mapper() -> None:
