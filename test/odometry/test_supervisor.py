@@ -118,3 +118,18 @@ def test_a_whole_scene_overrules_one_sensor(supervisor, size, is_inertial):
 def test_a_tracker_that_gives_no_points_is_not_overruled_either(supervisor):
     scene = candidate(0.0)
     assert supervisor.judge(Candidates((scene,), (), lambda: True), measured(0.15)).candidate is scene
+
+
+@pytest.mark.parametrize(("features", "wins"), [(15, False), (40, True)])
+def test_a_few_strays_do_not_outvote_a_fit_that_the_sensors_still_allow(supervisor, features, wins):
+    scene, rival = (Candidate(candidate(x).fit, n, 0.9, 0.1, False) for x, n in ((0.16, 400), (0.15, features)))
+    assert supervisor.judge(view(scene, rival), measured(0.15)).candidate is (rival if wins else scene)
+
+
+@pytest.mark.parametrize(("miss", "is_proven"), [(0.0, True), (0.01, False)])
+def test_an_accelerometer_that_keeps_surprising_the_scene_earns_no_veto(supervisor, miss, is_proven):
+    alone = measured(0.15, has_two_witnesses=False)
+    for _ in range(10):
+        assert supervisor.judge(view(candidate(0.15 + miss)), alone).candidate is not None
+    thing = candidate(0.4, score=0.5)
+    assert (supervisor.judge(view(thing), alone).candidate is None) == is_proven
