@@ -104,7 +104,7 @@ class Input:
         """Subscribe anew if the publishers need another QoS."""
         if not self.subscription or (self.received and time.monotonic() - self._heard < _QUIET):
             return
-        offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
+        offers = [info.qos_profile for info in self._look_at_publishers()]
         if not offers:
             return
         reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
@@ -124,9 +124,7 @@ class Input:
         quiet = (self.drained if self.polled else time.monotonic()) - self._heard
         if quiet < _SILENCE or not self.subscription or self.need is (Need.ONCE if self.received else Need.OPTIONAL):
             return None
-        publishers = {info.node_name for info in self._node.get_publishers_info_by_topic(self.topic)}
-        if publishers and publishers <= _OWN_NODES:
-            self._own_seen = time.monotonic()
+        publishers = self._look_at_publishers()
         # Our own nodes speak for themselves, also while they come, go or respawn.
         if (has_player and not self.received) or time.monotonic() - self._own_seen < _SILENCE:
             # A recording may well have no IMU; for a robot's, the node `orientation` speaks.
@@ -137,6 +135,13 @@ class Input:
             return "there is a publisher but nothing arrives; check that node and the network"
         others = ", ".join(self._live_topics()) or "none"
         return f"there is no publisher; start it or remap (live {self._kind.__name__} topics: {others})"
+
+    def _look_at_publishers(self) -> list[Any]:
+        """It notes whether they are ours, since they may be gone by the time that this input counts as silent."""
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        if publishers and {info.node_name for info in publishers} <= _OWN_NODES:
+            self._own_seen = time.monotonic()
+        return list(publishers)
 
     def _live_topics(self) -> list[str]:
         package = self._kind.__module__.partition(".")[0]
