@@ -12,7 +12,6 @@ from vo_ros.sensors.frames import Frame
 
 FOCAL, BASELINE = 3740 / 3, 0.16  # as the data set states them
 MATCHES = 2500
-SETTLING_FRAMES = 6  # for the controller
 
 
 def middlebury_matches(scene: Path) -> np.ndarray:
@@ -20,8 +19,7 @@ def middlebury_matches(scene: Path) -> np.ndarray:
     left, right, truth = (cv2.imread(str(next(scene.glob(f"{name}.*"))), 0) for name in ("view1", "view5", "disp1"))
     height, width = left.shape
     stereo = EdgeStereo(RectifiedRig(width, height, FOCAL, width / 2, height / 2, BASELINE), EdgeSettings(MATCHES))
-    for _ in range(SETTLING_FRAMES):
-        edges = stereo.match(Frame(0, left, right))
+    edges = stereo.match(Frame(0, left, right))
     x, y = edges.pixels.T
     beside = np.column_stack([truth[y.astype(int), (x + side).astype(int)] / 3 for side in (-0.5, 0.5)])
     correct = ((beside > 0) & (np.abs(beside - edges.disparities[:, None]) <= 1)).any(axis=1)
