@@ -1,6 +1,7 @@
 """A robot's drivers for the tests, each of whose messages can be spoiled, and an estimator that only takes notes."""
 
 import contextlib
+import re
 import threading
 
 from support.graph import wait
@@ -17,10 +18,11 @@ from vo_ros.odometry.estimate import Estimate, State
 from vo_ros.odometry.methods import Method
 from vo_ros.ros.messages.common import make_header, make_transform, stamp_of
 from vo_ros.ros.messages.images import make_image
+from vo_ros.ros.messages.serialised import UNUSABLE_IMU
 from vo_ros.ros.nodes.odometry import OdometryNode
 from vo_ros.ros.outputs.sensors import make_imu, make_wheel_odometry
 from vo_ros.sensors.calibration.camera_info import infos_from_rig
-from vo_ros.sensors.frames import Frame
+from vo_ros.sensors.frames import Frame, GyroSample
 from vo_ros.sensors.wheels import WheelFeed
 
 SIDES = ("left", "right")
@@ -66,6 +68,18 @@ class Robot:
     def send_wheels(self, until):
         for stamp, pose in self._wheels.until(until):
             self._wheel_publisher.publish(make_wheel_odometry(make_header(stamp, "odom"), self._wheel_child, pose))
+
+    def wait_until_heard(self, node):
+        """Until the `node` of another process gets the IMU's and the wheels' messages.
+
+        DDS connects a subscriber later than its publisher knows, and no frame waits for a sensor that has sent nothing.
+        A reading with NaN is answered by a warning, and leaves nothing behind.
+        """
+        stamp, nowhere = self.frames[0].stamp, make_pose(translation=np.full(3, np.nan))
+        self.send(GyroSample(stamp, np.full(3, np.nan)))
+        self._wheel_publisher.publish(make_wheel_odometry(make_header(stamp, "odom"), self._wheel_child, nowhere))
+        for sentence in (re.escape(UNUSABLE_IMU), "wheel odometry with NaN"):
+            self._graph.wait_to_hear(node, sentence)
 
     def mount_for(self, node, parent, child, T_parent_child):
         """As `mount`, and wait until the running `node` has read it."""

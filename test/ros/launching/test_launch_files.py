@@ -169,6 +169,7 @@ def test_a_husky_gets_odometry_in_its_namespace_and_no_tf(drive, tmp_path):
         graph.wait_until_ready("edges", "orientation", "pas")
         robot.wait_for_listeners(count=2)
         robot.roll(wheels := drive.simulation.wheels, "platform/odom")
+        robot.wait_until_heard("pas")
         poses = poses_of(robot.play())
 
         assert gap(poses, of_base(offline_poses(drive, wheels=wheels), drive.rig.T_base_left)) < 1e-3
