@@ -55,6 +55,11 @@ def test_a_spoiled_calibration_is_mended_and_serves_as_one(cli, drive, summary):
     findings = json.loads(cli("check", "drive", "--calibration", "new", "--seconds", 0.5, "--json").out)["findings"]
     assert [each["verdict"] for each in findings if each["check"] == "rows"] == ["ok"]
 
+    for calibration in ("new", "new/right.yaml"):
+        assert "correction is skipped" in open_recording("drive", calibration, rectified=True).warnings[0]
+    assert not open_recording("drive", "new").warnings
+    assert not open_recording("drive", "drive", rectified=True).warnings
+
     Path("new/camchain.yaml").rename("camchain.yaml")
     kalibr = read_calibration("camchain.yaml")
     for name in ("T_right_left", "R_left_imu", "imu_position", "imu_time_offset"):

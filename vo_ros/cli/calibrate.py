@@ -28,8 +28,8 @@ from vo_ros.sensors.calibration.camera_info import infos_from_rig
 from vo_ros.sensors.calibration.kalibr import chain_yaml
 from vo_ros.sensors.calibration.mounting import MOUNTING_FILE, mounting_yaml
 from vo_ros.sensors.calibration.read import find_calibration
+from vo_ros.sensors.calibration.refined import MARK
 from vo_ros.sensors.calibration.ros import info_yaml
-from vo_ros.sensors.cameras import Rig
 from vo_ros.sensors.masks import Mask, read_mask
 
 _LABELS = {"rows_px": ("rows", "px"), "reprojection_px": ("reprojection", "px"), "gyro_deg_per_s": ("gyro", "deg/s")}
@@ -71,7 +71,7 @@ def command(
             drive, is_interrupted = _read(recording, seconds, mask)
             with progress_bar("fit", None, "step") as bar:
                 result = calibrate(drive, bar.update)
-        files = _files(result.rig)
+        files = _files(result)
         warnings = [*recording.warnings, *_warnings(result), *[_NO_CHAIN] * (CHAIN not in files)]
         summary = {"vo_ros_version": __version__, "source": recording.name, **result.as_dict(), "warnings": warnings}
         with uninterrupted():
@@ -111,9 +111,10 @@ def _read(recording: Recording, seconds: float, mask: str | None) -> tuple[Drive
     return drive, stop.is_set()
 
 
-def _files(rig: Rig) -> dict[str, str]:
+def _files(result: Calibrated) -> dict[str, str]:
+    rig, mark = result.rig, f"{MARK}\n" if result.cameras.changed else ""
     sides = zip(("left", "right"), infos_from_rig(rig), strict=True)
-    files = {f"{side}.yaml": info_yaml(info, side) for side, info in sides} | {MOUNTING_FILE: mounting_yaml(rig)}
+    files = {f"{side}.yaml": mark + info_yaml(info, side) for side, info in sides} | {MOUNTING_FILE: mounting_yaml(rig)}
     return files | ({CHAIN: chain} if (chain := chain_yaml(rig)) else {})
 
 

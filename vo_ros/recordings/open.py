@@ -14,6 +14,7 @@ from vo_ros.recordings.options import SourceOptions
 from vo_ros.recordings.recording import Recording
 from vo_ros.recordings.stored import StoredRecording
 from vo_ros.recordings.truth import attach_truth_beside
+from vo_ros.sensors.calibration.refined import skipped_correction
 from vo_ros.sensors.pairing import PairingSettings
 
 _MAX_SEARCHED = 200  # entries
@@ -56,6 +57,8 @@ def open_recording(
     delay = PairingSettings(right_delay=right_delay).right_delay
     recording = _open(path, options)
     recording.right_delay = delay
+    if rectified and calibration and (warning := skipped_correction(calibration)):
+        recording.warn(warning)
     if isinstance(recording, StoredRecording) and recording.truth is None:  # a bag looks when it is asked
         attach_truth_beside(recording, path, recording.listed_stamps if isinstance(recording, ImageRecording) else ())
     return recording

@@ -19,6 +19,7 @@ from vo_ros.ros.nodes.pas import PasNode
 from vo_ros.ros.nodes.player import PlayerNode
 from vo_ros.ros.nodes.rectify import RectifyNode
 from vo_ros.ros.outputs import camera_info
+from vo_ros.sensors.calibration.refined import MARK
 from vo_ros.sensors.frames import Frame
 
 pytestmark = pytest.mark.graph
@@ -181,6 +182,14 @@ def test_a_calibration_file_stands_in_for_camera_info_and_tf(graph, drive, drive
     robot.sends_infos = False
     robot.connect(PasNode, calibration=str(drive_folder))
     assert gap(poses_of(robot.play()), of_base(offline_poses(drive), drive.rig.T_base_left)) < 1e-3
+
+
+@pytest.mark.parametrize("rectified", [False, True])
+def test_a_refined_calibration_that_rectified_would_skip_is_said(graph, drive_folder, spy, tmp_path, rectified):
+    for name in ("left.yaml", "right.yaml"):
+        (tmp_path / name).write_text(f"{MARK}\n{(drive_folder / name).read_text()}")
+    node = graph.make(spy.node, calibration=str(tmp_path), rectified=rectified)
+    assert any("set rectified:=false" in problem for problem in node.health.problems()) == rectified
 
 
 @pytest.mark.parametrize("from_file", [False, True], ids=["camera_info", "file"])

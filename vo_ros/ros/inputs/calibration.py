@@ -22,6 +22,7 @@ from vo_ros.ros.runtime.stage import StageNode
 from vo_ros.sensors.calibration.baseline import WRONG_SIGN, disagreement_with_tf, with_turned_baseline
 from vo_ros.sensors.calibration.camera_info import CameraInfo, has_baseline, rig_from_infos
 from vo_ros.sensors.calibration.read import read_calibration
+from vo_ros.sensors.calibration.refined import skipped_correction
 from vo_ros.sensors.cameras import RectifiedRig, Rig
 from vo_ros.sensors.depth import depth_misalignment
 from vo_ros.sensors.frames import Frame
@@ -46,6 +47,9 @@ class LiveCalibration:
         """With `checked`, it says what is wrong with the driver's baseline, if no node before has."""
         if settings.calibration and not Path(settings.calibration).exists():
             raise InputError(f"{settings.calibration}: no such calibration file; check the parameter calibration")
+        may_skip = checked and settings.rectified and settings.calibration
+        if may_skip and (skipped := skipped_correction(settings.calibration)):
+            node.health.warn("refined", skipped, lasting=True)
         self.is_first_stage = raw or settings.rectified  # else the node `rectify` describes its own images
         self.from_file: Rig | None = None
         self._node, self._settings = node, settings
