@@ -6,10 +6,11 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 from vo_ros.base.errors import InputError
-from vo_ros.frontend.rectify import Rectifier, cropping_notes, detached
+from vo_ros.frontend.rectify import Rectifier, cropping_notes
 from vo_ros.frontend.remap import resampler
 from vo_ros.geometry.poses import make_pose, pose_from_vector, transform
 from vo_ros.sensors.cameras import Camera, Rig
+from vo_ros.sensors.deferred_pair import detached
 from vo_ros.sensors.frames import Frame
 
 MATRIX = np.array([[300.0, 0, 205], [0, 302, 148], [0, 0, 1]])

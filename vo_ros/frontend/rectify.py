@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import cv2
 import numpy as np
@@ -12,6 +11,7 @@ from vo_ros.base.errors import InputError
 from vo_ros.frontend.remap import Resampler, resampler
 from vo_ros.geometry.poses import invert, rotation_exp, rotation_log
 from vo_ros.sensors.cameras import Camera, RectifiedRig, Rig
+from vo_ros.sensors.deferred_pair import DeferredPair
 from vo_ros.sensors.depth import DEPTH_BASELINE, DEPTH_SCALE_DOUBT, unaligned_depth
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import Mask, nearer
@@ -21,31 +21,6 @@ _BORDER_SAMPLES = 64  # per side of the image
 _ZOOM_STEP, _MAX_ZOOM = 1.005, 3.0  # in or out
 _DECIMALS, _PIXEL_DECIMALS = 6, 3  # that every calibration format keeps
 _ANGLE_STEP = 2.0**-15  # rad; a hundredth of a pixel, far below what a calibration can tell
-
-
-class DeferredPair(Frame):
-    """A frame whose right image is resampled when it is first read. Between keyframes it seldom is."""
-
-    _resample: Resampler
-    _raw_right: Array
-
-    def __init__(self, stamp: int, left: Array, resample: Resampler, raw_right: Array) -> None:
-        vars(self).update(stamp=stamp, left=left, depth=None, _resample=resample, _raw_right=raw_right)
-
-    @cached_property
-    def right(self) -> Array:  # type: ignore[override]
-        return self._resample(self._raw_right)
-
-    def detached(self) -> "DeferredPair":
-        return DeferredPair(self.stamp, self.left, self._resample, self._raw_right.copy())
-
-
-def detached(frame: Frame) -> Frame:
-    """A rectified frame that stays as it is when the caller fills its buffers again."""
-    if isinstance(frame, DeferredPair):
-        return frame.detached()
-    images = (None if image is None else image.copy() for image in (frame.right, frame.depth))
-    return Frame(frame.stamp, frame.left.copy(), *images)
 
 
 class Rectifier:
@@ -75,7 +50,7 @@ class Rectifier:
         if len(resamplers) < 2:
             return self.rectify(frame)
         left, right = self._checked(frame)
-        return DeferredPair(frame.stamp, resamplers[0](left), resamplers[1], right)
+        return DeferredPair.of(frame.stamp, resamplers[0](left), resamplers[1], right)
 
     def _checked(self, frame: Frame) -> list[Array]:
         images = []

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from vo_ros.backend.factors.sensor import Readings
 from vo_ros.base.arrays import Array
 from vo_ros.base.clock import to_stamp
-from vo_ros.frontend.rectify import detached
 from vo_ros.geometry.poses import invert
 from vo_ros.odometry.body.watch import Suspect
 from vo_ros.odometry.estimate import Estimate, Estimator, Hints, State
+from vo_ros.sensors.deferred_pair import detached
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.masks import Mask
 

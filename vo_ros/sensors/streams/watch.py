@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from vo_ros.base.errors import InputError
+from vo_ros.sensors.deferred_pair import has_right, restamped
 from vo_ros.sensors.frames import Frame
 from vo_ros.sensors.history import History
 from vo_ros.sensors.streams.continuity import Continuity, clock_sentence, gap_sentence
@@ -28,7 +29,6 @@ class StreamWatch:
         self._projector, self._depth = ProjectorWatch(), DepthWatch()
         self._stamp: int | None = None
         self._offset = 0
-        self._is_stereo: bool | None = None
 
     @property
     def has_projector(self) -> bool:
@@ -38,13 +38,9 @@ class StreamWatch:
         """A frame out of order raises `InputError` and changes nothing. `histories` are joined over a clock step."""
         step, gap = self._follow_clock(rectified, histories)
         warnings: tuple[str, ...] = (clock_sentence(step),) if step else (gap_sentence(gap),) if gap else ()
-        steady = rectified
-        if self._offset:
-            steady = Frame(rectified.stamp - self._offset, rectified.left, rectified.right, rectified.depth)
-        # The rectified right image is made when it is read, so it is read only where the raw one will not do.
-        if self._is_stereo is None:
-            self._is_stereo = rectified.right is not None
-        raw = raw if self._is_stereo else Frame(raw.stamp, raw.left)
+        steady = restamped(rectified, rectified.stamp - self._offset) if self._offset else rectified
+        # The rectified right image is made when it is read, so the raw one is looked at where that will do.
+        raw = raw if has_right(rectified) else Frame(raw.stamp, raw.left)
         light = self._projector.look(steady.left)
         if light is not Light.PLAIN and self.has_projector:
             warnings += (FLASHING_PROJECTOR if light is Light.FLASH else PROJECTOR,)
