@@ -1,5 +1,6 @@
 """A run's position errors with no alignment, against what it said of them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from benchmarks.common import Run
 from vo_ros.analysis.scores import distances_along
 from vo_ros.geometry.poses import invert
 from vo_ros.geometry.trajectory import Trajectory
-from vo_ros.odometry.estimate import State
+from vo_ros.odometry.estimate import Estimate, State
 
 MARGIN = 0.05  # m beyond three sigmas, from which a tracked frame is confidently wrong
 
@@ -18,6 +19,12 @@ class Honesty(NamedTuple):
     sigmas: np.ndarray  # (n,) m, the root of the position covariance's trace
     tracking: np.ndarray  # (n,) bool
     distances: np.ndarray  # (n,) m along the true path
+
+    @classmethod
+    def of(cls, estimates: Sequence[Estimate], errors: np.ndarray, true_poses: np.ndarray) -> "Honesty":
+        sigmas = np.sqrt([np.trace(each.pose_covariance[:3, :3]) for each in estimates])
+        tracking = np.array([each.state is State.TRACKING for each in estimates])
+        return cls(errors, sigmas, tracking, distances_along(true_poses))
 
     @property
     def percent(self) -> float:
@@ -54,9 +61,4 @@ def position_errors(trajectory: Trajectory, truth: Trajectory) -> np.ndarray:
 
 
 def honesty(run: Run) -> Honesty:
-    return Honesty(
-        position_errors(run.trajectory, run.truth),
-        np.sqrt([np.trace(each.pose_covariance[:3, :3]) for each in run.estimates]),
-        np.array([each.state is State.TRACKING for each in run.estimates]),
-        distances_along(true_poses(run)),
-    )
+    return Honesty.of(run.estimates, position_errors(run.trajectory, run.truth), true_poses(run))

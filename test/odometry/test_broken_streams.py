@@ -7,6 +7,7 @@ from support.drives import Drive, gap
 from support.recordings import Held, excerpt
 from support.trials import STEREO_METHODS, estimates_of, poses_of, truth_of
 
+from benchmarks.honesty import Honesty
 from vo_ros import Frame, InputError, Odometry, simulate
 from vo_ros.analysis.check.findings import Verdict
 from vo_ros.analysis.check.report import check_recording
@@ -42,8 +43,7 @@ def errors(estimates, truth):
 
 
 def confidently_wrong(estimates, truth):
-    sigmas = np.sqrt([np.trace(each.pose_covariance[:3, :3]) for each in estimates])
-    return int(np.sum((errors(estimates, truth) > 3 * sigmas + 0.05) & [e.state is State.TRACKING for e in estimates]))
+    return Honesty.of(estimates, errors(estimates, truth), truth).confidently_wrong
 
 
 @pytest.mark.parametrize(

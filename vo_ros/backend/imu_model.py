@@ -62,10 +62,14 @@ class ImuModel:
         """The time offset to cut the samples at."""
         return min(max(self._state[self.time_offset].item(), -_MAX_TIME_OFFSET), _MAX_TIME_OFFSET)
 
-    def correct(self, span: ImuSpan, delay: float, R_camera_imu: Array, noise_density: float) -> Corrected:
+    def correct(
+        self, span: ImuSpan, summary: SpanSummary, delay: float, R_camera_imu: Array, noise_density: float
+    ) -> Corrected:
         """`span` was cut at `delay`, and `R_camera_imu` is the mounting as stated."""
         errors = self._state.vectors.take(self._columns)
-        return Corrected(self._columns, *_correct(*span, errors, delay, R_camera_imu, noise_density))
+        return Corrected(
+            self._columns, *_correct(*span, summary.turn, summary.longest, errors, delay, R_camera_imu, noise_density)
+        )
 
 
 @kernel
@@ -89,6 +93,8 @@ def _correct(
     durations: Array,
     rates: Array,
     accelerations: Array,
+    raw_turn: Array,
+    longest: float,
     errors: Array,
     delay: float,
     R_camera_imu: Array,
@@ -97,7 +103,7 @@ def _correct(
     """The turn, the travel and the slopes of `Corrected`."""
     rotation, by_errors = np.empty((3, 3)), np.empty((3, _MISALIGNMENT))
     multiply(rotation_exp(errors[_MISALIGNMENT:_ACCELEROMETER_BIAS]), R_camera_imu, rotation)
-    multiply(rotation, _rate_slopes(durations, rates, noise_density), by_errors)
+    multiply(rotation, _rate_slopes(durations, rates, raw_turn, longest, noise_density), by_errors)
     turned_rates, forces = np.zeros((len(rates), 3)), np.zeros((len(rates), 3))
     for i in range(3):
         shift = -by_errors[i, _TIME_OFFSET] * delay
@@ -108,7 +114,7 @@ def _correct(
             for j in range(3):
                 turned_rates[k, i] += rotation[i, j] * rates[k, j]
                 forces[k, i] += rotation[i, j] * (accelerations[k, j] - errors[_ACCELEROMETER_BIAS + j])
-    turn, velocity, position, _, velocity_by_rate, position_by_rate, swept, twice_swept = integrate(
+    turn, velocity, position, velocity_by_rate, position_by_rate, swept, twice_swept = integrate(
         durations, turned_rates, forces
     )
 
@@ -138,9 +144,9 @@ def _correct(
 
 
 @kernel
-def _rate_slopes(durations: Array, rates: Array, noise_density: float) -> Array:
+def _rate_slopes(durations: Array, rates: Array, turn: Array, longest: float, noise_density: float) -> Array:
     """(3, 7) of the true rate in the IMU's frame, by the gyro's bias, its scale and the time offset."""
-    slopes, (turn, longest, _, _) = np.zeros((3, _MISALIGNMENT)), _summarise(durations, rates, rates)
+    slopes = np.zeros((3, _MISALIGNMENT))
     seconds = square = 0.0
     for k in range(len(durations)):
         seconds += durations[k]

@@ -18,7 +18,6 @@ class Preintegrated(NamedTuple):
     turn: Array  # 3x3 R_start_end
     velocity: Array  # (3,) m/s
     position: Array  # (3,) m
-    turn_by_rate: Array  # 3x3, as a small turn in the end's frame
     velocity_by_rate: Array
     position_by_rate: Array
     velocity_by_acceleration: Array
@@ -60,11 +59,7 @@ def integrate(durations: Array, rates: Array, accelerations: Array) -> tuple[Arr
                 twice_swept[i, j] += (swept[i, j] + middle[i, j] * dt / 2) * dt
                 swept[i, j] += middle[i, j] * dt
         multiply(middle, half, turn)
-    turn_by_rate = np.empty((3, 3))
-    for i in range(3):
-        for j in range(3):
-            turn_by_rate[i, j] = turn[0, i] * swept[0, j] + turn[1, i] * swept[1, j] + turn[2, i] * swept[2, j]
-    return turn, velocity, position, turn_by_rate, velocity_by_rate, position_by_rate, swept, twice_swept
+    return turn, velocity, position, velocity_by_rate, position_by_rate, swept, twice_swept
 
 
 @inner_kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import kernel
-from vo_ros.geometry.poses import rotation_rows
+from vo_ros.geometry.poses import orthonormalised, rotation_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class State:
 
     def place(self, pose: Pose, value: Array) -> None:
         """Each pose goes into the next several times, so the rounding error in its rotation is taken out."""
-        _orthonormalise(value.copy(), self.poses[pose.slot])
+        self.poses[pose.slot] = orthonormalised(value)
 
     def new_vector(self, value: Array) -> Vector:
         vector = next((v for v in self._free if isinstance(v, Vector) and len(v.columns) == len(value)), None)
@@ -84,16 +84,3 @@ def move_poses(step: Array, share: float, poses: Array) -> None:
             poses[k, i, 3] += share * (a * step[6 * k] + b * step[6 * k + 1] + c * step[6 * k + 2])
             for j in range(3):
                 poses[k, i, j] = a * turn[0, j] + b * turn[1, j] + c * turn[2, j]
-
-
-@kernel
-def _orthonormalise(pose: Array, result: Array) -> None:
-    """One Newton step toward a rotation. `result` is another array."""
-    for i in range(3):
-        result[i, 3] = pose[i, 3]
-        for j in range(3):
-            result[i, j] = 1.5 * pose[i, j]
-        for k in range(3):
-            overlap = pose[i, 0] * pose[k, 0] + pose[i, 1] * pose[k, 1] + pose[i, 2] * pose[k, 2]
-            for j in range(3):
-                result[i, j] -= 0.5 * overlap * pose[k, j]

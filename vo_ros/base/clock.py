@@ -14,14 +14,15 @@ def to_stamp(seconds: float) -> int:
 
 
 class Stopwatch:
-    """Splits the wall time since its creation into named laps."""
+    """Splits the wall time since its creation into named laps. Those in `always` are reported even at zero."""
 
-    def __init__(self) -> None:
-        self.milliseconds: dict[str, float] = {}
-        self._last = time.perf_counter()
+    def __init__(self, always: tuple[str, ...] = ()) -> None:
+        self._always = always
+        self.restart()
 
     def restart(self) -> None:
-        self.milliseconds, self._last = {}, time.perf_counter()
+        self.milliseconds = dict.fromkeys(self._always, 0.0)
+        self._last = time.perf_counter()
 
     def lap(self, name: str) -> None:
         now = time.perf_counter()

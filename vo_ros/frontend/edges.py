@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba.extending import register_jitable
 
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import kernel
@@ -97,11 +98,17 @@ class EdgeStereo:
         return disparities
 
     def _from_depth(self, depth: Array, peaks: Array) -> Array:
-        pixels = _matched_edges(peaks, np.zeros(len(peaks), np.float32))[0]
+        pixels = np.column_stack(_pixel(peaks[:, 0], peaks[:, 1])).astype(np.float32)
         disparities = sample_disparities(self._rig, depth, pixels).values.astype(np.float32)
         if self._settings.min_depth:
             disparities[disparities > self._max_disparity] = np.nan
         return disparities
+
+
+@register_jitable
+def _pixel(column: Array, row: Array) -> tuple[Array, Array]:
+    """Where in the image a peak is. It lies between two columns, and only the odd rows are searched."""
+    return column - 0.5, 2 * row + 1
 
 
 @kernel
@@ -111,7 +118,7 @@ def _matched_edges(peaks: Array, disparities: Array) -> tuple[Array, Array, Arra
     kept, strengths = np.empty(len(peaks), np.float32), np.empty(len(peaks), np.float32)
     for k in range(len(peaks)):
         if disparities[k] > _BEYOND_INFINITY:
-            pixels[count, 0], pixels[count, 1] = peaks[k, 0] - 0.5, 2 * peaks[k, 1] + 1
+            pixels[count, 0], pixels[count, 1] = _pixel(peaks[k, 0], peaks[k, 1])
             kept[count], strengths[count] = max(disparities[k], _LEAST_DISPARITY), peaks[k, 2] / RESPONSE_SCALE
             count += 1
     return pixels[:count], kept[:count], strengths[:count]

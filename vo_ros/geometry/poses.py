@@ -88,7 +88,7 @@ def rotation_angle(rotation: Array) -> float:
 def orthonormalised(pose: Array) -> Array:
     """`pose` without the rounding error that a long chain of products gathers."""
     rotation = pose[:3, :3]
-    return make_pose(1.5 * rotation - 0.5 * rotation @ rotation.T @ rotation, pose[:3, 3])
+    return make_pose(1.5 * rotation - 0.5 * rotation.dot(rotation.T).dot(rotation), pose[:3, 3])
 
 
 def pose_from_vector(vector: Array) -> Array:

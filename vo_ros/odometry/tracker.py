@@ -55,9 +55,10 @@ class Measurement(NamedTuple):
 class Tracker(ABC, Generic[C]):
     patience = 0.0  # s for which a moving robot may see a strange scene before its map is given up
     times_its_points = False  # whether it uses `Hints.readout`; if not, it gets images that are straightened
+    stages: tuple[str, ...] = ()  # whose times each frame reports, even where it did not need them
 
     def __init__(self) -> None:
-        self.watch = Stopwatch()
+        self.watch = Stopwatch(self.stages)
 
     @abstractmethod
     def propose(self, frame: Frame, hints: Hints, prediction: Prediction, standing: bool) -> Candidates[C]:

@@ -10,7 +10,7 @@ from vo_ros.backend.factors.relative_poses import RelativePoses
 from vo_ros.backend.factors.rolling import RollingFactor
 from vo_ros.backend.factors.sensor import Interval
 from vo_ros.backend.factors.wheels import WheelFactor
-from vo_ros.backend.imu_model import ImuModel
+from vo_ros.backend.imu_model import ImuModel, SpanSummary
 from vo_ros.backend.window import Window
 from vo_ros.geometry.poses import invert, pose_from_vector, rotation_exp
 from vo_ros.sensors.cameras import RectifiedRig
@@ -43,7 +43,7 @@ class Scene:
         self.measured = np.array([pose_from_vector(random.normal(0, 0.05, 6)) for _ in range(2)])
 
     def _samples(self):
-        return self.model.correct(self.span, 0.0, self.mounting, 1e-4)
+        return self.model.correct(self.span, SpanSummary.of(self.span), 0.0, self.mounting, 1e-4)
 
     def gyro(self):
         return GyroFactor(self.interval, self._samples(), 1.0)

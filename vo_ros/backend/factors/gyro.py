@@ -85,7 +85,7 @@ class Gyro(MotionSensor):
 
         self._model = self._model or ImuModel(self._window)
         noise = self._settings.noise(mounting.noise)
-        samples = self._model.correct(span, delay, R_camera_imu, noise.gyro_density)
+        samples = self._model.correct(span, summary, delay, R_camera_imu, noise.gyro_density)
         self.last = ImuInterval(interval.seconds, summary, samples, mounting, noise, self._model)
         rate, last_rate = [angle / interval.seconds for angle in summary.turn.tolist()], self._last_rate
         change, self._last_rate = 0.0 if last_rate is None else math.dist(rate, last_rate), rate

@@ -32,7 +32,8 @@ _CORNER = 0.05  # determinant of a patch's information, over the square of its t
 _RICH_CORNERS, _RICH_SCORE = 0.3, 0.75  # the first is a share of the patches that are wanted
 _ITERATIONS = 3
 _LEVEL_STEP = 2  # a pose that fits one level is good enough for the next but one
-_SURE_TURN = 4.1  # px; with a less certain rotation, alignment starts at the coarsest level
+# px; with a less certain rotation, alignment starts at the coarsest level. Three sigmas may just fill the reach.
+_SURE_TURN = _COARSE_REACH / 3 + 0.1
 _FAR_OFF = 1.0  # px at a level; patches that had to move farther are aligned again from the new pose
 _REPEATS = 4
 _LOSS_PER_SHIFT = 5.0  # widens the loss while the pose is off, since every patch would count as an outlier

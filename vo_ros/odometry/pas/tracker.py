@@ -44,6 +44,7 @@ _OVERLAP, _OVERLAP_STANDING = 0.6, 0.15  # with less of the keyframe in agreemen
 
 class PasTracker(Tracker[Alignment]):
     times_its_points = True
+    stages = ("edges", "search", "refine", "keyframe")
 
     def __init__(self, rig: RectifiedRig, stereo: EdgeStereo, settings: PasSettings, landmarks: LandmarkMap) -> None:
         super().__init__()
@@ -83,9 +84,6 @@ class PasTracker(Tracker[Alignment]):
     def begin(self, pose: Array) -> Measurement | None:
         if not self._shows_scene() or (keyframe := self._refiner.begin(pose)) is None:
             return None
-        self.watch.milliseconds.setdefault(
-            "search", 0.0
-        )  # so that each run reports this stage, even one that never needs it
         return self._as_keyframe(PoseFit.at(pose), keyframe)
 
     def renew(self) -> None:
