@@ -73,6 +73,13 @@ def test_the_imus_delay_and_skew_are_found():
     assert honesty(run).percent < 0.7
 
 
+@pytest.mark.parametrize(("scene", "rate", "delay"), [("office", 30.0, 0.035), ("road", 10.0, -0.02)])
+def test_the_delay_is_found_on_a_gentle_drive_and_does_not_pass_for_skew(scene, rate, delay):
+    simulation = simulate(scene, 2, int(6 * rate), rate, (320, 240), imu_delay=delay)
+    learned = track(simulation).estimates[-1].calibration
+    np.testing.assert_array_less(calibration_errors(simulation, learned), (4.0, 0.8))
+
+
 def test_they_hold_still_while_the_robot_stands():
     learned = track(drive(40, speed=0.0, imu_delay=0.035, imu_skew=3.0)[0]).estimates[-1].calibration
     assert abs(learned.pop("imu_time_offset")) < 1e-3

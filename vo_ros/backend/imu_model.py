@@ -19,7 +19,6 @@ _TIME_OFFSET_SIGMA = 0.02  # s
 _MISALIGNMENT_SIGMA = math.radians(2.0)
 _ACCELEROMETER_BIAS_SIGMA = 0.2  # m/s^2
 _MAX_TIME_OFFSET = 0.08  # s from the stated one
-_CLEAR_CHANGE = 6.0  # standard deviations of a sample's noise
 # Where each error begins among the unknowns.
 _GYRO_BIAS, _GYRO_SCALE, _TIME_OFFSET, _MISALIGNMENT, _ACCELEROMETER_BIAS, _ERRORS = 0, 3, 6, 7, 10, 13
 
@@ -62,14 +61,13 @@ class ImuModel:
         """The time offset to cut the samples at."""
         return min(max(self._state[self.time_offset].item(), -_MAX_TIME_OFFSET), _MAX_TIME_OFFSET)
 
-    def correct(
-        self, span: ImuSpan, summary: SpanSummary, delay: float, R_camera_imu: Array, noise_density: float
-    ) -> Corrected:
-        """`span` was cut at `delay`, and `R_camera_imu` is the mounting as stated."""
+    def correct(self, span: ImuSpan, raw_turn: Array, trend: Array, delay: float, R_camera_imu: Array) -> Corrected:
+        """`span` was cut at `delay`, and `R_camera_imu` is the mounting as stated.
+
+        `raw_turn` is the integral of its rates, and `trend` how fast they change.
+        """
         errors = self._state.vectors.take(self._columns)
-        return Corrected(
-            self._columns, *_correct(*span, summary.turn, summary.longest, errors, delay, R_camera_imu, noise_density)
-        )
+        return Corrected(self._columns, *_correct(*span, raw_turn, trend, errors, delay, R_camera_imu))
 
 
 @kernel
@@ -94,16 +92,15 @@ def _correct(
     rates: Array,
     accelerations: Array,
     raw_turn: Array,
-    longest: float,
+    trend: Array,
     errors: Array,
     delay: float,
     R_camera_imu: Array,
-    noise_density: float,
 ) -> tuple[Array, Array, Array]:
     """The turn, the travel and the slopes of `Corrected`."""
     rotation, by_errors = np.empty((3, 3)), np.empty((3, _MISALIGNMENT))
     multiply(rotation_exp(errors[_MISALIGNMENT:_ACCELEROMETER_BIAS]), R_camera_imu, rotation)
-    multiply(rotation, _rate_slopes(durations, rates, raw_turn, longest, noise_density), by_errors)
+    multiply(rotation, _rate_slopes(durations, raw_turn, trend), by_errors)
     turned_rates, forces = np.zeros((len(rates), 3)), np.zeros((len(rates), 3))
     for i in range(3):
         shift = -by_errors[i, _TIME_OFFSET] * delay
@@ -144,17 +141,12 @@ def _correct(
 
 
 @kernel
-def _rate_slopes(durations: Array, rates: Array, turn: Array, longest: float, noise_density: float) -> Array:
+def _rate_slopes(durations: Array, turn: Array, trend: Array) -> Array:
     """(3, 7) of the true rate in the IMU's frame, by the gyro's bias, its scale and the time offset."""
-    slopes = np.zeros((3, _MISALIGNMENT))
-    seconds = square = 0.0
+    slopes, seconds = np.zeros((3, _MISALIGNMENT)), 0.0
     for k in range(len(durations)):
         seconds += durations[k]
-    # A later cut trades the first rate for the last. Noise alone must not pass for a sign of the offset.
-    for i in range(3):
-        square += (rates[-1, i] - rates[0, i]) ** 2
-    is_clear = square * longest > 2 * (_CLEAR_CHANGE * noise_density) ** 2
     for i in range(3):
         slopes[i, _GYRO_BIAS + i], slopes[i, _GYRO_SCALE + i] = -1.0, turn[i] / seconds
-        slopes[i, _TIME_OFFSET] = is_clear * (rates[-1, i] - rates[0, i]) / seconds
+        slopes[i, _TIME_OFFSET] = trend[i]
     return slopes

@@ -43,7 +43,8 @@ class Scene:
         self.measured = np.array([pose_from_vector(random.normal(0, 0.05, 6)) for _ in range(2)])
 
     def _samples(self):
-        return self.model.correct(self.span, SpanSummary.of(self.span), 0.0, self.mounting, 1e-4)
+        trend = (self.span.rates[-1] - self.span.rates[0]) / self.interval.seconds
+        return self.model.correct(self.span, SpanSummary.of(self.span).turn, trend, 0.0, self.mounting)
 
     def gyro(self):
         return GyroFactor(self.interval, self._samples(), 1.0)

@@ -11,6 +11,7 @@ from vo_ros.backend.factors.sensor import Interval, MotionReading, MotionSensor,
 from vo_ros.backend.gyro_monitor import DISAGREEMENT, GyroMonitor
 from vo_ros.backend.imu_model import Corrected, ImuModel, SpanSummary
 from vo_ros.backend.normal_equations import Linearised
+from vo_ros.backend.rate_trend import RateTrend
 from vo_ros.backend.settings import ImuSettings
 from vo_ros.backend.state import State
 from vo_ros.backend.window import Window
@@ -56,7 +57,7 @@ class Gyro(MotionSensor):
     def __init__(self, window: Window, R_rect_left: Array, settings: ImuSettings) -> None:
         self._window, self._R_rect_left, self._settings = window, R_rect_left, settings
         self._model: ImuModel | None = None
-        self._monitor = GyroMonitor()
+        self._monitor, self._trend = GyroMonitor(), RateTrend()
         self._inflation = 1.0
         self._learned_for = 0.0  # s in which vision has shown the bias
         self._last_rate: list[float] | None = None
@@ -85,7 +86,8 @@ class Gyro(MotionSensor):
 
         self._model = self._model or ImuModel(self._window)
         noise = self._settings.noise(mounting.noise)
-        samples = self._model.correct(span, summary, delay, R_camera_imu, noise.gyro_density)
+        trend = np.array(self._trend.add(interval, span, summary, noise.gyro_density))
+        samples = self._model.correct(span, summary.turn, trend, delay, R_camera_imu)
         self.last = ImuInterval(interval.seconds, summary, samples, mounting, noise, self._model)
         rate, last_rate = [angle / interval.seconds for angle in summary.turn.tolist()], self._last_rate
         change, self._last_rate = 0.0 if last_rate is None else math.dist(rate, last_rate), rate
