@@ -62,6 +62,7 @@ class Backend:
         # The most trusted first.
         self._sensors: list[MotionSensor] = [*inertial, self._wheels, rolling]
         self._stamp = self._keyframe_stamp = 0
+        self._rest_stamp: int | None = None  # when the sensors last looked like a standstill
         self._unseen = UnseenWay()
         self._step: Step | None = None
         self._last_fit: Array | None = None  # T_map_camera, if the last frame had one
@@ -123,7 +124,9 @@ class Backend:
         region, turn_rate, at_rest, moves = step.sense()
         is_inertial = self._is_inertial(step, step.predicting)
         flags = at_rest, moves, is_inertial, is_inertial and self._wheels in step.predicting
-        return Prediction(elapsed, (region, regions[-1]), *keyframe, turn_rate, *flags)
+        self._rest_stamp = stamp if at_rest else self._rest_stamp
+        since_rest = math.inf if self._rest_stamp is None else to_seconds(stamp - self._rest_stamp)
+        return Prediction(elapsed, (region, regions[-1]), *keyframe, turn_rate, *flags, since_rest)
 
     def twist_around(self, seconds: float, readings: Readings) -> Array:
         """After `predict`: (6,) m/s and rad/s over so many `seconds` around the frame's stamp. Zero where unknown."""
@@ -172,12 +175,18 @@ class Backend:
             self._unseen.anchor()
         return self._with_unseen(result)
 
-    def coast(self, standing: bool) -> Motion:
-        """Go through a frame without a fit: by the sensors, by the last velocity, or `standing` still."""
+    def coast(self, standing: bool, after_veto: bool = False) -> Motion:
+        """Go through a frame without a fit: by the sensors, by the last velocity, or `standing` still.
+
+        `after_veto`, what the image showed was not the world, so the fits before may have followed the same thing.
+        """
         window, step = self._window, self._step
         if step is None:
             return AT_THE_ORIGIN
-        self._probation.keep_last(even_if_doubtful=False)
+        if after_veto:
+            self._probation.end()
+        else:
+            self._probation.keep_last(even_if_doubtful=False)
         is_measured = step.measures_travel(step.predicting)
         if standing:
             self._extrapolation.halt()

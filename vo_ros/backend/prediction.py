@@ -90,6 +90,7 @@ class Prediction:
     moves: bool = False  # whether they rule one out
     is_inertial: bool = False  # whether the translation was measured, and an accelerometer had a part in that
     has_two_witnesses: bool = False  # whether wheels had a part too
+    since_rest: float = math.inf  # s since they last looked like a standstill
 
     def surprise(self, fit: PoseFit) -> Surprise:
         if (expected := self.regions[0]).covariance is None:

@@ -29,10 +29,14 @@ _LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes
 _VAST_SIZE = 4.0  # m; more than a lorry has
 # When the sensors are believed.
 _PROVING_TIME = 0.7  # s in which they agreed with a whole scene
+_REFUTING = 200.0  # surprise of a believed fit that undoes the proof; a blend of two motions gives less
+_SCANT_SCORE, _SCANT_TIME = 0.1, 1.0  # weak fits below that score undo it too, after so many s in a row
+_JUST_RESTED = 0.3  # s; an accelerometer whose bias is still unknown lets a standstill flicker
 _DISSENT_TIME = 0.5  # s for which a much larger rival must contradict them
 _VETO_TIME = 5.0  # s for which one sensor may overrule all that the image shows
 _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
 _UNPROVEN_SPEED = 0.25  # m/s by which a fit among movers may be off, until the sensors are proven
+_MINOR_SCORE = 0.3  # below it they may have picked the fit's features themselves, so its surprise counts the same
 _CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
 
 
@@ -43,6 +47,7 @@ class Arbiter:
         self._contested_until = -math.inf
         self._vouched_at = 0.0  # when a whole scene was last followed
         self._proven_for = 0.0  # s in which that happened and the sensors agreed
+        self._scant_for = 0.0  # s in a row in which a mere handful of features was believed
         # s in a row in which the image's majority disagreed with the sensors, in which they overruled it,
         # and in which a much larger rival spoke against them
         self._open_for = self._vetoed_for = self._dissent_for = 0.0
@@ -58,12 +63,13 @@ class Arbiter:
             if is_suspect and not is_telling and self._open_for < _OPEN_TIME and candidates.can_wait(first.candidate):
                 return first._replace(surprise=first.surprise._replace(is_open=True, is_contested=True))
             is_suspect |= is_telling
+        is_suspect |= prediction.is_inertial and _leaps(first.candidate, prediction)
 
         trusts = self._trusts_sensors(prediction)
         chosen = self._by_sensors(first, view) if is_suspect else first
         if chosen is first:
             self._vetoed_for = 0.0
-        if self._is_audit_due(first.candidate) or (is_suspect and not (trusts and chosen is first and agrees)):
+        if self._is_audit_due(first, view, trusts) or (is_suspect and not (trusts and chosen is first and agrees)):
             chosen = self._audit(chosen, first, view, trusts)
         if chosen is not first:
             self._contested_until = self._time + _CONTEST_TIME
@@ -73,28 +79,42 @@ class Arbiter:
         has_movers = self._time < self._contested_until
         if not has_movers and view.is_conclusive(chosen):
             return chosen
-        doubt = _UNPROVEN_SPEED * prediction.elapsed * (has_movers and not trusts and self._proven_for < _PROVING_TIME)
+        doubt = _UNPROVEN_SPEED * prediction.elapsed * (has_movers and self._is_doubtful(chosen, prediction, trusts))
         return chosen._replace(surprise=chosen.surprise._replace(is_contested=True, doubt=doubt))
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:
         """An accelerometer alone agrees with a mover that was followed all along, and wheels alone may be spinning."""
         return prediction.has_two_witnesses or (prediction.is_inertial and self._proven_for >= _PROVING_TIME)
 
+    def _is_doubtful(self, chosen: Rated, prediction: Prediction, trusts: bool) -> bool:
+        """Of a choice among movers."""
+        is_strained = chosen.candidate.score < _MINOR_SCORE and chosen.surprise.total > SUSPECT
+        return (not trusts and self._proven_for < _PROVING_TIME) or (is_strained and not prediction.has_two_witnesses)
+
     def _prove(self, chosen: Rated, view: View) -> None:
         prediction = view.prediction
-        if not chosen.surprise.is_consistent:
+        # Some handful of features fits any prediction, and would confirm sensors that drift for ever.
+        is_scant = chosen.candidate.is_weak and chosen.candidate.score < _SCANT_SCORE
+        self._scant_for = (self._scant_for + prediction.elapsed) * is_scant
+        # A trolley that is there from the start can hold nearly all features, and so pass for a whole scene.
+        is_whole = chosen.candidate.score >= WHOLE_SCORE and self._time > max(self._contested_until, _CONTEST_TIME)
+        if chosen.surprise.total > _REFUTING or self._scant_for > _SCANT_TIME:
             self._proven_for = 0.0
-        elif (
+        elif chosen.surprise.is_consistent and (
             self._proven_for >= _PROVING_TIME
             or prediction.at_rest
-            or chosen.candidate.score >= WHOLE_SCORE
+            or is_whole
             or view.evidence(chosen, None).size >= ROOM_SIZE
         ):
             # Sensors that were misled a moment ago go on surprising the right fit, and that proves nothing.
             agrees = chosen.surprise.total < SUSPECT
             self._proven_for, self._vouched_at = self._proven_for + prediction.elapsed * agrees, self._time
 
-    def _is_audit_due(self, candidate: Candidate) -> bool:
+    def _is_audit_due(self, first: Rated, view: View, trusts: bool) -> bool:
+        candidate = first.candidate
+        may_be_misled = view.prediction.is_inertial and not trusts
+        if may_be_misled and self._time >= self._next_audit and not view.is_room(first, None):
+            return True  # whatever its score
         if candidate.score >= (_CLEAR_SCORE if self._proven_for >= _PROVING_TIME else WHOLE_SCORE):
             self._audited_score, self._dissent_for = candidate.score, 0.0
             return False
@@ -103,18 +123,22 @@ class Arbiter:
 
     def _by_sensors(self, first: Rated, view: View) -> Rated | None:
         """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
-        rival = next(view.rivals(first, view.prediction.regions[0]), None)
+        found = rival = next(view.rivals(first, view.prediction.regions[0]), None)
+        own = 0 if found is None else view.evidence(found, first).features
         if rival is not None and (not rival.surprise.is_consistent or _is_stray(rival, first)):
             rival = None
-        if rival is not None and view.evidence(rival, first).features >= _EVIDENCE:
+        if rival is not None and own >= _EVIDENCE:
             return rival
+        if first.surprise.is_consistent:
+            return first
         # All that fits the sensors fits the other motion as well, so the sensors may be what is wrong.
-        return rival if not first.surprise.is_consistent and self._vetoes(first, rival, view) else first
+        # Lines that fit both would make a person as large as a room, so they are left out against any real rival.
+        is_room = view.is_room(first, found if own >= _OWN_EVIDENCE else rival)
+        return rival if self._vetoes(first, rival, is_room, view.prediction) else first
 
-    def _vetoes(self, first: Rated, rival: Rated | None, view: View) -> bool:
+    def _vetoes(self, first: Rated, rival: Rated | None, is_room: bool, prediction: Prediction) -> bool:
         """Whether the sensors overrule the majority, though no feature speaks for them alone."""
-        prediction, candidate = view.prediction, first.candidate
-        is_room = view.is_room(first, rival)
+        candidate = first.candidate
         self._vetoed_for += prediction.elapsed
         if is_room and candidate.score > _CLEAR_SCORE:
             return False  # a knock can saturate an IMU
@@ -187,7 +211,8 @@ def _outweighs(theirs: Evidence, ours: Evidence) -> bool:
 def _is_likelier(rival: Rated, theirs: Evidence, held: Rated, ours: Evidence, view: View, trusts: bool) -> bool:
     if trusts and not held.surprise.is_consistent:
         return theirs.size * _MUCH_LARGER > ours.size
-    if trusts and theirs.size < ROOM_SIZE:
+    stands = view.prediction.since_rest < _JUST_RESTED and held.surprise.is_consistent
+    if (trusts or stands) and theirs.size < ROOM_SIZE:
         return False
     smaller, larger = sorted((theirs.size, ours.size))
     if smaller >= ROOM_SIZE and larger < _MUCH_LARGER * smaller:
@@ -195,6 +220,12 @@ def _is_likelier(rival: Rated, theirs: Evidence, held: Rated, ours: Evidence, vi
     if ours.features < _EVIDENCE or larger > _LARGER * smaller:
         return theirs.size > ours.size
     return view.off_course(rival) < view.off_course(held)  # between two of about one size, the robot goes on as it went
+
+
+def _leaps(candidate: Candidate, prediction: Prediction) -> bool:
+    """From the last frame, by more than a robot can. The sensors may allow it while they know only older fits."""
+    plain = prediction.regions[-1]
+    return plain.distance_to(candidate.fit.pose) > plain.reach + _TELLING_PARALLAX * candidate.depth
 
 
 def _apart(candidate: Candidate, pose: Array) -> float:

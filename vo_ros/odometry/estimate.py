@@ -1,6 +1,7 @@
 """What every estimator takes beside its images, and what it gives out."""
 
 import enum
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
@@ -64,6 +65,7 @@ class Estimator(ABC):
     """Rectified frames in, poses out. To start again, make a new one."""
 
     learned_mask = NO_MASK  # what it has found to be the robot's own body
+    since_rest = math.inf  # s from when the IMU or the wheels last looked like a standstill, to the last frame
 
     @abstractmethod
     def track(self, frame: Frame, hints: Hints) -> Estimate:

@@ -42,6 +42,7 @@ class FrameLoop(Estimator):
         watch.restart()
 
         prediction = backend.predict(frame.stamp, hints.readings)
+        self.since_rest = prediction.since_rest
         if self._readout_time:
             frame, hints = self._under_rolling_shutter(frame, hints)
         watch.lap("fusion")
@@ -57,7 +58,7 @@ class FrameLoop(Estimator):
             motion = backend.update(measurement.fit, verdict.surprise, measurement.keyframe)
             features, score = verdict.candidate.features, verdict.candidate.score
         else:
-            motion, features, score = backend.coast(verdict.stands), 0, 0.0
+            motion, features, score = backend.coast(verdict.stands, verdict.is_veto), 0, 0.0
             measurement = tracker.begin(backend.pose_in_map) if verdict.begin_anew else None
             if measurement is not None:
                 backend.begin_map(measurement.keyframe or NO_LANDMARKS)

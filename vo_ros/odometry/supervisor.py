@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
@@ -43,6 +43,7 @@ class Verdict(Generic[C]):
     surprise: Surprise
     stands: bool = False  # without a candidate: the robot is taken to stand, rather than to go on
     begin_anew: bool = False  # without a candidate: the map is to be given up for one of this frame
+    is_veto: bool = False  # without a candidate: there was one, but it is not the world's
 
 
 class Supervisor:
@@ -79,8 +80,8 @@ class Supervisor:
         if not self._has_map:
             return Verdict(None, Surprise(), prediction.at_rest, begin_anew=True)
         rated = self._best(candidates, prediction)
-        if rated is not None:
-            rated = self._arbiter.decide(rated, candidates, prediction)
+        if rated is not None and (rated := self._arbiter.decide(rated, candidates, prediction)) is None:
+            return replace(self._without_fit(candidates, prediction), is_veto=True)
         if rated is None or self._is_sliver(rated.candidate, prediction):
             return self._without_fit(candidates, prediction)
         self._with_fit(rated.candidate, prediction)

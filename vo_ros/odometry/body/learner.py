@@ -77,7 +77,7 @@ class BodyLearner(Estimator):
         watch, warnings = Stopwatch(), estimate.warnings
         is_due = frame.stamp >= self._next_glance
         if is_due or self._watch is not None:
-            kept = self._kept.add(frame, estimate)
+            kept = self._kept.add(frame, estimate, self.estimator.since_rest)
             if self._trial is not None:
                 self._trial.waiting.append(kept)
         if is_due:
@@ -140,7 +140,8 @@ class BodyLearner(Estimator):
         gone, way = invert(trial.start.pose) @ given.pose, _extent(better.pose)
         tolerance = _TOLERANCE + _TOLERATED_SHARE * way
         # One that has come some way, or has an accelerometer, knows the movers. It yields only if it was held back.
-        is_young = (_extent(trial.start.pose) < _PROOF).all() and given.gravity is None
+        # But an accelerometer cannot tell the speed of a robot that was under way at the start.
+        is_young = (_extent(trial.start.pose) < _PROOF).all() and (given.gravity is None or trial.is_clear)
         error = _extent(invert(gone) @ better.pose) if is_young else way - _HELD_BACK * _extent(gone)
         error[1] *= given.gravity is None  # an IMU's turn is never held back
         was_misled = (error > tolerance).any() or (is_young and given.state is State.LOST)
