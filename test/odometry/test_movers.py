@@ -38,6 +38,27 @@ def test_simulated_movers(scene, seed):
         assert np.median([estimate.score for estimate in run.estimates[40:]]) < 0.6  # they do hold most features
 
 
+@pytest.mark.parametrize(
+    ("scene", "seed", "frames", "options", "most"),
+    [
+        ("people", 31, 30, {}, 0.15),
+        ("people", 35, 60, {}, 0.5),
+        ("trolley", 11, 60, {}, 1.2),
+        ("corridor", 1, 50, {"deck": 0.25, "vibration": 0.0, "speed": 0.3}, 0.4),
+    ],
+    ids=[
+        "people who wait are not the robot's body",
+        "they set off before the robot",
+        "a trolley holds nearly all features from the start",
+        "a smooth robot with a deck is under way at the start",
+    ],
+)
+def test_hard_starts_with_an_imu_alone(scene, seed, frames, options, most):
+    outcome = honesty(track(InMemory(simulate(scene, seed, frames, **options))))
+    assert outcome.errors.max() < most
+    assert outcome.errors[-1] < 3 * outcome.sigmas[-1]
+
+
 def test_skirting_boards_alone_say_nothing_of_the_travel():
     simulation = simulate("skirting", 1, 260, size=(320, 240))
     recording = InMemory(simulation)

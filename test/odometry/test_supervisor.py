@@ -1,5 +1,7 @@
 """The state machine, and its choice between rival motions, on made-up candidates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,9 @@ def measured(metres, is_inertial=True, has_two_witnesses=True):
     return Prediction(SECONDS, (region, unaided().regions[0]), np.eye(4), SECONDS, **flags)
 
 
+ALONE = measured(0.15, has_two_witnesses=False)  # an IMU without wheels
+
+
 @pytest.fixture
 def supervisor():
     supervisor = Supervisor(patience=0.0)
@@ -52,6 +57,16 @@ def supervisor():
 def stand(supervisor):
     for _ in range(5):
         supervisor.judge(view(candidate(0.0)), unaided())
+
+
+def follow(seconds, supervisor, fit, **options):
+    for _ in range(round(seconds / SECONDS)):
+        assert supervisor.judge(view(fit, **options), ALONE).candidate is fit
+
+
+def is_proven(supervisor):
+    """Whether the IMU alone may veto a fit."""
+    return supervisor.judge(view(candidate(0.4, score=0.5)), ALONE).candidate is None
 
 
 def test_a_robot_that_stays_stands_until_it_leaves(supervisor):
@@ -126,10 +141,53 @@ def test_a_few_strays_do_not_outvote_a_fit_that_the_sensors_still_allow(supervis
     assert supervisor.judge(view(scene, rival), measured(0.15)).candidate is (rival if wins else scene)
 
 
-@pytest.mark.parametrize(("miss", "is_proven"), [(0.0, True), (0.01, False)])
-def test_an_accelerometer_that_keeps_surprising_the_scene_earns_no_veto(supervisor, miss, is_proven):
-    alone = measured(0.15, has_two_witnesses=False)
-    for _ in range(10):
-        assert supervisor.judge(view(candidate(0.15 + miss)), alone).candidate is not None
-    thing = candidate(0.4, score=0.5)
-    assert (supervisor.judge(view(thing), alone).candidate is None) == is_proven
+@pytest.mark.parametrize(("miss", "proves"), [(0.0, True), (0.01, False)])
+def test_an_accelerometer_that_keeps_surprising_the_scene_earns_no_veto(supervisor, miss, proves):
+    follow(1.0, supervisor, candidate(0.15 + miss))
+    assert is_proven(supervisor) == proves
+
+
+@pytest.mark.parametrize(("seconds", "proves"), [(2.0, False), (4.0, True)])
+def test_a_small_thing_with_all_the_features_proves_nothing_at_the_start(supervisor, seconds, proves):
+    thing = candidate(0.15)
+    follow(seconds, supervisor, thing, sizes={thing: 0.4})
+    assert is_proven(supervisor) == proves
+
+
+@pytest.mark.parametrize(("seconds", "stays"), [(0.5, True), (1.5, False)])
+def test_a_handful_of_features_cannot_vouch_for_the_sensors_for_long(supervisor, seconds, stays):
+    follow(1.0, supervisor, candidate(0.15))
+    follow(seconds, supervisor, replace(candidate(0.15, 10, 0.05), is_weak=True))
+    assert is_proven(supervisor) == stays
+
+
+@pytest.mark.parametrize(("miss", "stays"), [(0.02, True), (0.06, False)])
+def test_only_a_gross_surprise_undoes_the_proof(supervisor, miss, stays):
+    follow(1.0, supervisor, candidate(0.15))
+    assert not supervisor.judge(view(candidate(0.15 + miss)), ALONE).surprise.is_consistent
+    assert is_proven(supervisor) == stays
+
+
+@pytest.mark.parametrize(("miss", "is_doubted"), [(0.0, False), (0.01, True)])
+def test_a_minor_fit_among_movers_that_strains_the_sensors_is_doubted(supervisor, miss, is_doubted):
+    follow(1.0, supervisor, candidate(0.15))
+    person, world = candidate(0.0, 200, 0.8), candidate(0.15 + miss, 30, 0.15)
+    verdict = supervisor.judge(view(person, world, sizes={person: 0.4}), ALONE)
+    assert verdict.candidate is world
+    assert (verdict.surprise.doubt > 0) == is_doubted
+
+
+@pytest.mark.parametrize(("size", "yields"), [(0.7, False), (2.5, True)])
+def test_a_standing_robot_yields_to_nothing_smaller_than_a_room(supervisor, size, yields):
+    waiting, passing = candidate(0.0, 150, 0.6), candidate(0.1, 40, 0.4)
+    at_rest = replace(measured(0.0, has_two_witnesses=False), at_rest=True, since_rest=0.0)
+    verdict = supervisor.judge(view(waiting, passing, sizes={waiting: 0.4, passing: size}), at_rest)
+    assert verdict.candidate is (passing if yields else waiting)
+
+
+def test_a_leap_from_the_last_frame_is_not_followed_though_vague_sensors_allow_it(supervisor):
+    follow(1.0, supervisor, candidate(0.15))
+    vague = Region(np.eye(4), 0.9, 1e-3, np.diag([0.3**2] * 3 + [1e-3**2] * 3), measures_travel=True)
+    person, world = candidate(0.7, 160, 0.8), candidate(0.0, 45, 0.2)
+    prediction = replace(ALONE, regions=(vague, ALONE.regions[-1]))
+    assert supervisor.judge(view(person, world, sizes={person: 0.5}), prediction).candidate is world
