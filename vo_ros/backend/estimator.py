@@ -178,7 +178,7 @@ class Backend:
     def coast(self, standing: bool, after_veto: bool = False) -> Motion:
         """Go through a frame without a fit: by the sensors, by the last velocity, or `standing` still.
 
-        `after_veto`, what the image showed was not the world, so the fits before may have followed the same thing.
+        With `after_veto` the fits that wait are dropped, since they may have followed the thing that was refused.
         """
         window, step = self._window, self._step
         if step is None:

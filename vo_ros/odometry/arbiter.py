@@ -36,7 +36,7 @@ _DISSENT_TIME = 0.5  # s for which a much larger rival must contradict them
 _VETO_TIME = 5.0  # s for which one sensor may overrule all that the image shows
 _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
 _UNPROVEN_SPEED = 0.25  # m/s by which a fit among movers may be off, until the sensors are proven
-_MINOR_SCORE = 0.3  # below it they may have picked the fit's features themselves, so its surprise counts the same
+_MINOR_SCORE = 0.3  # so may a fit below this score that surprises them, since they chose its features
 _CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
 
 
