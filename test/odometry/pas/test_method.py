@@ -142,4 +142,4 @@ def test_edges_are_found_only_where_they_are_needed_and_the_poses_do_not_depend_
         else:
             odometry.add_gyro(item)
     assert np.array_equal(poses, on_demand.trajectory.poses)
-    assert 0.05 < np.mean(["edges" in each.milliseconds for each in on_demand.estimates]) < 0.6
+    assert 0.05 < np.mean([each.milliseconds["edges"] > 0 for each in on_demand.estimates]) < 0.6
