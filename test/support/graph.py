@@ -26,6 +26,7 @@ from vo_ros.ros.runtime.stage import StageNode
 
 # Seconds. Only a failing test waits so long, and a cold start on a busy machine needs it.
 PATIENCE = float(os.environ.get("VO_ROS_PATIENCE", 240))
+_ASKING_PERIOD = 15.0  # s; long enough that a slow server does not get a request twice
 RUNNER = ros.ROOT / "test/support/run_launch.py"
 
 
@@ -142,11 +143,19 @@ class Graph:
         return messages
 
     def call(self, kind, service, **fields):
+        """DDS loses the request or its answer if the server has yet to find the new client, so it is asked again."""
         client = self.probe.create_client(kind, service)
         wait(client.service_is_ready, service)
-        answer = client.call_async(kind.Request(**fields))
-        wait(answer.done, f"an answer from {service}")
-        return answer.result()
+        answers, due = [], 0.0
+
+        def answered():
+            nonlocal due
+            if not (done := [answer for answer in answers if answer.done()]) and time.monotonic() > due:
+                answers.append(client.call_async(kind.Request(**fields)))
+                due = time.monotonic() + _ASKING_PERIOD
+            return done
+
+        return wait(answered, f"an answer from {service}")[0].result()
 
     def statuses(self, node):
         """Every diagnostic status that the node of this name has sent."""
