@@ -1,5 +1,6 @@
 """The world is followed, and not what moves in it. Where the view cannot tell, the covariance says so."""
 
+import cv2
 import numpy as np
 import pytest
 
@@ -33,9 +34,11 @@ def test_drives_from_another_renderer(data, name, most):
 def test_simulated_movers(scene, seed):
     recording = InMemory(simulation := simulate(scene, seed, 60))
     for wheels in (None, simulation.wheels):
-        run = track(recording, wheels=wheels)
-        assert_is_right(run, 0.15)
-        assert np.median([estimate.score for estimate in run.estimates[40:]]) < 0.6  # they do hold most features
+        assert_is_right(track(recording, wheels=wheels), 0.15)
+    corners = cv2.goodFeaturesToTrack(simulation.frame(50).left, 300, 0.01, 5)
+    boxes = np.array([each.box for each in simulation.objects(50)])
+    on_movers = ((boxes[:, :2] <= corners) & (corners <= boxes[:, 2:])).all(axis=2).any(axis=1)
+    assert on_movers.mean() > 0.7  # they do hold most features
 
 
 @pytest.mark.parametrize(
@@ -44,12 +47,18 @@ def test_simulated_movers(scene, seed):
         ("people", 31, 30, {}, 0.15),
         ("people", 35, 60, {}, 0.5),
         ("trolley", 11, 60, {}, 1.2),
+        ("trolley", 116, 30, {}, 0.15),
+        ("people", 107, 30, {}, 0.25),
+        ("people", 138, 30, {}, 0.15),
         ("corridor", 1, 50, {"deck": 0.25, "vibration": 0.0, "speed": 0.3}, 0.4),
     ],
     ids=[
         "people who wait are not the robot's body",
         "they set off before the robot",
         "a trolley holds nearly all features from the start",
+        "only a whiteboard shows beside it",
+        "the robot is under way between walkers in both directions",
+        "a queue comes toward a robot that rests",
         "a smooth robot with a deck is under way at the start",
     ],
 )
@@ -57,6 +66,13 @@ def test_hard_starts_with_an_imu_alone(scene, seed, frames, options, most):
     outcome = honesty(track(InMemory(simulate(scene, seed, frames, **options))))
     assert outcome.errors.max() < most
     assert outcome.errors[-1] < 3 * outcome.sigmas[-1]
+
+
+@pytest.mark.parametrize("first", [28, 54], ids=["behind the trolley", "as it turns a corner"])
+def test_a_start_in_the_middle_of_another_renderers_drive(data, first):
+    recording = load(str(data / "hard" / "trolley"))
+    start = list(recording.frames())[first].stamp
+    assert_is_right(track(InMemory(recording, (item for item in recording if item.stamp >= start))), 0.5)
 
 
 def test_skirting_boards_alone_say_nothing_of_the_travel():

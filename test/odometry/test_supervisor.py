@@ -23,12 +23,12 @@ def candidate(metres, features=200, score=1.0, **flags):
     return Candidate(PoseFit.of(ahead(metres), 1e-7 * np.eye(6)), features, score, 2.0, False, **flags)
 
 
-def view(first, *rivals, sizes=None, can_wait=False):
-    """Each candidate's features lie on a thing of its own, whose size in metres `sizes` gives."""
+def view(first, *rivals, sizes=None, depths=None, can_wait=False):
+    """Each candidate's features lie on a thing of its own, whose size and depth in metres are given."""
 
     def evidence(each, _):
         scatter = np.random.default_rng(0).normal(0, (sizes or {}).get(each, 2.0) / 1.5, (each.features, 3))
-        return scatter + np.array([0, 0, 5])
+        return scatter + np.array([0, 0, (depths or {}).get(each, 5.0)])
 
     return Candidates((first,), (), lambda: True, lambda *_: iter(rivals), evidence, lambda _: can_wait)
 
@@ -64,9 +64,10 @@ def follow(seconds, supervisor, fit, **options):
         assert supervisor.judge(view(fit, **options), ALONE).candidate is fit
 
 
-def is_proven(supervisor):
+def is_proven(supervisor, size=1.2):
     """Whether the IMU alone may veto a fit."""
-    return supervisor.judge(view(candidate(0.4, score=0.5)), ALONE).candidate is None
+    fit = candidate(0.4, score=0.5)
+    return supervisor.judge(view(fit, sizes={fit: size}), ALONE).candidate is None
 
 
 def test_a_robot_that_stays_stands_until_it_leaves(supervisor):
@@ -191,3 +192,35 @@ def test_a_leap_from_the_last_frame_is_not_followed_though_vague_sensors_allow_i
     person, world = candidate(0.7, 160, 0.8), candidate(0.0, 45, 0.2)
     prediction = replace(ALONE, regions=(vague, ALONE.regions[-1]))
     assert supervisor.judge(view(person, world, sizes={person: 0.5}), prediction).candidate is world
+
+
+@pytest.mark.parametrize(("depth", "wins"), [(1.5, False), (3.5, True)])
+def test_of_two_things_of_one_size_the_farther_is_the_world(supervisor, depth, wins):
+    trolley, board = candidate(0.0, 200, 0.85), candidate(0.15, 30, 0.1)
+    seen = view(trolley, board, sizes={trolley: 0.5, board: 0.5}, depths={trolley: 1.5, board: depth})
+    assert supervisor.judge(seen, unaided()).candidate is (board if wins else trolley)
+
+
+def test_a_robot_that_rests_in_a_room_does_not_follow_a_longer_queue_of_walkers(supervisor):
+    room, queue = candidate(0.0, 150, 0.6), candidate(0.1, 60, 0.4)
+    at_rest = replace(measured(0.0, has_two_witnesses=False), at_rest=True, since_rest=0.0)
+    for _ in range(15):
+        assert supervisor.judge(view(room, queue, sizes={room: 1.0, queue: 2.5}), at_rest).candidate is room
+
+
+def test_an_accelerometer_alone_cannot_refuse_a_hall(supervisor):
+    follow(1.0, supervisor, candidate(0.15))
+    assert not is_proven(supervisor, size=3.0)
+
+
+def test_frames_that_the_accelerometer_did_not_predict_do_not_prove_it(supervisor):
+    for _ in range(10):
+        supervisor.judge(view(candidate(0.15)), unaided())
+    assert not is_proven(supervisor)
+
+
+@pytest.mark.parametrize(("score", "is_doubted"), [(0.7, True), (1.0, False)])
+def test_a_mixed_view_that_parts_from_the_accelerometer_is_doubted_at_once(supervisor, score, is_doubted):
+    verdict = supervisor.judge(view(candidate(0.17, score=score), can_wait=True), ALONE)
+    assert verdict.surprise.is_open
+    assert (verdict.surprise.doubt > 0) == is_doubted

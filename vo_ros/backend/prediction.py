@@ -61,6 +61,7 @@ class Region:
     turn_sigma: float  # rad; the standard deviation of the orientation's error
     covariance: Array | None = None  # 6x6 given the keyframe, where sensors have a part in the pose
     measures_travel: bool = False  # whether they measured the translation too
+    keeps_turn: bool = False  # without a covariance: whether the orientation is still that of the sensors
 
     def distance_to(self, pose: Array) -> float:
         """m from its middle."""

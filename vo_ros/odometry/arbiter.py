@@ -1,7 +1,7 @@
 """Which of the rigid motions in an image is the world's. It is the part of the supervisor that weighs rivals.
 
 The number of features counts for nothing here: a deck, a person or a trolley often has most of them. What counts is
-whether the IMU and the wheels agree, and how large the thing is that the features lie on.
+whether the IMU and the wheels agree, and how large and how far away the thing is that the features lie on.
 """
 
 import itertools
@@ -11,7 +11,7 @@ from typing import Any
 from vo_ros.backend.factors.relative_poses import separation
 from vo_ros.backend.prediction import SUSPECT, Prediction, is_consistent
 from vo_ros.base.arrays import Array
-from vo_ros.odometry.rivals import ROOM_SIZE, WHOLE_SCORE, Evidence, Rated, View
+from vo_ros.odometry.rivals import OWN_EVIDENCE, ROOM_SIZE, WHOLE_SCORE, Evidence, Rated, View
 from vo_ros.odometry.tracker import Candidate, Candidates
 
 # When to look for rivals.
@@ -21,14 +21,18 @@ _AUDIT_PERIOD = 0.5  # s between looks that find nothing
 _FIRST_TIME = 0.4  # s from the start in which every frame is looked at
 _PEAKS = 3  # of the search's score, in one look
 # What tells two motions apart.
-_TELLING_PARALLAX, _TELLING_TURN = 0.05, 0.015  # share of the depth and rad, by which two poses must differ
+_TELLING_PARALLAX, _TELLING_TURN = 0.025, 0.015  # share of the depth and rad, by which two poses must differ
+_LEAP = 0.05  # share of the depth, beyond the robot's reach
 _OPEN_TIME = 1.0  # s for which the choice may wait for that
-_EVIDENCE, _OWN_EVIDENCE = 4, 8  # features that only one motion explains: with the sensors' backing, and without
+_EVIDENCE = 4  # features that only one motion explains, and that suffice with the sensors' backing
 _STRAY_SHARE = 0.05  # of the features of a fit that the sensors still allow
-_LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes
+_LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes, or of their likeness to the world
+_ROOM_SPAN = 1.5  # m; a room's features reach so far, even where most are on people who stand in it
+_HALL_SIZE = 1.8  # m; a fit as large is not refused on the word of an accelerometer alone
 _VAST_SIZE = 4.0  # m; more than a lorry has
 # When the sensors are believed.
 _PROVING_TIME = 0.7  # s in which they agreed with a whole scene
+_RESTING_PROOF = 3.0  # times as fast goes that at rest, which the accelerometer can feel for itself
 _REFUTING = 200.0  # surprise of a believed fit that undoes the proof; a blend of two motions gives less
 _SCANT_SCORE, _SCANT_TIME = 0.1, 1.0  # weak fits below that score undo it too, after so many s in a row
 _JUST_RESTED = 0.3  # s; an accelerometer whose bias is still unknown lets a standstill flicker
@@ -37,6 +41,7 @@ _VETO_TIME = 5.0  # s for which one sensor may overrule all that the image shows
 _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
 _UNPROVEN_SPEED = 0.25  # m/s by which a fit among movers may be off, until the sensors are proven
 _MINOR_SCORE = 0.3  # so may a fit below this score that surprises them, since they chose its features
+_MIXED_SCORE = 0.85  # and one below this whose travel surprises an accelerometer alone, since it may be a blend
 _CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
 
 
@@ -61,7 +66,7 @@ class Arbiter:
         if prediction.is_inertial and (is_suspect or first.surprise.travel > SUSPECT):
             is_telling = _apart(first.candidate, expected.pose) >= 1
             if is_suspect and not is_telling and self._open_for < _OPEN_TIME and candidates.can_wait(first.candidate):
-                return first._replace(surprise=first.surprise._replace(is_open=True, is_contested=True))
+                return _noted(first, is_open=True, is_contested=True, doubt=_doubt(first, prediction))
             is_suspect |= is_telling
         is_suspect |= prediction.is_inertial and _leaps(first.candidate, prediction)
 
@@ -77,10 +82,8 @@ class Arbiter:
             return None
         self._prove(chosen, view)
         has_movers = self._time < self._contested_until
-        if not has_movers and view.is_conclusive(chosen):
-            return chosen
-        doubt = _UNPROVEN_SPEED * prediction.elapsed * (has_movers and self._is_doubtful(chosen, prediction, trusts))
-        return chosen._replace(surprise=chosen.surprise._replace(is_contested=True, doubt=doubt))
+        doubt = _doubt(chosen, prediction, has_movers and self._is_doubtful(chosen, prediction, trusts))
+        return _noted(chosen, is_contested=has_movers or not view.is_conclusive(chosen), doubt=doubt)
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:
         """An accelerometer alone agrees with a mover that was followed all along, and wheels alone may be spinning."""
@@ -107,8 +110,9 @@ class Arbiter:
             or view.evidence(chosen, None).size >= ROOM_SIZE
         ):
             # Sensors that were misled a moment ago go on surprising the right fit, and that proves nothing.
-            agrees = chosen.surprise.total < SUSPECT
-            self._proven_for, self._vouched_at = self._proven_for + prediction.elapsed * agrees, self._time
+            pace = _RESTING_PROOF if prediction.at_rest else prediction.is_inertial
+            self._proven_for += pace * prediction.elapsed * (chosen.surprise.total < SUSPECT)
+            self._vouched_at = self._time
 
     def _is_audit_due(self, first: Rated, view: View, trusts: bool) -> bool:
         candidate = first.candidate
@@ -125,7 +129,7 @@ class Arbiter:
         """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
         found = rival = next(view.rivals(first, view.prediction.regions[0]), None)
         own = 0 if found is None else view.evidence(found, first).features
-        if rival is not None and (not rival.surprise.is_consistent or _is_stray(rival, first)):
+        if rival is not None and not _is_backed(rival, first, view.prediction):
             rival = None
         if rival is not None and own >= _EVIDENCE:
             return rival
@@ -133,7 +137,9 @@ class Arbiter:
             return first
         # All that fits the sensors fits the other motion as well, so the sensors may be what is wrong.
         # Lines that fit both would make a person as large as a room, so they are left out against any real rival.
-        is_room = view.is_room(first, found if own >= _OWN_EVIDENCE else rival)
+        is_room = view.is_room(first, found if own >= OWN_EVIDENCE else rival)
+        if is_room and not view.prediction.has_two_witnesses and view.is_larger_than(first, _HALL_SIZE):
+            return first
         return rival if self._vetoes(first, rival, is_room, view.prediction) else first
 
     def _vetoes(self, first: Rated, rival: Rated | None, is_room: bool, prediction: Prediction) -> bool:
@@ -164,14 +170,18 @@ class Arbiter:
         peaks = itertools.islice(view.rivals(first, view.everywhere(first)), _PEAKS)
         for rival in itertools.chain([] if held is first else [first], peaks):
             theirs = view.evidence(rival, best)
-            if theirs.features < _OWN_EVIDENCE:
+            if theirs.features < OWN_EVIDENCE:
                 if rival is first:
                     continue
                 break
-            ours = Evidence(0, 0.0) if best is None else view.evidence(best, rival)
+            if not trusts and rival is not first and best is not first and _adds_nothing(rival, first, view):
+                continue
+            ours = Evidence() if best is None else view.evidence(best, rival)
             self._contested_until = self._time + _CONTEST_TIME
             if not trusts:
                 self._next_audit = self._time
+            if best is not None and _stands(best, view) and ours.span > _ROOM_SPAN and _is_nearer(best, rival, view):
+                break  # a queue of walkers can be larger than what shows of the room
             if (trusts or best is None) and not rival.surprise.is_consistent:
                 if _outweighs(theirs, ours):
                     self._dissent_for, self._next_audit = dissent_for, self._time
@@ -194,12 +204,39 @@ class Arbiter:
         beyond_repair = max(self._time - self._vouched_at - prediction.keyframe_age, 0.0)
         self._proven_for, self._vouched_at = 0.0, self._time
         missed = view.off_course(best) / prediction.keyframe_age * beyond_repair
-        return best._replace(surprise=best.surprise._replace(misled_by=missed))
+        return _noted(best, misled_by=missed)
 
 
-def _is_stray(rival: Rated, first: Rated) -> bool:
-    """Any scene has a few features that fit a prediction which has drifted."""
-    return first.surprise.is_consistent and rival.candidate.features < _STRAY_SHARE * first.candidate.features
+def _noted(rated: Rated, **findings: Any) -> Rated:
+    return rated._replace(surprise=rated.surprise._replace(**findings))
+
+
+def _doubt(chosen: Rated, prediction: Prediction, is_doubtful: bool = False) -> float:
+    """m by which the step to `chosen` may be off."""
+    is_alone = prediction.is_inertial and not prediction.has_two_witnesses
+    may_be_blend = is_alone and chosen.surprise.travel > SUSPECT and chosen.candidate.score < _MIXED_SCORE
+    return _UNPROVEN_SPEED * prediction.elapsed * (is_doubtful or may_be_blend)
+
+
+def _is_backed(rival: Rated, first: Rated, prediction: Prediction) -> bool:
+    """By the sensors. Any scene has a few features that fit a drifted prediction, and lines fit any vague one."""
+    is_stray = first.surprise.is_consistent and rival.candidate.features < _STRAY_SHARE * first.candidate.features
+    may_have_slid = rival.candidate.is_degenerate and not prediction.regions[0].measures_travel
+    return rival.surprise.is_consistent and not is_stray and not may_have_slid
+
+
+def _adds_nothing(rival: Rated, first: Rated, view: View) -> bool:
+    """Whether it explains only what `first` does."""
+    return view.evidence(rival, first).features < OWN_EVIDENCE
+
+
+def _stands(held: Rated, view: View) -> bool:
+    return view.prediction.since_rest < _JUST_RESTED and held.surprise.is_consistent
+
+
+def _is_nearer(rated: Rated, other: Rated, view: View) -> bool:
+    """To the prediction."""
+    return view.off_course(rated) < view.off_course(other)
 
 
 def _outweighs(theirs: Evidence, ours: Evidence) -> bool:
@@ -211,21 +248,23 @@ def _outweighs(theirs: Evidence, ours: Evidence) -> bool:
 def _is_likelier(rival: Rated, theirs: Evidence, held: Rated, ours: Evidence, view: View, trusts: bool) -> bool:
     if trusts and not held.surprise.is_consistent:
         return theirs.size * _MUCH_LARGER > ours.size
-    stands = view.prediction.since_rest < _JUST_RESTED and held.surprise.is_consistent
-    if (trusts or stands) and theirs.size < ROOM_SIZE:
+    if (trusts or _stands(held, view)) and theirs.size < ROOM_SIZE:
         return False
     smaller, larger = sorted((theirs.size, ours.size))
     if smaller >= ROOM_SIZE and larger < _MUCH_LARGER * smaller:
         return theirs.features > ours.features
-    if ours.features < _EVIDENCE or larger > _LARGER * smaller:
-        return theirs.size > ours.size
-    return view.off_course(rival) < view.off_course(held)  # between two of about one size, the robot goes on as it went
+    if ours.features < _EVIDENCE and not held.candidate.is_degenerate:
+        ours = view.evidence(held, None)  # far features have yet to show the difference, and are no less real
+    likeness, our_likeness = theirs.likeness_to_world(rival.surprise), ours.likeness_to_world(held.surprise)
+    if ours.features < _EVIDENCE or max(likeness, our_likeness) > _LARGER * min(likeness, our_likeness):
+        return likeness > our_likeness
+    return _is_nearer(rival, held, view)  # between two that are alike, the robot goes on as it went
 
 
 def _leaps(candidate: Candidate, prediction: Prediction) -> bool:
     """From the last frame, by more than a robot can. The sensors may allow it while they know only older fits."""
     plain = prediction.regions[-1]
-    return plain.distance_to(candidate.fit.pose) > plain.reach + _TELLING_PARALLAX * candidate.depth
+    return plain.distance_to(candidate.fit.pose) > plain.reach + _LEAP * candidate.depth
 
 
 def _apart(candidate: Candidate, pose: Array) -> float:

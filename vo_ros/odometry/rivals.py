@@ -11,8 +11,11 @@ from vo_ros.odometry.tracker import Candidate, Candidates
 
 WHOLE_SCORE = 0.92  # of a fit that leaves nothing for a mover
 ROOM_SIZE = 0.9  # m; more than a person or a trolley has
+OWN_EVIDENCE = 8  # features that only one motion explains, and that suffice without the sensors' backing
 
 _WEAK_FACTOR = 2.0  # on a weak fit's surprise
+_SIZE_POWER, _TURN_POWER = 2 / 3, 0.3  # beside the depth's, in a likeness to the world; fitted on simulated starts
+_USUAL_TURN = 5.0  # surprise
 _CONCLUSIVE = 40  # features
 _FARTHEST = 30.0  # times a candidate's near depth; beyond it a point's place is not known
 # How far to look for the world.
@@ -37,8 +40,14 @@ def rate(candidate: Candidate, prediction: Prediction) -> Rated:
 class Evidence(NamedTuple):
     """The features that speak for one motion against another."""
 
-    features: int
-    size: float  # m; their median distance from their middle
+    features: int = 0
+    size: float = 0.0  # m; their median distance from their middle
+    span: float = 0.0  # m; the distance from there that `OWN_EVIDENCE` of them reach
+    depth: float = 0.0  # m; their mean distance from the camera
+
+    def likeness_to_world(self, surprise: Surprise) -> float:
+        """The world is large and lies behind what moves. A blend of several motions is large too, but turns wrongly."""
+        return float(self.size**_SIZE_POWER * self.depth / (_USUAL_TURN + max(surprise.turn, 0.0)) ** _TURN_POWER)
 
 
 class View(NamedTuple):
@@ -55,10 +64,12 @@ class View(NamedTuple):
         candidate = rated.candidate
         points = self.candidates.evidence(candidate, None if against is None else against.candidate.fit.pose)
         if len(points) < 2:
-            return Evidence(len(points), 0.0)
+            return Evidence(len(points))
         offsets = points - candidate.fit.pose[:3, 3]
         offsets *= np.minimum(_FARTHEST * candidate.depth / np.linalg.norm(offsets, axis=1, keepdims=True), 1.0)
-        return Evidence(len(points), float(np.median(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1))))
+        radii = np.sort(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1))
+        depth = float(np.linalg.norm(offsets, axis=1).mean())
+        return Evidence(len(points), float(np.median(radii)), radii[-OWN_EVIDENCE:].item(0), depth)
 
     def is_conclusive(self, rated: Rated) -> bool:
         """Whether it is so surely the world that a sensor which disagrees may be called broken."""
@@ -87,4 +98,4 @@ class View(NamedTuple):
         share = min(_REACH + _REACH_PER_SECOND * self.prediction.keyframe_age, _MOST_REACH)
         middle = pose if expected.covariance is None else make_pose(expected.pose[:3, :3], pose[:3, 3])
         reach = max(share * max(first.candidate.depth, _LEAST_DEPTH), self.prediction.regions[-1].reach)
-        return Region(middle, reach, expected.turn_sigma + _TURN_SIGMA)
+        return Region(middle, reach, expected.turn_sigma + _TURN_SIGMA, keeps_turn=expected.covariance is not None)

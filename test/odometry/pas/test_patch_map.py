@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from vo_ros.geometry.poses import pose_from_vector, transform
-from vo_ros.odometry.pas.patch_choice import choose_edges
+from vo_ros.odometry.pas.patch_choice import choose_edges, choose_loners
 from vo_ros.odometry.pas.patch_geometry import keep_found, predict_patches
 from vo_ros.sensors.cameras import RectifiedRig
 
@@ -47,3 +47,16 @@ def test_new_patches_go_where_there_are_none():
     chosen = choose_edges(rng.integers(0, 256, (150, 200), np.uint8), pixels, taken, 100)
     assert len(chosen) == 40
     assert (pixels[chosen, 0] > 100).mean() > 0.7
+
+
+def test_loners_go_behind_a_near_thing_and_never_onto_a_taken_pixel():
+    rng = np.random.default_rng(0)
+    pixels = rng.uniform(10, (190, 140), (300, 2)).astype(np.float32)
+    is_near = pixels[:, 0] < 150
+    places = RIG.triangulate(pixels, np.where(is_near, 36.0, 6.0)) / 0.5
+    taken = np.concatenate((np.flatnonzero(is_near)[:100], np.flatnonzero(~is_near)[:5]))
+    rows = np.concatenate((taken, np.arange(len(pixels))))
+    image = rng.integers(0, 256, (150, 200), np.uint8)
+    chosen = rows[choose_loners(image, pixels[rows], places[rows], len(taken), 15)]
+    assert len(set(chosen) - set(taken)) == 15
+    assert not is_near[chosen].any()

@@ -30,6 +30,7 @@ _LEAST_SIGMA = 1e-5  # m
 _SAMPLING_ERROR = 1.0  # m/s^2 that samples may miss, over the time between two of them
 _USELESS_SPEED_SIGMA = 0.5  # m/s; beyond it the accelerometer alone no longer carries the pose
 _SHAKEN_BIAS = 0.1  # m/s^2 by which the bias and gravity are doubted after a reading that vision refuted
+_MOST_SHAKEN_GRAVITY = 0.5  # m/s^2; while that keeps happening, gravity itself was learned wrongly
 _CALM, _CALM_RATE = 0.1, 0.02  # m/s^2 of vibration and rad/s, below which the robot may be at rest
 _PLAUSIBLE = (0.5 * GRAVITY, 1.5 * GRAVITY)
 _AVERAGING_TIME = 2.0  # s
@@ -138,7 +139,7 @@ class Accelerometer(MotionSensor):
                 self._velocity = unknowns.second_velocity
             else:
                 window.marginalise(unknowns.second_velocity)
-                window.diffuse(unknowns.gravity, _SHAKEN_BIAS**2)
+                window.diffuse(unknowns.gravity, min(_SHAKEN_BIAS * self._inflation, _MOST_SHAKEN_GRAVITY) ** 2)
             if not self._gyro.warnings:
                 doubt = 0.0 if outcome.used else _SHAKEN_BIAS**2
                 window.diffuse(imu.model.accelerometer_bias, imu.noise.accelerometer_walk**2 * interval.seconds + doubt)

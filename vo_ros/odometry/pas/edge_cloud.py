@@ -14,6 +14,12 @@ from vo_ros.sensors.shutter import Readout
 _NEAR_SHARE = 0.25
 
 
+def near_disparity(disparities: Array) -> float:
+    """A quarter of the points are nearer. It serves for inverse depths too."""
+    rank = int(len(disparities) * (1 - _NEAR_SHARE))
+    return float(np.partition(disparities, rank)[rank])
+
+
 class EdgeCloud:
     """Nothing is computed until it is asked for. Most frames between two keyframes need no edges."""
 
@@ -51,9 +57,8 @@ class EdgeCloud:
 
     @cached_property
     def near_depth(self) -> float:
-        """The depth of the points that tell most about translation: a quarter are nearer."""
-        rank = int(len(self) * (1 - _NEAR_SHARE))
-        return self._rig.focal * self._rig.baseline / float(np.partition(self.edges.disparities, rank)[rank])
+        """The depth of the points that tell most about translation."""
+        return self._rig.focal * self._rig.baseline / near_disparity(self.edges.disparities)
 
     def sample(self, count: int) -> Array:
         """Indices of at most `count` edges, taken evenly."""

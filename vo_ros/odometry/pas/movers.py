@@ -8,7 +8,7 @@ import numpy as np
 from vo_ros.base.arrays import Array
 from vo_ros.base.kernels import kernel
 
-_NEIGHBOURHOOD = 0.2  # share of a point's range
+NEIGHBOURHOOD = 0.2  # share of a point's range
 _LEAST_MOVING = 4  # patches side by side; fewer may be mismatches
 
 
@@ -25,7 +25,7 @@ def among(points: Array, others: Array, moving: Array, share: float) -> Array:
             columns[axis, j] = others[j, axis]
     for i in range(len(points) if count >= _LEAST_MOVING else 0):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        reach, movers, neighbours = _NEIGHBOURHOOD**2 * (x * x + y * y + z * z), 0, 0
+        reach, movers, neighbours = NEIGHBOURHOOD**2 * (x * x + y * y + z * z), 0, 0
         for j in range(len(moving)):
             near = (columns[0, j] - x) ** 2 + (columns[1, j] - y) ** 2 + (columns[2, j] - z) ** 2 < reach
             movers += near & moving[j]

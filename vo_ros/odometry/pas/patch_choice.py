@@ -1,4 +1,4 @@
-"""Which of a keyframe's edges become patches: corners before straight edges, and spread over the image."""
+"""Which of a keyframe's edges become patches: corners before straight edges, spread over the image and over space."""
 
 import math
 
@@ -13,16 +13,42 @@ _EDGE_MERIT = 0.05  # of a straight edge, beside a corner of the same contrast
 _FIRST_CELL = 1.5  # times the spacing of evenly spread patches
 _CELL_SHRINK = 1.4
 _LEAST_CELL = SIDE - 2.0  # px; nearer patches would share most of their pixels
+_MOST_CELLS = 1 << 20  # along an axis, so that three indices fit into one integer
 
 
 def choose_edges(image: Array, pixels: Array, taken: Array, wanted: int) -> Array:
     """Indices of those (n, 2) `pixels` that make the best patches beside the `taken` ones, up to `wanted` in all."""
-    merits = np.empty(len(pixels))
-    _rate_patches(image, pixels, merits)
-    order = np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > 0)]
+    order = _best_first(image, pixels)
     chosen = np.zeros(len(order), bool)
     _fill_gaps(taken, pixels.take(order, axis=0), image.shape[1], image.shape[0], wanted, chosen)
     return order[chosen]
+
+
+def choose_loners(image: Array, pixels: Array, places: Array, taken: int, wanted: int) -> Array:
+    """Indices of `wanted` more patches beside the first so many `taken` ones, from the cubes that hold the fewest.
+
+    `pixels` (n, 2) show the `places` (n, 3), whose unit is a cube's side. A near thing fills much of the image,
+    but few cubes.
+    """
+    order = np.concatenate((np.arange(taken), taken + _best_first(image, pixels[taken:])))
+    order = order[(order < taken) | (_turns(pixels[order] / SIDE) == 0)]
+    return order[taken:][np.argsort(_turns(places[order])[taken:], kind="stable")[:wanted]]
+
+
+def _turns(places: Array) -> Array:
+    """For each of the (n, k) `places`, how many before it lie in the same unit cell."""
+    cells = np.floor(np.clip(places, -_MOST_CELLS // 2, _MOST_CELLS // 2 - 1)).astype(np.int64)
+    keys = cells @ _MOST_CELLS ** np.arange(places.shape[1])
+    order, turns = np.argsort(keys, kind="stable"), np.empty(len(keys), np.int64)
+    turns[order] = np.arange(len(keys)) - keys[order].searchsorted(keys[order])
+    return turns
+
+
+def _best_first(image: Array, pixels: Array) -> Array:
+    """Indices of those (n, 2) `pixels` whose patches can be followed."""
+    merits = np.empty(len(pixels))
+    _rate_patches(image, pixels, merits)
+    return np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > 0)]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The patches that are being followed: the images that they were cut from, and their landmarks."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from vo_ros.frontend.edges import Edges
 from vo_ros.frontend.patch_alignment import follow_patches
 from vo_ros.frontend.patches import Disparities, refine_disparities
 from vo_ros.geometry.poses import invert, transform
+from vo_ros.odometry.pas.edge_cloud import near_disparity
 from vo_ros.odometry.pas.movers import among
-from vo_ros.odometry.pas.patch_choice import choose_edges
+from vo_ros.odometry.pas.patch_choice import choose_edges, choose_loners
 from vo_ros.odometry.pas.patch_geometry import (
     in_view,
     innovations,
@@ -34,6 +36,9 @@ _LEAST_DISPARITY = 0.05  # px; a patch at infinity gets this one
 _OUT_OF_VIEW = -100.0  # px; a patch that is expected there is not looked for
 _MOVING_SHARE = 0.75  # of the last keyframe's patches around a new one; if more have failed, it is marked as moving
 _MOST_FAILING = 0.2  # of all patches in view, where nothing moves
+_LONER_SHARE = 1 / 3  # of the wanted patches; so many are added in empty parts of space, where something may move
+_CUBE_SHARE = 1 / 3  # of the near depth; the side of such a part
+_CROWDING_DEPTH = 4.0  # m; from farther away, a person or a trolley leaves the room enough patches
 _BLURRING_FLOW, _MOST_BLUR = 550.0, 4.0  # px/s at which blur may shift a patch by 1 px, and px
 
 
@@ -135,6 +140,10 @@ class PatchMap:
         """(n,) bool"""
         return self._patches.moving
 
+    def seen_from(self, pose: Array, patches: Array) -> Array:
+        """(n, 3) their points in the frame of a camera at `pose`."""
+        return (self.points.take(patches, axis=0) - pose[:3, 3]) @ pose[:3, :3]
+
     def in_view(self, pose: Array, mask: Mask) -> Array:
         """(n,) bool"""
         T_camera_map = invert(pose)
@@ -163,6 +172,8 @@ class PatchMap:
         """
         rig, old, offset = self._rig, len(kept.patches), self._landmarks.disparity_offset
         new = choose_edges(frame.left, edges.pixels, kept.pixels, self._patch_count)
+        if not old or self._has_movers(failed):
+            new = np.concatenate((new, self._loners(frame.left, edges, new, kept, pose)))
         # New patches lie between whole pixels, so that they are cut without blur.
         pixels = np.concatenate((kept.pixels, np.floor(edges.pixels.take(new, axis=0)) + 0.5))
         depths = (self.points.take(kept.patches, axis=0) - pose[:3, 3]) @ pose[:3, 2]
@@ -193,6 +204,21 @@ class PatchMap:
             column[stays] = hosted.take(stays, axis=0)
         return Cut(Keyframe(known.ids, transform(pose, seen_points), pixels, information, measured, weights), patches)
 
+    def _has_movers(self, failed: Array) -> bool:
+        return bool(np.count_nonzero(failed) > _MOST_FAILING * len(self))
+
+    def _loners(self, image: Array, edges: Edges, new: Array, kept: Matches, pose: Array) -> Array:
+        """Indices of `edges` for the room behind a near thing, which may have taken most `new` and `kept` patches."""
+        rig, taken = self._rig, len(kept.patches) + len(new)
+        near_depth = rig.focal * rig.baseline / near_disparity(edges.disparities) if len(edges) else math.inf
+        if near_depth > _CROWDING_DEPTH:
+            return new[:0]
+        points, side = rig.triangulate(edges.pixels, edges.disparities), _CUBE_SHARE * near_depth
+        pixels = np.concatenate((kept.pixels, edges.pixels[new], edges.pixels))
+        places = np.concatenate((self.seen_from(pose, kept.patches), points[new], points)) / side
+        wanted = max(round((1 + _LONER_SHARE) * self._patch_count) - taken, 0)
+        return choose_loners(image, pixels, places, taken, wanted) - taken
+
     def _disparities(self, frame: Frame, pixels: Array, expected: Array) -> Disparities:
         if frame.depth is not None:
             return sample_disparities(self._rig, frame.depth, pixels, expected)
@@ -201,7 +227,7 @@ class PatchMap:
 
     def _on_movers(self, points: Array, kept: Matches, failed: Array) -> Array | bool:
         """Which new (n, 3) `points` lie where the `failed` patches lay, each as its own keyframe's camera saw it."""
-        if np.count_nonzero(failed) <= _MOST_FAILING * len(self):
+        if not self._has_movers(failed):
             return False
         judged = failed.copy()
         judged[kept.patches] = True

@@ -9,11 +9,13 @@ from vo_ros.backend.bundle import LOSS_SCALE, Adjusted, refine_pose
 from vo_ros.backend.landmarks import OUTLIER_SIGMAS, Keyframe, LandmarkMap
 from vo_ros.backend.prediction import Region
 from vo_ros.base.arrays import Array
+from vo_ros.geometry.poses import make_pose
+from vo_ros.odometry.pas.consensus import widest_consensus
 from vo_ros.odometry.pas.degeneracy import without_blind_direction
-from vo_ros.odometry.pas.edge_cloud import EdgeCloud
+from vo_ros.odometry.pas.edge_cloud import EdgeCloud, near_disparity
 from vo_ros.odometry.pas.patch_map import NO_MATCHES, Cut, Matches, PatchMap
 from vo_ros.odometry.pas.pyramids import Pyramid
-from vo_ros.odometry.pas.refiner import WEAK_SCORE, Alignment, Refiner
+from vo_ros.odometry.pas.refiner import CLEAR_SCORE, WEAK_SCORE, Alignment, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
@@ -28,8 +30,10 @@ _FINE_REACH, _COARSE_REACH = 3.0, 12.0  # px from which a patch is found at the 
 _GATE = 4.0  # standard deviations from where the sensors expect a patch
 _INDIFFERENT, _TELLING = 1.0, 3.0  # standard deviations between a patch's places under two poses
 _GATED_SHARE, _TAKEN_SHARE = 0.33, 0.2  # of a patch's neighbours, with which it is gated out or taken by another motion
+_TAKEN_WEIGHT = 0.2  # on the vote for a rival of a patch that fits another motion already
+_PROOF_OF_REST = 5.0  # standard deviations between a marked patch's place, and where it would be if it kept pace
 _CORNER = 0.05  # determinant of a patch's information, over the square of its trace
-_RICH_CORNERS, _RICH_SCORE = 0.3, 0.75  # the first is a share of the patches that are wanted
+_RICH_CORNERS = 0.3  # share of the patches that are wanted
 _ITERATIONS = 3
 _LEVEL_STEP = 2  # a pose that fits one level is good enough for the next but one
 # px; with a less certain rotation, alignment starts at the coarsest level. Three sigmas may just fill the reach.
@@ -48,7 +52,7 @@ class PhotometricRefiner(Refiner):
     reach = _COARSE_REACH
 
     def __init__(self, rig: RectifiedRig, settings: PasSettings, landmarks: LandmarkMap) -> None:
-        self._rig, self._patch_count = rig, settings.patch_count
+        self._rig, self._patch_count, self._landmarks = rig, settings.patch_count, landmarks
         self._map = PatchMap(rig, settings.patch_count, settings.window_size, landmarks)
         self._levels = int(np.clip(np.log2(min(rig.width, rig.height) / _COARSEST_SIDE) + 1, 1, _MAX_LEVELS))
         self._image = Pyramid(np.empty((0, 0), np.uint8))
@@ -80,12 +84,20 @@ class PhotometricRefiner(Refiner):
 
     def is_rich(self, alignment: Alignment) -> bool:
         corners = np.count_nonzero(_are_corners(_matches(alignment).information))
-        return alignment.score >= _RICH_SCORE and bool(corners >= _RICH_CORNERS * self._patch_count)
+        return alignment.score >= CLEAR_SCORE and bool(corners >= _RICH_CORNERS * self._patch_count)
 
     def refine_rival(self, start: Array, region: Region, others: Sequence[Alignment]) -> Alignment | None:
         # Lines that fit the others, such as skirting boards, are needed to hold the rival in all but its travel.
         pose, taken = start, [_matches(other) for other in others]
-        if (free := self._beside(taken, [_are_corners(each.information) for each in taken])).size:
+        own, first = [_are_corners(each.information) for each in taken], others[0].fit.pose
+        for flags, matches, other in zip(own[1:], taken[1:], others[1:], strict=True):
+            flags |= self._map.distances(matches, other.fit.pose, first) > _TELLING
+        free = self._beside(taken, own)
+        if region.keeps_turn:
+            # The search cannot resolve the few pixels by which a rival differs at first, so `first` is a start too.
+            starts = start, make_pose(start[:3, :3], first[:3, 3])
+            pose = max((self._vote(each, region, free, taken) for each in starts), key=lambda each: each[1])[0]
+        elif free.size:
             pose = self._align(start, region, free)[0].poses[0]
         distances = (self._map.distances(each, other.fit.pose, pose) for each, other in zip(taken, others, strict=True))
         free = self._beside(taken, [each > _INDIFFERENT for each in distances])
@@ -107,6 +119,21 @@ class PhotometricRefiner(Refiner):
         for matches, flags in zip(taken, decided, strict=True):
             free[matches.patches] &= ~self._map.among(matches.patches, flags, _TAKEN_SHARE)
         return np.flatnonzero(free)
+
+    def _vote(self, pose: Array, region: Region, patches: Array, taken: Sequence[Matches]) -> tuple[Array, float]:
+        """`pose` moved to the widest consensus of `patches`, from coarse to fine, and its votes."""
+        weights, votes = np.ones(len(self._map)), 0.0
+        for each in taken:
+            weights[each.patches] = _TAKEN_WEIGHT
+        for level in range(min(self._levels - 1, _LEVEL_STEP), -1, -1):
+            found, votes = self._follow(level, pose, region, patches)[0], 0.0
+            if len(found.patches) >= _MIN_EXPECTED_PATCHES:
+                points = self._map.seen_from(pose, found.patches)
+                step, votes = widest_consensus(
+                    self._rig, points, found.pixels, found.information, weights[found.patches]
+                )
+                pose = pose @ make_pose(translation=step)
+        return pose, votes
 
     def _doubt(self, region: Region) -> float:
         return region.pixels(self._rig.focal, self._near_depth)
@@ -154,7 +181,7 @@ class PhotometricRefiner(Refiner):
         assert self._cloud is not None
         matches = matches.where(fitted.errors < OUTLIER_SIGMAS)
         pose, fit = fitted.poses[0], fitted.fit
-        points = (self._map.points.take(matches.patches, axis=0) - pose[:3, 3]) @ pose[:3, :3]
+        points = self._map.seen_from(pose, matches.patches)
         cleared = without_blind_direction(points, matches.information) if len(points) >= _MIN_EXPECTED_PATCHES else None
         if cleared is not None:
             matches = matches._replace(information=cleared)
@@ -169,8 +196,16 @@ class PhotometricRefiner(Refiner):
             count >= _MIN_EXPECTED_PATCHES if self.reaches(region) else count >= _MIN_PATCHES and share >= _MIN_SCORE
         )
         rating = count, score, self._near_depth, share < WEAK_SCORE
+        own_depth = 1 / near_disparity(1 / points[:, 2]) if count and score < CLEAR_SCORE else 0.0
         return _PatchAlignment(
-            fit, *rating, matches.pixels, overlap, trusted, matches, is_degenerate=cleared is not None
+            fit,
+            *rating,
+            matches.pixels,
+            overlap,
+            trusted,
+            matches,
+            is_degenerate=cleared is not None,
+            own_depth=own_depth,
         )
 
     def begin(self, pose: Array) -> Keyframe | None:
@@ -183,8 +218,11 @@ class PhotometricRefiner(Refiner):
         failed = self._map.in_view(pose, self._cloud.mask)
         failed[kept.patches] = False
         if (marked := np.flatnonzero(failed & self._map.moving)).size:
-            kept = kept.joined(self._standing(marked, pose))
-            failed[kept.patches] = False
+            standing = self._standing(marked, pose)
+            failed[standing.patches] = False
+            # After a short way, much of what keeps pace with the robot seems to have stood still too.
+            keeping_pace = make_pose(pose[:3, :3], self._landmarks.poses[-1, :3, 3])
+            kept = kept.joined(standing.where(self._map.distances(standing, pose, keeping_pace) > _PROOF_OF_REST))
         keyframe = self._cut_patches(pose, kept, failed)
         if alignment.is_degenerate:
             # A patch that has slid along its line finds the depth that was expected, which only seems to confirm it.

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from vo_ros.backend.landmarks import NO_LANDMARKS, Keyframe
 from vo_ros.backend.prediction import Region
@@ -12,6 +12,7 @@ from vo_ros.odometry.tracker import NO_POINTS, Candidate
 from vo_ros.sensors.frames import Frame
 
 WEAK_SCORE = 0.4
+CLEAR_SCORE = 0.75  # with a lower one, things that move may crowd the view
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Alignment(Candidate):
     agreeing: Array  # (n, 2) pixels of the features that agree with the pose
     overlap: float  # their share of the keyframe's features
     is_trusted: bool  # whether chance could not give as much
+    own_depth: float = field(default=0.0, kw_only=True)  # m; as `depth`, of those alone, if much else disagrees
 
 
 class Refiner(ABC):

@@ -25,8 +25,9 @@ from vo_ros.odometry.pas.keyframe import EdgeKeyframe
 from vo_ros.odometry.pas.photometric import PhotometricRefiner
 from vo_ros.odometry.pas.picture import draw_alignment, ruled_out
 from vo_ros.odometry.pas.recovery import recover
-from vo_ros.odometry.pas.refiner import Alignment, Refiner
+from vo_ros.odometry.pas.refiner import CLEAR_SCORE, Alignment, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
+from vo_ros.odometry.rivals import WHOLE_SCORE
 from vo_ros.odometry.tracker import Candidates, Measurement, Tracker
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
@@ -34,7 +35,8 @@ from vo_ros.sensors.masks import Mask
 
 _MIN_EDGES = 20
 _NEW_EDGES = 20
-_CLEAR_SCORE, _CROWDED_EDGES = 0.75, 2.5  # after a lower score, so many times the usual edges are matched
+_STALE_AGE = 0.8  # s; a keyframe never gets far behind a trolley that is followed
+_CROWDED_EDGES = 2.5  # times the usual edges are matched after a score that is not clear
 _KERNEL_ITERATIONS = 10
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
 _RICH_PARALLAX = 0.16  # the same where there are corners to spare; a bare room needs each new one at once
@@ -104,7 +106,7 @@ class PasTracker(Tracker[Alignment]):
 
     def _may_be_crowded(self) -> bool:
         """Whether things that move may take most edges, so that the faint ones of the room behind are needed too."""
-        is_clear = self._accepted is not None and self._accepted.score >= _CLEAR_SCORE
+        is_clear = self._accepted is not None and self._accepted.score >= CLEAR_SCORE
         return not is_clear and self._settings.refinement == "photometric"
 
     def _match(self, frame: Frame, mask: Mask, factor: float) -> Edges:
@@ -175,18 +177,30 @@ class PasTracker(Tracker[Alignment]):
 
     def _keeps_keyframe(self, candidate: Alignment) -> bool:
         assert self._cloud is not None
-        if candidate.is_degenerate and self._keyframe.count_unexplained(self._cloud, candidate.fit.pose) > _NEW_EDGES:
+        wants_more = candidate.is_degenerate or self._is_stale(candidate)
+        if wants_more and self._keyframe.count_unexplained(self._cloud, candidate.fit.pose) > _NEW_EDGES:
             return False  # they may show what the keyframe's cannot
-        spacing = self._spacing(candidate.fit.pose, _PARALLAX)
+        spacing = self._spacing(candidate, _PARALLAX)
         if spacing >= 1 and self._was_foreseen(candidate) and self._refiner.is_rich(candidate):
-            spacing = self._spacing(candidate.fit.pose, _RICH_PARALLAX)
+            spacing = self._spacing(candidate, _RICH_PARALLAX)
         return spacing < 1 and candidate.overlap >= (_OVERLAP if spacing > _STANDING else _OVERLAP_STANDING)
 
-    def _spacing(self, pose: Array, parallax: float) -> float:
-        """How far `pose` is from the keyframe, where 1 calls for a new one."""
+    def _is_stale(self, candidate: Alignment) -> bool:
+        """Whether a part of the keyframe has left, while the IMU has shown no rest."""
+        prediction = self._prediction
+        assert prediction is not None
+        is_old = prediction.is_inertial and _STALE_AGE < prediction.keyframe_age < prediction.since_rest
+        return is_old and candidate.score < WHOLE_SCORE
+
+    def _spacing(self, candidate: Alignment, parallax: float) -> float:
+        """How far it is from the keyframe, where 1 calls for a new one.
+
+        A near mover must not hasten that, since only a longer way tells its patches from the world's.
+        """
         assert self._keyframe.cloud is not None
-        distance, angle = separation(self._keyframe.pose, pose)
-        most = min(self._settings.keyframe_distance, parallax * self._keyframe.cloud.near_depth)
+        distance, angle = separation(self._keyframe.pose, candidate.fit.pose)
+        depth = max(self._keyframe.cloud.near_depth, candidate.own_depth)
+        most = min(self._settings.keyframe_distance, parallax * depth)
         return max(distance / most, math.degrees(angle) / self._settings.keyframe_angle)
 
     def _as_keyframe(self, fit: PoseFit, keyframe: Keyframe) -> Measurement:
