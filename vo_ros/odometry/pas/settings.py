@@ -19,7 +19,9 @@ class PasSettings(Settings):
     refinement: str = setting(
         "photometric", "What follows the search, in six degrees of freedom", choices=("none", "kernel", "photometric")
     )
-    patch_count: int = setting(240, "Patches that the photometric refinement follows", "", (50, 10_000))
+    patch_count: int = setting(
+        240, "Patches that the photometric refinement follows; a third more among near movers", "", (50, 10_000)
+    )
     window_size: int = setting(5, "Keyframes that are adjusted together; 1 adjusts none", "", (1, 30))
     keyframe_distance: float = setting(1.5, "Most travel between keyframes", "m", (0.01, 100.0))
     keyframe_angle: float = setting(10.0, "Most turning between keyframes", "deg", (0.5, 45.0))
