@@ -48,6 +48,7 @@ def test_simulated_movers(scene, seed):
         ("people", 35, 60, {}, 0.5),
         ("trolley", 11, 60, {}, 1.2),
         ("trolley", 116, 30, {}, 0.15),
+        ("trolley", 24, 30, {}, 0.3),
         ("people", 107, 30, {}, 0.25),
         ("people", 138, 30, {}, 0.15),
         ("corridor", 1, 50, {"deck": 0.25, "vibration": 0.0, "speed": 0.3}, 0.4),
@@ -57,6 +58,7 @@ def test_simulated_movers(scene, seed):
         "they set off before the robot",
         "a trolley holds nearly all features from the start",
         "only a whiteboard shows beside it",
+        "only one side of a far whiteboard does",
         "the robot is under way between walkers in both directions",
         "a queue comes toward a robot that rests",
         "a smooth robot with a deck is under way at the start",
@@ -73,6 +75,13 @@ def test_a_start_in_the_middle_of_another_renderers_drive(data, first):
     recording = load(str(data / "hard" / "trolley"))
     start = list(recording.frames())[first].stamp
     assert_is_right(track(InMemory(recording, (item for item in recording if item.stamp >= start))), 0.5)
+
+
+@pytest.mark.parametrize(("method", "step"), [("pas", 2), ("keyframe", 1)])
+def test_a_real_accelerometer_that_drifts_a_little_costs_neither_accuracy_nor_certainty(data, method, step):
+    run = track(load("euroc").every(step), method)
+    assert run.scores.ate < 0.006
+    assert honesty(run).sigmas[-1] < 0.1
 
 
 def test_skirting_boards_alone_say_nothing_of_the_travel():

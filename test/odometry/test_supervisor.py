@@ -224,3 +224,11 @@ def test_a_mixed_view_that_parts_from_the_accelerometer_is_doubted_at_once(super
     verdict = supervisor.judge(view(candidate(0.17, score=score), can_wait=True), ALONE)
     assert verdict.surprise.is_open
     assert (verdict.surprise.doubt > 0) == is_doubted
+
+
+def test_a_small_thing_with_most_features_is_doubted_more_than_a_room(supervisor):
+    def doubt(size):
+        held, other = candidate(0.15, 200, 0.7), candidate(0.0, 20, 0.1)
+        return supervisor.judge(view(held, other, sizes={held: size, other: 0.1}), ALONE).surprise.doubt
+
+    assert doubt(0.6) > doubt(2.0) > 0

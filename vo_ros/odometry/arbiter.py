@@ -42,6 +42,7 @@ _FIXED = 0.002  # share of the depth, and rad; a motion within it is none
 _UNPROVEN_SPEED = 0.25  # m/s by which a fit among movers may be off, until the sensors are proven
 _MINOR_SCORE = 0.3  # so may a fit below this score that surprises them, since they chose its features
 _MIXED_SCORE = 0.85  # and one below this whose travel surprises an accelerometer alone, since it may be a blend
+_FOLLOWING_SPEED = 0.5  # m/s by which an unproven fit may be off, if it has many features on something small
 _CONTEST_TIME = 3.0  # s for which a mover that was seen is taken to be still there
 
 
@@ -66,7 +67,7 @@ class Arbiter:
         if prediction.is_inertial and (is_suspect or first.surprise.travel > SUSPECT):
             is_telling = _apart(first.candidate, expected.pose) >= 1
             if is_suspect and not is_telling and self._open_for < _OPEN_TIME and candidates.can_wait(first.candidate):
-                return _noted(first, is_open=True, is_contested=True, doubt=_doubt(first, prediction))
+                return _noted(first, is_open=True, is_contested=True, doubt=_blend_doubt(first, view))
             is_suspect |= is_telling
         is_suspect |= prediction.is_inertial and _leaps(first.candidate, prediction)
 
@@ -82,17 +83,21 @@ class Arbiter:
             return None
         self._prove(chosen, view)
         has_movers = self._time < self._contested_until
-        doubt = _doubt(chosen, prediction, has_movers and self._is_doubtful(chosen, prediction, trusts))
+        doubt = max(_blend_doubt(chosen, view), self._mover_doubt(chosen, view, trusts) if has_movers else 0.0)
         return _noted(chosen, is_contested=has_movers or not view.is_conclusive(chosen), doubt=doubt)
 
     def _trusts_sensors(self, prediction: Prediction) -> bool:
         """An accelerometer alone agrees with a mover that was followed all along, and wheels alone may be spinning."""
         return prediction.has_two_witnesses or (prediction.is_inertial and self._proven_for >= _PROVING_TIME)
 
-    def _is_doubtful(self, chosen: Rated, prediction: Prediction, trusts: bool) -> bool:
-        """Of a choice among movers."""
-        is_strained = chosen.candidate.score < _MINOR_SCORE and chosen.surprise.total > SUSPECT
-        return (not trusts and self._proven_for < _PROVING_TIME) or (is_strained and not prediction.has_two_witnesses)
+    def _mover_doubt(self, chosen: Rated, view: View, trusts: bool) -> float:
+        """m by which the step to a choice among movers may be off."""
+        prediction, score = view.prediction, chosen.candidate.score
+        if not trusts and self._proven_for < _PROVING_TIME:
+            may_follow = score > _MINOR_SCORE and not prediction.at_rest and not view.is_room(chosen, None)
+            return (_FOLLOWING_SPEED if may_follow else _UNPROVEN_SPEED) * prediction.elapsed
+        is_strained = score < _MINOR_SCORE and chosen.surprise.total > SUSPECT
+        return _UNPROVEN_SPEED * prediction.elapsed * (is_strained and not prediction.has_two_witnesses)
 
     def _prove(self, chosen: Rated, view: View) -> None:
         prediction = view.prediction
@@ -129,7 +134,7 @@ class Arbiter:
         """For a `first` that surprises the sensors: the features that fit their prediction, if they prove it."""
         found = rival = next(view.rivals(first, view.prediction.regions[0]), None)
         own = 0 if found is None else view.evidence(found, first).features
-        if rival is not None and not _is_backed(rival, first, view.prediction):
+        if rival is not None and not _is_backed(rival, first, view):
             rival = None
         if rival is not None and own >= _EVIDENCE:
             return rival
@@ -138,7 +143,7 @@ class Arbiter:
         # All that fits the sensors fits the other motion as well, so the sensors may be what is wrong.
         # Lines that fit both would make a person as large as a room, so they are left out against any real rival.
         is_room = view.is_room(first, found if own >= OWN_EVIDENCE else rival)
-        if is_room and not view.prediction.has_two_witnesses and view.is_larger_than(first, _HALL_SIZE):
+        if is_room and _is_hall(first, view):
             return first
         return rival if self._vetoes(first, rival, is_room, view.prediction) else first
 
@@ -211,18 +216,29 @@ def _noted(rated: Rated, **findings: Any) -> Rated:
     return rated._replace(surprise=rated.surprise._replace(**findings))
 
 
-def _doubt(chosen: Rated, prediction: Prediction, is_doubtful: bool = False) -> float:
-    """m by which the step to `chosen` may be off."""
+def _blend_doubt(chosen: Rated, view: View) -> float:
+    """m by which the step to `chosen` may be off, if something that sets off with the robot drags it along."""
+    prediction = view.prediction
     is_alone = prediction.is_inertial and not prediction.has_two_witnesses
-    may_be_blend = is_alone and chosen.surprise.travel > SUSPECT and chosen.candidate.score < _MIXED_SCORE
-    return _UNPROVEN_SPEED * prediction.elapsed * (is_doubtful or may_be_blend)
+    if not (is_alone and chosen.surprise.travel > SUSPECT and chosen.candidate.score < _MIXED_SCORE):
+        return 0.0
+    parting_speed = 2 * view.off_course(chosen) / prediction.keyframe_age  # as after a steady acceleration
+    return min(parting_speed, _UNPROVEN_SPEED) * prediction.elapsed
 
 
-def _is_backed(rival: Rated, first: Rated, prediction: Prediction) -> bool:
+def _is_backed(rival: Rated, first: Rated, view: View) -> bool:
     """By the sensors. Any scene has a few features that fit a drifted prediction, and lines fit any vague one."""
-    is_stray = first.surprise.is_consistent and rival.candidate.features < _STRAY_SHARE * first.candidate.features
+    prediction = view.prediction
+    is_stray = rival.candidate.features < _STRAY_SHARE * first.candidate.features and (
+        first.surprise.is_consistent or _is_hall(first, view)
+    )
     may_have_slid = rival.candidate.is_degenerate and not prediction.regions[0].measures_travel
     return rival.surprise.is_consistent and not is_stray and not may_have_slid
+
+
+def _is_hall(rated: Rated, view: View) -> bool:
+    """Whether it is too large for the sensors to refuse."""
+    return not view.prediction.has_two_witnesses and view.is_larger_than(rated, _HALL_SIZE)
 
 
 def _adds_nothing(rival: Rated, first: Rated, view: View) -> bool:

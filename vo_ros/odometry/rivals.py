@@ -15,6 +15,7 @@ OWN_EVIDENCE = 8  # features that only one motion explains, and that suffice wit
 
 _WEAK_FACTOR = 2.0  # on a weak fit's surprise
 _SIZE_POWER, _TURN_POWER = 2 / 3, 0.3  # beside the depth's, in a likeness to the world; fitted on simulated starts
+_LEAST_SIZE = 0.3  # m; a few features on one line have no size, and yet lie on something
 _USUAL_TURN = 5.0  # surprise
 _CONCLUSIVE = 40  # features
 _FARTHEST = 30.0  # times a candidate's near depth; beyond it a point's place is not known
@@ -47,7 +48,8 @@ class Evidence(NamedTuple):
 
     def likeness_to_world(self, surprise: Surprise) -> float:
         """The world is large and lies behind what moves. A blend of several motions is large too, but turns wrongly."""
-        return float(self.size**_SIZE_POWER * self.depth / (_USUAL_TURN + max(surprise.turn, 0.0)) ** _TURN_POWER)
+        size, turn = max(self.size, _LEAST_SIZE), _USUAL_TURN + max(surprise.turn, 0.0)
+        return float(size**_SIZE_POWER * self.depth / turn**_TURN_POWER)
 
 
 class View(NamedTuple):

@@ -30,7 +30,7 @@ def choose_loners(image: Array, pixels: Array, places: Array, taken: int, wanted
     `pixels` (n, 2) show the `places` (n, 3), whose unit is a cube's side. A near thing fills much of the image,
     but few cubes.
     """
-    order = np.concatenate((np.arange(taken), taken + _best_first(image, pixels[taken:])))
+    order = np.concatenate((np.arange(taken), taken + _best_first(image, pixels[taken:].astype(np.float32))))
     order = order[(order < taken) | (_turns(pixels[order] / SIDE) == 0)]
     return order[taken:][np.argsort(_turns(places[order])[taken:], kind="stable")[:wanted]]
 

@@ -37,6 +37,8 @@ _OUT_OF_VIEW = -100.0  # px; a patch that is expected there is not looked for
 _MOVING_SHARE = 0.75  # of the last keyframe's patches around a new one; if more have failed, it is marked as moving
 _MOST_FAILING = 0.2  # of all patches in view, where nothing moves
 _LONER_SHARE = 1 / 3  # of the wanted patches; so many are added in empty parts of space, where something may move
+# Behind a trolley so many patches stay that new things would get none, so every so many make room.
+_STUCK_SHARE, _THINNING = 0.9, 4
 _CUBE_SHARE = 1 / 3  # of the near depth; the side of such a part
 _CROWDING_DEPTH = 4.0  # m; from farther away, a person or a trolley leaves the room enough patches
 _BLURRING_FLOW, _MOST_BLUR = 550.0, 4.0  # px/s at which blur may shift a patch by 1 px, and px
@@ -170,9 +172,12 @@ class PatchMap:
 
         `failed` (n,) are the patches that do not fit the world's motion.
         """
+        is_stuck = len(kept.patches) > max(self._patch_count, _STUCK_SHARE * len(self))
+        if is_stuck:
+            kept = kept.where(np.arange(len(kept.patches)) % _THINNING > 0)
         rig, old, offset = self._rig, len(kept.patches), self._landmarks.disparity_offset
         new = choose_edges(frame.left, edges.pixels, kept.pixels, self._patch_count)
-        if not old or self._has_movers(failed):
+        if not old or is_stuck or self._has_movers(failed):
             new = np.concatenate((new, self._loners(frame.left, edges, new, kept, pose)))
         # New patches lie between whole pixels, so that they are cut without blur.
         pixels = np.concatenate((kept.pixels, np.floor(edges.pixels.take(new, axis=0)) + 0.5))

@@ -27,7 +27,6 @@ from vo_ros.odometry.pas.picture import draw_alignment, ruled_out
 from vo_ros.odometry.pas.recovery import recover
 from vo_ros.odometry.pas.refiner import CLEAR_SCORE, Alignment, Refiner
 from vo_ros.odometry.pas.settings import PasSettings
-from vo_ros.odometry.rivals import WHOLE_SCORE
 from vo_ros.odometry.tracker import Candidates, Measurement, Tracker
 from vo_ros.sensors.cameras import RectifiedRig
 from vo_ros.sensors.frames import Frame
@@ -35,7 +34,7 @@ from vo_ros.sensors.masks import Mask
 
 _MIN_EDGES = 20
 _NEW_EDGES = 20
-_STALE_AGE = 0.8  # s; a keyframe never gets far behind a trolley that is followed
+_STALE_AGE, _STALE_SCORE = 0.8, 0.98  # s and a score; a keyframe never gets far behind a trolley that is followed
 _CROWDED_EDGES = 2.5  # times the usual edges are matched after a score that is not clear
 _KERNEL_ITERATIONS = 10
 _PARALLAX = 0.08  # travel, as a share of the near depth, that calls for a keyframe
@@ -190,7 +189,7 @@ class PasTracker(Tracker[Alignment]):
         prediction = self._prediction
         assert prediction is not None
         is_old = prediction.is_inertial and _STALE_AGE < prediction.keyframe_age < prediction.since_rest
-        return is_old and candidate.score < WHOLE_SCORE
+        return is_old and candidate.score < _STALE_SCORE
 
     def _spacing(self, candidate: Alignment, parallax: float) -> float:
         """How far it is from the keyframe, where 1 calls for a new one.
