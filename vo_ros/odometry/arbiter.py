@@ -22,10 +22,10 @@ _FIRST_TIME = 0.4  # s from the start in which every frame is looked at
 _PEAKS = 3  # of the search's score, in one look
 # What tells two motions apart.
 _TELLING_PARALLAX, _TELLING_TURN = 0.025, 0.015  # share of the depth and rad, by which two poses must differ
-_LEAP = 0.05  # share of the depth, beyond the robot's reach
 _OPEN_TIME = 1.0  # s for which the choice may wait for that
+_LEAP = 0.05  # share of the depth, beyond the robot's reach
 _EVIDENCE = 4  # features that only one motion explains, and that suffice with the sensors' backing
-_STRAY_SHARE = 0.05  # of the features of a fit that the sensors still allow
+_STRAY_SHARE = 0.05  # of the features of a fit that the sensors still allow, or that is as large as a hall
 _LARGER, _MUCH_LARGER = 1.3, 2.0  # ratios of two rivals' sizes, or of their likeness to the world
 _ROOM_SPAN = 1.5  # m; a room's features reach so far, even where most are on people who stand in it
 _HALL_SIZE = 1.8  # m; a fit as large is not refused on the word of an accelerometer alone
