@@ -37,9 +37,9 @@ _OUT_OF_VIEW = -100.0  # px; a patch that is expected there is not looked for
 _MOVING_SHARE = 0.75  # of the last keyframe's patches around a new one; if more have failed, it is marked as moving
 _MOST_FAILING = 0.2  # of all patches in view, where nothing moves
 _LONER_SHARE = 1 / 3  # of the wanted patches; so many are added in empty parts of space, where something may move
+_CUBE_SHARE = 1 / 3  # of the near depth; the side of such a part
 # Behind a trolley so many patches stay that new things would get none, so every so many make room.
 _STUCK_SHARE, _THINNING = 0.9, 4
-_CUBE_SHARE = 1 / 3  # of the near depth; the side of such a part
 _CROWDING_DEPTH = 4.0  # m; from farther away, a person or a trolley leaves the room enough patches
 _BLURRING_FLOW, _MOST_BLUR = 550.0, 4.0  # px/s at which blur may shift a patch by 1 px, and px
 
